@@ -1,0 +1,67 @@
+# Each part keeps its rules in its own rules.mk, and adds to these lists:
+#   PRODUCTS         what `make` builds
+#   TEST_PRODUCTS    what the tests need besides
+#   TEST_PACKAGES, DEMO_PACKAGES, BENCH_PACKAGES    system packages, beyond BUILD_PACKAGES
+#   BENCHMARKS       targets that `make bench` runs, one at a time
+
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+.PHONY: all test check lint format bench clean
+
+CFLAGS ?= -O2 -g
+CXXFLAGS ?= -O2 -g
+WARNINGS := -Wall -Wextra -Wshadow
+
+BUILD_PACKAGES := build-essential liburing-dev
+TEST_PACKAGES := clang-format cppcheck shellcheck
+
+NODE_MODULES := node_modules/.package-lock.json
+TYPESCRIPT := build/typescript.stamp
+BIN := node_modules/.bin
+PRODUCTS := $(TYPESCRIPT)
+
+sources = $(shell find $(wildcard aio bin cli plugins scripts shim test) -type f \( $(1) \))
+NATIVE_SOURCES = $(call sources,-name '*.[ch]' -o -name '*.cc')
+SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin scripts test)
+
+include $(wildcard */rules.mk)
+
+all: $(PRODUCTS)
+
+$(NODE_MODULES): package-lock.json
+	npm ci --ignore-scripts
+	@touch $@
+
+# Compiling is also the type check.
+$(TYPESCRIPT): $(NODE_MODULES) tsconfig.json $(call sources,-name '*.ts' -not -path 'test/*')
+	@mkdir -p $(@D)
+	$(BIN)/tsc --incremental --tsBuildInfoFile build/typescript.cache
+	@touch $@
+
+test:
+	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	@$(MAKE) --no-print-directory -j$$(nproc) all $(TEST_PRODUCTS)
+	@$(MAKE) --no-print-directory lint check
+
+check: all $(TEST_PRODUCTS)
+	$(BIN)/vitest run
+
+lint: $(TYPESCRIPT)
+	$(BIN)/eslint .
+	$(BIN)/prettier --log-level warn --check .
+	@echo clang-format; clang-format --dry-run --Werror $(NATIVE_SOURCES)
+	@echo cppcheck; cppcheck --quiet --error-exitcode=1 --enable=warning,performance,portability --inline-suppr \
+	    -D_GNU_SOURCE -DHAVE_LIBURING -Ishim -Ishim/include $(filter-out %.h,$(NATIVE_SOURCES))
+	shellcheck $(SHELL_SOURCES)
+
+format: $(NODE_MODULES)
+	$(BIN)/prettier --log-level warn --write .
+	@clang-format -i $(NATIVE_SOURCES)
+
+bench:
+	@scripts/install-packages $(BUILD_PACKAGES) $(BENCH_PACKAGES)
+	@$(MAKE) --no-print-directory -j$$(nproc) all
+	@$(MAKE) --no-print-directory -j1 --keep-going $(BENCHMARKS)
+
+clean:
+	rm -rf build dist
