@@ -1,0 +1,14 @@
+/** What a plugin says about itself. */
+export interface Manifest {
+  readonly id: number;
+  readonly name: string;
+  readonly description: string;
+  /** The programs that it applies to, by the last part of `argv[0]`. Empty for every program. */
+  readonly programs: readonly string[];
+  /** Whether early results may be handed to the program, rather than only warm the kernel's caches. */
+  readonly serve: boolean;
+}
+
+/** Ids below this belong to users' plugins, and the rest, up to `LAST_ID`, to the built-in ones. */
+export const FIRST_BUILTIN_ID = 100;
+export const LAST_ID = 255;

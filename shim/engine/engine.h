@@ -1,0 +1,104 @@
+// The engine carries out requests away from the caller's thread: on an io_uring where it has one
+// and the operation allows, and on a pool of threads otherwise. It knows nothing of who asks.
+//
+// Every function may be called from any thread, except that a helper must not stop its own engine.
+// Helpers block all signals. An engine does not survive fork: the child must forget it.
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+struct engine;
+struct io_uring_sqe;
+struct request;
+
+enum { PRIORITY_LOWEST = -4, PRIORITY_HIGHEST = 4 };
+
+// One kind of work. Both forms give the system call's result, or a negative errno.
+struct operation {
+    int64_t (*run)(struct request *);                               // blocking, on a pool thread
+    void (*prepare)(struct io_uring_sqe *, const struct request *); // NULL if the ring cannot do it
+};
+
+// The engine owns a request, and all that it points to, from engine_submit until it calls `done`.
+// An operation that needs more arguments than these finds them in a struct around the request.
+struct request {
+    const struct operation *operation;
+    int fd;
+    int flags;
+    unsigned mode; // or statx's mask
+    const char *path;
+    void *buffer;
+    size_t size_bytes;
+    int64_t offset_bytes; // -1 for the file's own position
+
+    int priority;   // among requests that have not started, the highest goes first
+    bool cancelled; // set by request_cancel; the owner clears it before reusing the request
+    int64_t result;
+
+    // Called once for each operation, on a helper, and must not block. It returns the request to
+    // carry out next, which may be this one with new arguments, or NULL. On the pool the same
+    // thread goes on with it, so a chain of dependent steps costs one wake-up.
+    struct request *(*done)(struct request *);
+
+    struct request *next; // links a batch, and then the engine's queues
+};
+
+extern const struct operation op_nop;
+extern const struct operation op_openat;     // fd, path, flags, mode
+extern const struct operation op_close;      // fd
+extern const struct operation op_read;       // fd, buffer, size_bytes, offset_bytes
+extern const struct operation op_write;      // fd, buffer, size_bytes, offset_bytes
+extern const struct operation op_fsync;      // fd
+extern const struct operation op_fdatasync;  // fd
+extern const struct operation op_lseek;      // fd, offset_bytes, flags (whence)
+extern const struct operation op_statx;      // fd, path, flags, mode (mask), buffer
+extern const struct operation op_fstatfs;    // fd, buffer
+extern const struct operation op_getdents;   // fd, buffer, size_bytes
+extern const struct operation op_readlinkat; // fd, path, buffer, size_bytes
+
+struct pool_limits {
+    unsigned max_threads;    // at least 1; threads start as work needs them
+    unsigned max_idle;       // idle threads beyond this many end...
+    int64_t idle_timeout_ns; // ...after this long; one thread always stays
+};
+
+struct engine_options {
+    struct pool_limits limits;
+    unsigned ring_entries; // requests on the ring at once; 0 for the pool alone
+    bool sqe_async;        // send every ring request straight to the kernel's workers
+
+    // Gives the helpers a descriptor table of their own, which starts with `shared_fd` (unless it
+    // is negative) and nothing else. Descriptors in requests are then numbers in that table.
+    bool private_descriptors;
+    int shared_fd;
+};
+
+// Returns 0 or a negative errno. A ring that the kernel refuses is no error: the pool takes over.
+int engine_start(const struct engine_options *, struct engine **);
+bool engine_has_ring(const struct engine *);
+void engine_set_limits(struct engine *, struct pool_limits);
+
+// Queues requests linked by `next`. A stopped engine ends them at once, on the caller's thread.
+void engine_submit(struct engine *, struct request *batch);
+
+// An operation that has not started ends with -ECANCELED. One that has started runs to its end.
+static inline void request_cancel(struct request *request) {
+    __atomic_store_n(&request->cancelled, true, __ATOMIC_RELAXED);
+}
+
+// Ends with -ECANCELED whatever has not started, and waits for the helpers to exit, without limit
+// if the timeout is negative. Returns whether they did. It may be repeated.
+bool engine_stop(struct engine *, int64_t timeout_ns);
+
+// Only after engine_stop has returned true.
+void engine_free(struct engine *);
+
+#ifdef __cplusplus
+}
+#endif
