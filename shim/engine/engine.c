@@ -1,13 +1,16 @@
 // Starting and stopping an engine, and choosing between its ring and its pool.
+#include <fcntl.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 
 #include "base/sys.h"
 #include "engine/internal.h"
 
 enum {
     HELPER_STACK_BYTES = 256 << 10,
+    USUAL_DESCRIPTORS = 1024,
     UNSHARE_FIRST = 1 << 1, // CLOSE_RANGE_UNSHARE, which older headers lack
 };
 
@@ -40,6 +43,20 @@ static int leave_descriptor_table(int shared_fd) {
     return (int)error;
 }
 
+// Growing a table that threads share waits for an RCU grace period, tens of milliseconds in which
+// every open stalls. For a thread that is alone in its table it is free. Failing costs only that.
+static void grow_descriptor_table(void) {
+    struct rlimit limit;
+    if (sys(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit)) return;
+    long highest = (limit.rlim_cur < USUAL_DESCRIPTORS ? (long)limit.rlim_cur : USUAL_DESCRIPTORS) - 1;
+
+    long any = sys(eventfd2, 0, 0);
+    if (any < 0) return;
+    long duplicate = sys(fcntl, any, F_DUPFD, highest);
+    if (duplicate >= 0) sys(close, duplicate);
+    sys(close, any);
+}
+
 // Lives on the stack of engine_start, until `finished` is posted.
 struct launch {
     struct engine *engine;
@@ -55,6 +72,7 @@ static void *first_helper(void *argument) {
     const struct engine_options *options = launch->options;
 
     int error = options->private_descriptors ? leave_descriptor_table(options->shared_fd) : 0;
+    if (!error && options->private_descriptors) grow_descriptor_table();
     if (!error && options->ring_entries) engine->ring = ring_start(engine, options);
     launch->error = error;
     sem_post(&launch->finished);
