@@ -1,0 +1,74 @@
+// One call from JavaScript, on its way through the engine.
+#pragma once
+
+#include <atomic>
+#include <climits>
+#include <memory>
+#include <vector>
+
+#include "bytes.h"
+#include "engine/engine.h"
+
+enum { SLOT_COUNT = 4096, ARGUMENT_COUNT = 6 };
+
+// The part of a task that JavaScript reads and writes in place, so that neither arguments nor
+// results need a call into the addon. aio/core/slots.ts has the same layout.
+struct Slot {
+    int32_t call; // an index into CALLS
+    int32_t priority;
+    int32_t relative; // bit n: argument n is an offset from the start of the slot
+    int32_t may_use_ring;
+    int64_t arguments[ARGUMENT_COUNT];
+    double result;
+    char padding[56];
+    char scratch[256];            // for a struct that the kernel fills
+    char text[2 * PATH_MAX + 64]; // for paths, and structs that the kernel reads
+};
+static_assert(sizeof(Slot) == 8640);
+
+struct Task;
+class Hub;
+
+struct Call {
+    const char *name;
+    int64_t (*run)(Task &);                      // gives a result or a negative errno; may throw bad_alloc
+    long number = -1;                            // of the system call, where `run` serves several
+    const operation *(*for_ring)(Task &) = NULL; // fills in the request for one of the engine's operations
+    bool opens = false;                          // the result is a descriptor
+};
+
+extern const std::vector<Call> CALLS;
+
+// The same step for each of many names. Every step is a request of its own, so they run in parallel.
+struct FanOut {
+    struct Part : request {
+        Task *task;
+    };
+
+    ~FanOut();
+
+    int64_t (*step)(Task &, size_t index, const char *name) = nullptr;
+    int opened_fd = -1; // closed after the last step
+    std::vector<Part> parts;
+    std::atomic<size_t> unfinished{0};
+};
+
+struct Task : request {
+    enum class State { FREE, QUEUED, RUNNING, FINISHED };
+
+    Hub *hub;
+    Slot *slot;
+    const Call *call;
+    const struct operation *ring_operation;
+    std::atomic<State> state;
+    std::atomic<bool> borrows; // an argument points into JavaScript's memory
+
+    // Data of any size, which the task owns.
+    Bytes input;
+    std::vector<Bytes> outputs;
+    std::unique_ptr<FanOut> fan_out; // set by `run`; the task then finishes with its last part
+
+    int64_t integer(int index) const { return slot->arguments[index]; }
+    template <typename T = char> T *pointer(int index) const { return reinterpret_cast<T *>(integer(index)); }
+    bool is_cancelled() const { return __atomic_load_n(&cancelled, __ATOMIC_SEQ_CST); }
+};

@@ -1,0 +1,47 @@
+import { constants } from './constants.js';
+import { hasCode, ignoring, refusal } from './core/errors.js';
+import { Detail, listStep } from './core/listing.js';
+import { withOpen } from './core/opening.js';
+import { type Budget, visitAll } from './core/parallel.js';
+import { locate, Location, type Path } from './core/paths.js';
+import { composite, itself, type Request, request, type RequestOptions } from './core/request.js';
+import { rmdir, unlink } from './names.js';
+
+const { O_DIRECTORY, O_NOFOLLOW, O_PATH } = constants;
+const PARALLEL_REMOVALS = 64;
+
+// Each name is removed relative to its open parent, and no directory is opened through a link. So a
+// directory that is swapped for a link on the way cannot lead outside the tree.
+async function removeContents(path: Location, budget: Budget, options: RequestOptions): Promise<void> {
+  await withOpen(path, O_PATH | O_DIRECTORY | O_NOFOLLOW, options, async (directory) => {
+    const listing = await request(options, () => listStep(new Location(directory, '.', path), Detail.types, 0, itself));
+    await visitAll(listing.indices, budget, (index) => {
+      const child = new Location(directory, listing.rawName(index), path);
+      const removed = listing.type(index) === 'directory' ? remove(child, budget, options) : unlink(child, options);
+      return removed.catch(ignoring('ENOENT'));
+    });
+  });
+}
+
+async function remove(path: Location, budget: Budget, options: RequestOptions): Promise<void> {
+  try {
+    await removeContents(path, budget, options);
+  } catch (error) {
+    if (hasCode(error, 'ENOTDIR', 'ELOOP')) return unlink(path, options);
+    if (!hasCode(error, 'EACCES')) throw error;
+    // A directory that we may not read can still go if it is empty.
+    return rmdir(path, options).catch(() => Promise.reject(error as Error));
+  }
+  await rmdir(path, options);
+}
+
+/** Removes a file, or a directory with all that is in it. A symbolic link is removed, never followed. */
+export function rmtree(path: Path, options?: RequestOptions): Request<void> {
+  return composite(options, (scope) => {
+    const root = locate(path, 'rmtree').trimmed();
+    if (/^\/$|(^|\/)\.\.?$/.test(root.name.toString()))
+      throw refusal('EINVAL', { syscall: 'rmtree', path: root }, "refusing to remove '/', '.' or '..'");
+    scope.hold(root.directory);
+    return remove(root, { spare: PARALLEL_REMOVALS }, scope);
+  });
+}

@@ -1,0 +1,21 @@
+ADDON := build/aio.node
+ADDON_OBJECTS := $(patsubst %.cc,build/%.o,$(wildcard aio/native/*.cc))
+
+# Asks Node where a package is, because an installation may keep it in a node_modules further up.
+package_directory = $(dir $(shell node -p 'require.resolve("$(1)/package.json")'))
+ADDON_CXXFLAGS = -std=c++17 -fPIC -fvisibility=hidden -pthread $(WARNINGS) -Ishim \
+    -isystem $(call package_directory,node-addon-api) -isystem $(call package_directory,node-api-headers)include \
+    -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS -DNODE_ADDON_API_DISABLE_DEPRECATED -DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
+
+PRODUCTS += $(ADDON)
+
+build/aio/%.o: aio/%.cc | $(NODE_MODULES)
+	@mkdir -p $(@D)
+	$(CXX) $(CXXFLAGS) $(ADDON_CXXFLAGS) -MMD -MP -c $< -o $@
+
+# Node unloads an addon with the last worker that used it, but a blocked helper may outlive that worker: hence nodelete.
+.SECONDEXPANSION:
+$(ADDON): $(ADDON_OBJECTS) $$(ENGINE_OBJECTS)
+	$(CXX) $(LDFLAGS) -shared -pthread -Wl,-z,nodelete -Wl,--exclude-libs,ALL $^ $(LIBURING) -o $@
+
+-include $(wildcard build/aio/native/*.d)
