@@ -26,7 +26,12 @@ SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin scripts test)
 
 include $(wildcard */rules.mk)
 
-all: $(PRODUCTS)
+all: build/ready
+
+# bin/foreactor looks for both of these.
+build/ready: $(PRODUCTS)
+	@ln -sf "$$(node -p process.execPath)" build/node
+	@touch $@
 
 $(NODE_MODULES): package-lock.json
 	npm ci --ignore-scripts

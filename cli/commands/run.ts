@@ -1,0 +1,74 @@
+import { writeFileSync } from 'node:fs';
+import type { Command } from 'commander';
+import { causeOf } from '../errors.js';
+import { become, endLike, supervise } from '../launch/process.js';
+import type { Ending } from '../native/index.js';
+import { addShimOptions, examples, launchingCommand } from '../options.js';
+import { checkWritable, report, say } from '../output.js';
+import { withScratch } from '../scratch.js';
+import type { ShimOptions } from '../settings.js';
+import { createStatsFile, formatStats, readStats } from '../stats.js';
+import { prepareTarget, type Target } from '../target.js';
+import { convertTrace } from '../trace.js';
+
+interface RunOptions extends ShimOptions {
+  /** A file for JSON, or empty for a table on standard error. */
+  readonly stats?: string;
+  readonly trace?: string;
+}
+
+/** The command has run by now, so its exit status stands. */
+function tryToWrite(file: string, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    say(`cannot write ${file}: ${causeOf(error)}`);
+  }
+}
+
+/** A report needs a process that outlives the command and has a standard error of its own, so here we stay. */
+function runAndReport({ argv, graphs, environment }: Target, { stats, trace }: RunOptions, scratch: string): Ending {
+  const counters = `${scratch}/stats`;
+  const log = `${scratch}/trace`;
+  const changes: Record<string, string> = {};
+  if (stats !== undefined) createStatsFile((changes.FOREACTOR_STATS = counters));
+  if (trace) writeFileSync((changes.FOREACTOR_TRACE = log), '');
+
+  const ending = supervise({ argv, environment: environment.with(changes) });
+
+  if (stats === '') report(formatStats(readStats(counters, graphs)));
+  if (stats)
+    tryToWrite(stats, () =>
+      writeFileSync(stats, `${JSON.stringify({ graphs: readStats(counters, graphs) }, null, 2)}\n`),
+    );
+  if (trace) tryToWrite(trace, () => convertTrace(log, trace));
+  return ending;
+}
+
+async function run(words: string[], options: RunOptions): Promise<void> {
+  if (options.stats) checkWritable('--stats', options.stats);
+  if (options.trace !== undefined) checkWritable('--trace', options.trace);
+  const target = await prepareTarget(words, options);
+  if (target.obstacle) say(`${target.obstacle}; it runs, but gains nothing`);
+  if (options.stats === undefined && !options.trace) become({ argv: target.argv, environment: target.environment });
+  endLike(withScratch((scratch) => runAndReport(target, options, scratch)));
+}
+
+export function runCommand(): Command {
+  const command = addShimOptions(launchingCommand('run'))
+    .description('run a command with its file calls issued early')
+    .option('--stats [=file]', "print each graph's counters afterwards; --stats=FILE writes them as JSON")
+    .option('--trace <file>', "write a timeline of the calls in Chrome's trace format, for Perfetto")
+    .addHelpText(
+      'after',
+      examples(
+        'foreactor run -- du -s /mnt/data',
+        'foreactor run --stats --depth tar=256 -- tar cf backup.tar /mnt/data',
+      ),
+    )
+    .action(run);
+  // In `run --stats du`, commander would take `du` for the file. The command's own words are read afresh, unchanged.
+  const parseOptions = command.parseOptions.bind(command);
+  command.parseOptions = (words) => parseOptions(words.map((word) => (word === '--stats' ? '--stats=' : word)));
+  return command;
+}

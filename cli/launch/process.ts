@@ -1,0 +1,40 @@
+import { Failure, Interrupted } from '../errors.js';
+import { formatCommand } from '../format.js';
+import { type Ending, type Launch, native } from '../native/index.js';
+import { caller } from './caller.js';
+import type { Environment } from './environment.js';
+
+export interface Job extends Pick<Launch, 'argv' | 'stdio' | 'directory'> {
+  readonly environment: Environment;
+}
+
+const ENOENT = 2;
+
+function toLaunch(job: Job): Launch {
+  return { ...caller.inheritance, ...job, environment: job.environment.entries };
+}
+
+/** The statuses are those of `env` and the shells. */
+function cannotRun({ argv }: Job, error: number): Failure {
+  const message = `cannot run ${formatCommand(argv.slice(0, 1))}: ${native.describeError(error)}`;
+  return new Failure(message, error === -ENOENT ? 127 : 126);
+}
+
+/** Becomes the command, which keeps this process's id and parent. */
+export function become(job: Job): never {
+  throw cannotRun(job, native.replaceProcess(toLaunch(job)));
+}
+
+/** Runs the command as a child, which gets the signals sent to this process, and waits for it. */
+export function supervise(job: Job, meanwhile?: () => void): Ending {
+  const result = native.startChild(toLaunch(job));
+  if (result < 0) throw cannotRun(job, result);
+  meanwhile?.();
+  return native.waitForChild();
+}
+
+/** Ends this process as the command ended. */
+export function endLike({ status, signal }: Ending): void {
+  if (signal) throw new Interrupted(signal);
+  process.exitCode = status;
+}

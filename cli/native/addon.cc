@@ -1,0 +1,101 @@
+// The system calls that the CLI needs and Node lacks. cli/native/index.ts has the types and says what each is for.
+#include <fcntl.h>
+#include <napi.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "process.h"
+#include "storage.h"
+
+namespace {
+
+using Call = const Napi::CallbackInfo &;
+
+int to_int(Napi::Value value) { return value.As<Napi::Number>().Int32Value(); }
+
+uint64_t to_uint64(Napi::Value value) {
+    bool lossless;
+    return value.As<Napi::BigInt>().Uint64Value(&lossless);
+}
+
+std::string to_bytes(Napi::Value value) {
+    auto buffer = value.As<Napi::Buffer<char>>();
+    return {buffer.Data(), buffer.Length()};
+}
+
+OpenFile to_open_file(Napi::Value value) {
+    auto file = value.As<Napi::Object>();
+    return {to_int(file.Get("fd")), file.Get("sizeBytes").As<Napi::Number>().Int64Value()};
+}
+
+template <typename T> std::vector<T> to_vector(Napi::Value value, T (*convert)(Napi::Value)) {
+    auto array = value.As<Napi::Array>();
+    std::vector<T> result;
+    for (uint32_t i = 0; i < array.Length(); i++) result.push_back(convert(array.Get(i)));
+    return result;
+}
+
+Launch to_launch(Napi::Value value) {
+    auto object = value.As<Napi::Object>();
+    auto has = [&](const char *name) { return !object.Get(name).IsUndefined(); };
+    Launch launch;
+    launch.argv = to_vector(object.Get("argv"), to_bytes);
+    launch.environment = to_vector(object.Get("environment"), to_bytes);
+    launch.blocked_signals = to_uint64(object.Get("blockedSignals"));
+    launch.ignored_signals = to_uint64(object.Get("ignoredSignals"));
+    launch.descriptors = to_vector(object.Get("descriptors"), to_int);
+    if (has("openFileLimit")) launch.open_file_limit = to_uint64(object.Get("openFileLimit"));
+    if (has("stdio")) launch.stdio = to_vector(object.Get("stdio"), to_int);
+    if (has("directory")) launch.directory = object.Get("directory").As<Napi::String>();
+    if (launch.argv.empty()) throw Napi::TypeError::New(value.Env(), "argv is empty");
+    return launch;
+}
+
+double milliseconds(timeval time) { return time.tv_sec * 1e3 + time.tv_usec / 1e3; }
+
+Napi::Value wait(Call call) {
+    Ending ending = wait_for_child();
+    auto result = Napi::Object::New(call.Env());
+    result["status"] = WIFEXITED(ending.wait_status) ? WEXITSTATUS(ending.wait_status) : 0;
+    result["signal"] = WIFSIGNALED(ending.wait_status) ? WTERMSIG(ending.wait_status) : 0;
+    result["interruption"] = ending.interruption;
+    result["cpuMs"] = milliseconds(ending.usage.ru_utime) + milliseconds(ending.usage.ru_stime);
+    return result;
+}
+
+Napi::Value make_pipe(Call call) {
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC)) throw Napi::Error::New(call.Env(), std::string("pipe: ") + strerror(errno));
+    fcntl(ends[0], F_SETPIPE_SZ, 1 << 20); // so that a timed command seldom waits for its reader
+    auto result = Napi::Object::New(call.Env());
+    result["reader"] = ends[0];
+    result["writer"] = ends[1];
+    return result;
+}
+
+double read_rate(Call call) {
+    return measure_read_rate(to_vector(call[0], to_open_file), to_int(call[1]),
+                             std::chrono::milliseconds(to_int(call[2])));
+}
+
+Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+    auto define = [&](const char *name, auto function) {
+        exports[name] =
+            Napi::Function::New(env, [=](Call call) { return Napi::Value::From(call.Env(), function(call)); });
+    };
+    define("replaceProcess", [](Call call) { return replace_process(to_launch(call[0])); });
+    define("startChild", [](Call call) { return start_child(to_launch(call[0])); });
+    define("waitForChild", wait);
+    define("dieBySignal", [](Call call) -> int { die_by_signal(to_int(call[0])); });
+    define("pipe", make_pipe);
+    define("describeError", [](Call call) { return std::string(strerror(-to_int(call[0]))); });
+    define("evict", [](Call call) { return -posix_fadvise(to_int(call[0]), 0, 0, POSIX_FADV_DONTNEED); });
+    define("measureReadRate", read_rate);
+    define("probeIoUring", [](Call) { return probe_io_uring(); });
+    exports["builtWithLiburing"] = bool{BUILT_WITH_LIBURING};
+    return exports;
+}
+
+} // namespace
+
+NODE_API_MODULE(cli, initialize)

@@ -1,0 +1,55 @@
+/** The CLI's addon. A function that can fail returns a negative errno. */
+import { packagePath } from '../paths.js';
+
+/** What a process inherits, besides its arguments and environment. */
+export interface Inheritance {
+  /** Signal n is bit n - 1. */
+  readonly blockedSignals: bigint;
+  readonly ignoredSignals: bigint;
+  readonly openFileLimit?: bigint;
+  readonly descriptors: readonly number[];
+}
+
+export interface Launch extends Inheritance {
+  readonly argv: readonly Buffer[];
+  readonly environment: readonly Buffer[];
+  readonly stdio?: readonly [input: number, output: number, errors: number];
+  readonly directory?: string;
+}
+
+export interface Ending {
+  readonly status: number;
+  /** The signal that killed it, or 0. */
+  readonly signal: number;
+  /** The signal with which this process was asked to end meanwhile, or 0. */
+  readonly interruption: number;
+  /** User and system time, its children's included. */
+  readonly cpuMs: number;
+}
+
+export interface OpenFile {
+  readonly fd: number;
+  readonly sizeBytes: number;
+}
+
+interface Addon {
+  /** `execvpe`: returns only if it fails. */
+  replaceProcess(launch: Launch): number;
+  /** Signals are passed on to the child until `waitForChild`, which blocks. One child at a time. */
+  startChild(launch: Launch): number;
+  waitForChild(): Ending;
+  dieBySignal(signal: number): never;
+  pipe(): { reader: number; writer: number };
+  describeError(negativeErrno: number): string;
+  /** Drops a file's contents from the page cache. */
+  evict(fd: number): number;
+  /** Reads a second, of random 4 KiB blocks of files that are not empty. */
+  measureReadRate(files: readonly OpenFile[], threads: number, durationMs: number): number;
+  probeIoUring(): number;
+  readonly builtWithLiburing: boolean;
+}
+
+const addon = { exports: {} };
+process.dlopen(addon, packagePath('build/cli.node'));
+
+export const native: Addon = addon.exports as Addon;
