@@ -19,3 +19,8 @@ $(ADDON): $(ADDON_OBJECTS) $$(ENGINE_OBJECTS)
 	$(CXX) $(LDFLAGS) -shared -pthread -Wl,-z,nodelete -Wl,--exclude-libs,ALL $^ $(LIBURING) -o $@
 
 -include $(wildcard build/aio/native/*.d)
+
+TEST_PRODUCTS += build/engine-checks
+
+build/engine-checks: test/aio/engine-checks.c $$(ENGINE_OBJECTS)
+	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $(LDFLAGS) $^ $(LIBURING) -o $@

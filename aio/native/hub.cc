@@ -19,8 +19,16 @@ template <typename Work> int64_t catching_exhaustion(Work work) {
     }
 }
 
+// A slot was last written on another core. Fetched together, its lines cost one wait instead of one each.
+void prefetch(const Slot *slot) {
+    constexpr size_t LINE_BYTES = 64, USUAL_BYTES = offsetof(Slot, text) + 2 * LINE_BYTES;
+    for (size_t offset = 0; offset < USUAL_BYTES; offset += LINE_BYTES)
+        __builtin_prefetch(reinterpret_cast<const char *>(slot) + offset, 1);
+}
+
 int64_t run_task(request *started) {
     Task &task = *static_cast<Task *>(started);
+    prefetch(task.slot);
     task.state = State::RUNNING;
     if (task.is_cancelled()) return -ECANCELED;
     return catching_exhaustion([&] { return task.call->run(task); });
@@ -63,10 +71,8 @@ void write_slot(Task &task) {
 
 } // namespace
 
-// The pages of a large calloc cost nothing until a slot in them is used.
-Hub::Hub(std::function<void()> wake)
-    : shared_(static_cast<Shared *>(calloc(1, sizeof(Shared)))), tasks_(SLOT_COUNT), wake_(std::move(wake)) {
-    if (!shared_) throw std::bad_alloc();
+// The slots are left uninitialized, so that their pages cost nothing until they are used.
+Hub::Hub(std::function<void()> wake) : shared_(new Shared), tasks_(SLOT_COUNT), wake_(std::move(wake)) {
     for (size_t index = 0; index < SLOT_COUNT; index++) {
         tasks_[index].hub = this;
         tasks_[index].slot = &shared_->slots[index];
@@ -167,6 +173,7 @@ size_t Hub::collect() {
     size_t count = 0;
     for (; top && top != &asleep_; top = top->next) {
         Task &ended = *static_cast<Task *>(top);
+        prefetch(ended.slot);
         ended.state.store(State::FREE, std::memory_order_relaxed);
         if (ended.call->opens && ended.result >= 0) owned_fds.insert(ended.result);
         shared_->finished[count++] = &ended - tasks_.data();

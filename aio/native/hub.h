@@ -14,7 +14,7 @@ public:
     struct Shared {
         int32_t submitted[SLOT_COUNT];
         int32_t finished[SLOT_COUNT];
-        Slot slots[SLOT_COUNT];
+        alignas(64) Slot slots[SLOT_COUNT];
     };
 
     // `wake` is called on a helper, for the first task to finish after sleep().
@@ -48,10 +48,7 @@ private:
     void stop_engine();
     bool has_borrowers() const;
 
-    struct Free {
-        void operator()(void *memory) const { free(memory); }
-    };
-    std::unique_ptr<Shared, Free> shared_;
+    std::unique_ptr<Shared> shared_;
     std::vector<Task> tasks_;
     engine *engine_ = nullptr;
 

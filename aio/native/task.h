@@ -53,7 +53,7 @@ struct FanOut {
     std::atomic<size_t> unfinished{0};
 };
 
-struct Task : request {
+struct alignas(64) Task : request {
     enum class State { FREE, QUEUED, RUNNING, FINISHED };
 
     Hub *hub;

@@ -82,6 +82,7 @@ static void *first_helper(void *argument) {
 int engine_start(const struct engine_options *options, struct engine **started) {
     struct engine *engine = calloc(1, sizeof *engine);
     if (!engine) return -ENOMEM;
+    engine->private_descriptors = options->private_descriptors;
     pool_init(&engine->pool, options->limits);
 
     struct launch launch = {.engine = engine, .options = options};
@@ -104,7 +105,7 @@ int engine_start(const struct engine_options *options, struct engine **started) 
 
 bool engine_has_ring(const struct engine *engine) { return engine->ring; }
 
-void engine_set_limits(struct engine *engine, struct pool_limits limits) { pool_set_limits(&engine->pool, limits); }
+void engine_set_limits(struct engine *engine, struct pool_limits limits) { pool_set_limits(engine, limits); }
 
 void engine_submit(struct engine *engine, struct request *batch) {
     struct batch for_ring = {0}, for_pool = {0};

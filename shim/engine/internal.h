@@ -22,6 +22,7 @@ struct pool {
 struct engine {
     struct pool pool;
     struct ring *ring; // NULL without one; set before engine_start returns
+    bool private_descriptors;
     atomic_bool stopping;
 };
 
@@ -43,7 +44,7 @@ void refuse_all(struct request *batch);
 void pool_init(struct pool *, struct pool_limits);
 void *pool_work(void *engine); // a worker's life; the first thread is counted by pool_init
 void pool_submit(struct engine *, struct request *batch);
-void pool_set_limits(struct pool *, struct pool_limits);
+void pool_set_limits(struct engine *, struct pool_limits);
 bool pool_stop(struct pool *, const struct timespec *deadline);
 
 struct ring *ring_start(struct engine *, const struct engine_options *); // NULL if refused

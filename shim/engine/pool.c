@@ -39,6 +39,7 @@ static void unlock_and_recruit(struct engine *engine) {
     pthread_mutex_lock(&pool->lock);
     pool->recruiting = false;
     pool->limits.max_threads = --pool->threads;
+    if (!pool->threads) pthread_cond_broadcast(&pool->all_exited);
     unlock_and_wake_one(pool);
 }
 
@@ -107,11 +108,17 @@ void pool_submit(struct engine *engine, struct request *batch) {
     if (stopping) refuse_all(batch);
 }
 
-void pool_set_limits(struct pool *pool, struct pool_limits limits) {
+// A pool that was full has no spare, and its workers may all be blocked. If the caller shares their
+// descriptors, it can start one; otherwise the pool widens when a worker next takes a request.
+void pool_set_limits(struct engine *engine, struct pool_limits limits) {
+    struct pool *pool = &engine->pool;
     pthread_mutex_lock(&pool->lock);
     pool->limits = limits;
     pthread_cond_broadcast(&pool->work_arrived);
-    pthread_mutex_unlock(&pool->lock);
+    if (engine->private_descriptors)
+        pthread_mutex_unlock(&pool->lock);
+    else
+        unlock_and_recruit(engine);
 }
 
 bool pool_stop(struct pool *pool, const struct timespec *deadline) {

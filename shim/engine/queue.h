@@ -37,6 +37,8 @@ static inline struct request *queue_pop(struct queue *queue) {
     struct request *request = queue->levels[level].first;
     queue->levels[level].first = request->next;
     queue->length--;
+    // It was written on another core, and would otherwise be waited for with the lock held.
+    __builtin_prefetch(request->next, 1);
     return request;
 }
 
