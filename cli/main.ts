@@ -1,13 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { Command, CommanderError } from 'commander';
+import { Command } from 'commander';
 import { envCommand } from './commands/env.js';
 import { listCommand } from './commands/list.js';
 import { runCommand } from './commands/run.js';
-import { Failure, Interrupted } from './errors.js';
-import { native } from './native/index.js';
 import { examples } from './options.js';
 import { report, say, writeAll } from './output.js';
 import { packagePath } from './paths.js';
+import { runProgram } from './program.js';
 
 const COMMANDS = [runCommand, envCommand, listCommand];
 
@@ -37,20 +36,4 @@ function createProgram(): Command {
   return program;
 }
 
-/** Reports an error and returns the exit status for it. Anything unforeseen is a bug, and keeps its stack trace. */
-function handle(error: unknown): number {
-  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-  if (error instanceof Interrupted) native.dieBySignal(error.signal);
-  if (error instanceof Failure) {
-    say(error.message);
-    return error.status;
-  }
-  // By name, since the compiler is loaded only when it is needed.
-  if (!(error instanceof Error && error.name === 'PluginError')) throw error;
-  report(error.message);
-  return 2;
-}
-
-createProgram()
-  .parseAsync()
-  .catch((error: unknown) => (process.exitCode = handle(error)));
+runProgram(createProgram());

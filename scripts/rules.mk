@@ -6,3 +6,11 @@ TEST_PRODUCTS += build/slowfs
 build/slowfs: scripts/slow-storage/slowfs.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) $< -o $@
+
+BENCH_PACKAGES += gdu python3 ripgrep rsync time
+BENCHMARKS += bench-suites
+.PHONY: bench-suites
+
+# For example: make bench BENCH='tools --runs 1 --files 2000'
+bench-suites: build/slowfs
+	node dist/scripts/bench/main.js --json build/bench.json $(BENCH)

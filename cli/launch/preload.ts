@@ -5,7 +5,7 @@ import { packagePath } from '../paths.js';
 import type { Environment } from './environment.js';
 
 const LIBRARY_NAME = 'libforeactor.so';
-const LIBRARY = packagePath(`build/${LIBRARY_NAME}`);
+export const LIBRARY = packagePath(`build/${LIBRARY_NAME}`);
 
 /** The loader splits LD_PRELOAD at spaces and colons and expands `$LIB` in it, and has no way to escape them. */
 function suitsLoader(path: string): boolean {

@@ -1,0 +1,48 @@
+/** Making the kernel forget what it has read. */
+import { spawnSync } from 'node:child_process';
+import { closeSync, constants, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { native } from '../native/index.js';
+import { regularFiles } from './files.js';
+
+/** Drops the whole machine's cached data, names and attributes. Returns false if this user may not. */
+export function dropCaches(): boolean {
+  let control: number;
+  try {
+    control = openSync('/proc/sys/vm/drop_caches', constants.O_WRONLY);
+  } catch {
+    return false;
+  }
+  try {
+    spawnSync('sync'); // dirty pages would stay
+    writeFileSync(control, '3');
+    return true;
+  } finally {
+    closeSync(control);
+  }
+}
+
+/** What any user may do: drops the contents of the files under these paths, but not their names or attributes. */
+export function evictContents(paths: readonly (string | Buffer)[]): void {
+  for (const file of paths.flatMap((path) => [...regularFiles(Buffer.from(path))])) {
+    let fd: number | undefined;
+    try {
+      fd = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
+      native.evict(fd);
+    } catch {
+      // What we cannot open, the command cannot read either.
+    } finally {
+      if (fd !== undefined) closeSync(fd);
+    }
+  }
+}
+
+/** Reads files back into the cache: loading a program is no part of the work that is timed. */
+export function reload(files: readonly string[]): void {
+  for (const file of files) {
+    try {
+      readFileSync(file);
+    } catch {
+      // A program may be executable without being readable.
+    }
+  }
+}

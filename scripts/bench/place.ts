@@ -1,0 +1,54 @@
+/** The kinds of storage that work is timed on. */
+import { report } from '../../cli/output.js';
+import { dropCaches, evictContents } from '../../cli/timing/cold.js';
+import { type MountOptions, SlowStorage, type StorageKind } from '../slow-storage/index.js';
+import type { Sample } from './results.js';
+import { readWhole } from './trees.js';
+
+/** `net` and `disk` are simulated, and `local` is the machine's own disk. All but `cached` are cold for every run. */
+export const STORAGES = ['net', 'disk', 'local', 'cached'] as const;
+export type Storage = (typeof STORAGES)[number];
+
+export interface Place {
+  /** Makes the place ready for one run, and gives the work its path. */
+  use(work: (path: string) => Sample | Promise<Sample>, mount?: MountOptions): Promise<Sample>;
+  dispose(): void;
+}
+
+function slowPlace(kind: StorageKind, directory: string, latencyUs: number): Place {
+  const storage = new SlowStorage(kind, directory);
+  return {
+    async use(work, mount) {
+      // What lies behind the mount must be in memory, so that the only wait is the simulated one.
+      if (kind === 'net') readWhole(directory);
+      const { result, counts } = await storage.use(work, { latencyUs, ...mount });
+      return { ...result, requests: counts.requests };
+    },
+    dispose: () => storage.dispose(),
+  };
+}
+
+function localPlace(directory: string): Place {
+  let warned = false;
+  return {
+    async use(work) {
+      if (!dropCaches()) {
+        if (!warned) report('only root can drop the caches: contents are cold, but names and attributes are cached');
+        warned = true;
+        evictContents([directory]);
+      }
+      return work(directory);
+    },
+    dispose() {},
+  };
+}
+
+function cachedPlace(directory: string): Place {
+  readWhole(directory);
+  return { use: async (work) => work(directory), dispose() {} };
+}
+
+export function openPlace(storage: Storage, directory: string, latencyUs: number): Place {
+  if (storage === 'cached') return cachedPlace(directory);
+  return storage === 'local' ? localPlace(directory) : slowPlace(storage, directory, latencyUs);
+}

@@ -1,0 +1,76 @@
+/** The data that the benchmarks work on. */
+import { execFileSync } from 'node:child_process';
+import { createHash, randomBytes } from 'node:crypto';
+import {
+  appendFileSync,
+  copyFileSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { Failure } from '../../cli/errors.js';
+import { regularFiles } from '../../cli/timing/files.js';
+
+/** The regular files of a tree, relative to it, in order of name. */
+export function listFiles(tree: string): string[] {
+  return [...regularFiles(Buffer.from(tree))].map((path) => relative(tree, path.toString())).sort();
+}
+
+/** Fills a folder with a number of files from a tree: the first so many, or the whole tree over and over. */
+export function sizedTree(source: string, fileCount: number, folder: string): string {
+  const files = listFiles(source);
+  if (files.length === 0) throw new Failure(`${source} has no files`);
+  for (let copy = 0; copy * files.length < fileCount; copy++) {
+    for (const file of files.slice(0, fileCount - copy * files.length)) {
+      const target = join(folder, fileCount > files.length ? `copy-${copy}` : '', file);
+      mkdirSync(dirname(target), { recursive: true });
+      copyFileSync(join(source, file), target);
+    }
+  }
+  return folder;
+}
+
+/** Fills a folder with files of one size: so many to a directory, and ten directories to a parent. */
+export function uniformTree(folder: string, fileCount: number, perDirectory: number, sizeBytes: number): string {
+  const contents = Buffer.alloc(sizeBytes, 'some text\n');
+  const digits = String(Math.ceil(fileCount / perDirectory) - 1).length;
+  for (let first = 0; first < fileCount; first += perDirectory) {
+    const directory = join(
+      folder,
+      ...String(first / perDirectory)
+        .padStart(digits, '0')
+        .split(''),
+    );
+    mkdirSync(directory, { recursive: true });
+    for (let n = first; n < Math.min(first + perDirectory, fileCount); n++) {
+      writeFileSync(join(directory, `file-${n}`), contents);
+    }
+  }
+  return folder;
+}
+
+export function writeRandomFile(path: string, sizeMiB: number): void {
+  for (let written = 0; written < sizeMiB; written++) appendFileSync(path, randomBytes(1 << 20));
+}
+
+/** Brings a tree into the kernel's caches. */
+export function readWhole(tree: string): void {
+  execFileSync('find', [`${tree}/`, '-type', 'f', '-size', '+0', '-exec', 'cat', '{}', '+'], { stdio: 'ignore' });
+}
+
+/** Stands for the names, modes and contents of a file or a tree. */
+export function digestTree(path: string): string {
+  const hash = createHash('sha1');
+  const entry = lstatSync(path);
+  hash.update(`${entry.mode} `);
+  if (entry.isFile()) hash.update(readFileSync(path));
+  if (entry.isSymbolicLink()) hash.update(readlinkSync(path));
+  if (entry.isDirectory()) {
+    for (const name of readdirSync(path).sort()) hash.update(`${name}/${digestTree(join(path, name))}`);
+  }
+  return hash.digest('hex');
+}
