@@ -7,6 +7,10 @@ export interface Manifest {
   readonly programs: readonly string[];
   /** Whether early results may be handed to the program, rather than only warm the kernel's caches. */
   readonly serve: boolean;
+  /** What starts the graph. */
+  readonly trigger: 'function' | 'list' | 'start' | 'read';
+  /** The symbols that it wraps: its function's, and then those in which it is paused. */
+  readonly wraps: readonly string[];
 }
 
 /** Ids below this belong to users' plugins, and the rest, up to `LAST_ID`, to the built-in ones. */

@@ -1,0 +1,15 @@
+import { definePlugin, open, stat, warm } from 'foreactor/plugin';
+
+export default definePlugin({
+  id: 108,
+  name: 'arguments',
+  description: 'warms the files that are named on the command line',
+  on: 'start',
+  graph(args: readonly string[]) {
+    for (const path of args) {
+      if (path.startsWith('-')) continue;
+      stat(path);
+      warm(open(path));
+    }
+  },
+});

@@ -1,0 +1,24 @@
+import { definePlugin, type Directory, lstat, openDirectory } from 'foreactor/plugin';
+import { ftsEntries } from './shared/fts.js';
+
+function walk(directory: Directory): void {
+  for (const entry of ftsEntries(directory)) {
+    // Directories are always statted, and files only for tests such as -size. The shim learns of each node apart.
+    if (entry.isDirectory) {
+      lstat(directory, entry.name);
+      walk(openDirectory(directory, entry.name));
+    } else {
+      lstat(directory, entry.name);
+    }
+  }
+}
+
+export default definePlugin({
+  id: 101,
+  name: 'find',
+  description: 'walks a tree, and stats files if the expression needs it',
+  programs: ['find'],
+  serve: true,
+  on: 'list',
+  graph: walk,
+});

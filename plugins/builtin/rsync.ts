@@ -1,0 +1,38 @@
+import {
+  definePlugin,
+  type Directory,
+  list,
+  lstat,
+  O_NOFOLLOW,
+  openat,
+  openDirectory,
+  readlink,
+  sorted,
+  warm,
+} from 'foreactor/plugin';
+
+/** The sender makes this walk twice at once: ahead to build the file list, and behind to send what differs. */
+function walk(directory: Directory): void {
+  const entries = list(directory);
+  for (const entry of entries) {
+    lstat(directory, entry.name);
+    if (entry.isSymlink) readlink(directory, entry.name);
+  }
+  const byName = sorted(entries, 'name');
+  for (const entry of byName) {
+    if (entry.isFile) warm(openat(directory, entry.name, O_NOFOLLOW));
+  }
+  for (const entry of byName) {
+    if (entry.isDirectory) walk(openDirectory(directory, entry.name));
+  }
+}
+
+export default definePlugin({
+  id: 106,
+  name: 'rsync',
+  description: 'builds the file list, and reads the files to send in order of name',
+  programs: ['rsync'],
+  serve: true,
+  on: 'list',
+  graph: walk,
+});

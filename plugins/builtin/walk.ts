@@ -1,0 +1,50 @@
+import {
+  definePlugin,
+  type Directory,
+  type Entry,
+  guess,
+  list,
+  lstat,
+  O_NOFOLLOW,
+  openat,
+  openDirectory,
+  type Order,
+  sorted,
+  warm,
+} from 'foreactor/plugin';
+
+// Every call that a walk might make is here. The shim issues only those that the program proves to make.
+
+function visitFile(directory: Directory, entry: Entry): void {
+  lstat(directory, entry.name);
+  if (entry.isFile) warm(openat(directory, entry.name, O_NOFOLLOW));
+}
+
+function walk(directory: Directory, order: Order, filesFirst: boolean): void {
+  const entries = sorted(list(directory), order);
+  if (filesFirst) {
+    for (const entry of entries) {
+      if (entry.isDirectory) lstat(directory, entry.name);
+      else visitFile(directory, entry);
+    }
+  }
+  for (const entry of entries) {
+    if (entry.isDirectory) {
+      lstat(directory, entry.name);
+      walk(openDirectory(directory, entry.name), order, filesFirst);
+    } else if (!filesFirst) {
+      visitFile(directory, entry);
+    }
+  }
+}
+
+export default definePlugin({
+  id: 107,
+  name: 'walk',
+  description: 'learns how any other program walks a tree, and warms the way',
+  on: 'list',
+  graph(directory: Directory) {
+    const habit = guess(6);
+    walk(directory, habit < 2 ? 'listing' : habit < 4 ? 'name' : 'inode', habit % 2 === 1);
+  },
+});

@@ -1,0 +1,101 @@
+/**
+ * The calls that a graph predicts. Making one never waits. Reading a property of its result does: that is a barrier,
+ * which holds back only what depends on it.
+ */
+import type { Bytes, i32, Memory } from './memory.js';
+
+declare const kind: unique symbol;
+
+export interface Outcome {
+  /** Whether the call succeeded. */
+  readonly ok: boolean;
+}
+
+/** A file that the graph opened. */
+export interface OpenFile extends Outcome {
+  readonly [kind]: 'file';
+}
+
+/** A file that the graph opened, or a descriptor of the program's. */
+export type Fd = OpenFile | i32;
+export type Directory = Fd;
+
+export interface FileType {
+  readonly isFile: boolean;
+  readonly isDirectory: boolean;
+  readonly isSymlink: boolean;
+}
+
+export interface Stat extends Outcome, FileType {
+  readonly size: number;
+}
+
+export interface Entry extends FileType {
+  readonly name: string;
+}
+
+/** What a read gave. Pass it to a write to link the two, with no copy and no barrier. */
+export interface Data extends Outcome, Memory {
+  /** The number of bytes read. */
+  readonly size: number;
+}
+
+export interface Position extends Outcome {
+  readonly offset: number;
+}
+
+export declare const AT_FDCWD: Directory;
+export declare const O_RDONLY: number, O_WRONLY: number, O_RDWR: number, O_CREAT: number, O_EXCL: number;
+export declare const O_TRUNC: number, O_APPEND: number, O_DIRECT: number, O_DIRECTORY: number, O_NOFOLLOW: number;
+export declare const O_NONBLOCK: number, O_CLOEXEC: number, O_SYNC: number, O_DSYNC: number;
+export declare const SEEK_SET: number, SEEK_CUR: number, SEEK_END: number;
+
+/** Has a side effect unless it is only for reading. Also stands for `creat` and `fopen`. */
+export declare function open(path: string, flags?: number, mode?: number): OpenFile;
+export declare function openat(directory: Directory, path: string, flags?: number, mode?: number): OpenFile;
+/** `opendir`, or an `openat` of a directory. A symbolic link is not followed. */
+export declare function openDirectory(directory: Directory, path: string): Directory;
+export declare function close(file: Fd): void;
+
+/** These stand for `statx` too. */
+export declare function stat(path: string): Stat;
+export declare function stat(directory: Directory, path: string): Stat;
+export declare function lstat(path: string): Stat;
+export declare function lstat(directory: Directory, path: string): Stat;
+export declare function fstat(file: Fd): Stat;
+
+export declare function readlink(path: string): Outcome;
+export declare function readlink(directory: Directory, path: string): Outcome;
+
+/** `readdir` or `getdents64` to the end, without `.` and `..`. It is a barrier, and empty after an error. */
+export declare function list(directory: Directory): readonly Entry[];
+/** `name` compares bytes, `locale` as `strcoll` does, and `listing` changes nothing. */
+export declare function sorted(entries: readonly Entry[], by: Order): readonly Entry[];
+export type Order = 'listing' | 'name' | 'locale' | 'inode';
+
+export declare function read(file: Fd, size: number): Data;
+export declare function pread(file: Fd, size: number, offset: number): Data;
+/** The bytes are taken as they are now, so a buffer may be filled again at once. */
+export declare function write(file: Fd, bytes: Memory | string, size: number): Outcome;
+export declare function pwrite(file: Fd, bytes: Memory | string, size: number, offset: number): Outcome;
+export declare function lseek(file: Fd, offset: number, whence: number): Position;
+/** Also stands for `fdatasync`. */
+export declare function fsync(file: Fd): Outcome;
+export declare function unlink(path: string): Outcome;
+export declare function unlink(directory: Directory, path: string): Outcome;
+
+/** Brings the start of a file into the page cache, for a program that goes on to read it in any way. */
+export declare function warm(file: OpenFile): void;
+/** The same for a range of a file. */
+export declare function warmRange(file: Fd, size: number, offset: number): void;
+/** The same for a range of one of the program's mappings. */
+export declare function warmMapping(start: Bytes, size: number): void;
+
+/** A weak edge: the program may leave here. No side effect beyond it is issued until the program has passed it. */
+export declare function mayLeave(): void;
+
+/**
+ * A number from 0 to `choices - 1`, for a graph that cannot know how its program behaves. It holds for one run of the
+ * graph, and the shim settles on the one that predicts best. A graph can tell at most 16 choices apart.
+ */
+export declare function guess(choices: number): number;

@@ -1,0 +1,78 @@
+import type { Directory, Fd } from './calls.js';
+
+/** The families of call that a graph predicts. Each stands for all of its spellings in glibc. */
+export type CallKind = 'open' | 'close' | 'stat' | 'readlink' | 'read' | 'write' | 'lseek' | 'fsync' | 'unlink';
+
+interface Common {
+  /** The `n` of `DEPTH_n`: 0 to 99. */
+  readonly id: number;
+  readonly name: string;
+  readonly description?: string;
+  /** Limits the graph to these programs, by the last part of `argv[0]`. */
+  readonly programs?: readonly string[];
+  /**
+   * Lets early results be handed to the program. Otherwise early calls only warm the kernel's caches, which does
+   * nothing for `O_DIRECT`, and no call with a side effect is made early.
+   */
+  readonly serve?: boolean;
+  /** Where `Struct` layouts and `declare const` numbers come from. Paths are relative to the plugin. */
+  readonly headers?: readonly string[];
+  /** C or C++ sources that define the plugin's `declare function`s, with C linkage. */
+  readonly helpers?: readonly string[];
+  /** Libraries that the helpers need, as for the linker's `-l`. */
+  readonly libraries?: readonly string[];
+}
+
+/** A graph that starts on entry to a function, and ends when it returns or throws. */
+export interface FunctionPlugin extends Common {
+  /** The function as its source names it: `btree_scan`, `db::Table::Get`, or with its parameters for an overload. */
+  readonly wraps: string;
+  /** The program or library that defines it, as a path or a name like `libdb.so`. By default, the command being run. */
+  readonly binary?: string;
+  /** Set for a function that returns a large struct, or a C++ object with a destructor: that shifts its arguments. */
+  readonly returnsObject?: boolean;
+  /** Kinds of call that the function makes and the graph does not describe. */
+  readonly ignores?: readonly CallKind[];
+  /** Functions whose calls the graph does not describe. It is paused while they run. */
+  readonly pausedIn?: readonly string[];
+  /** Takes the function's integer and pointer parameters in order, `this` first. Floating-point ones are left out. */
+  graph(...parameters: never[]): void;
+}
+
+/** A graph that joins in when the program turns to the entries of a directory that it has listed. */
+export interface ListPlugin extends Common {
+  readonly on: 'list';
+  graph(directory: Directory): void;
+}
+
+/** A graph that starts with the program. It gets the arguments that follow the program's name. */
+export interface StartPlugin extends Common {
+  readonly on: 'start';
+  graph(args: readonly string[]): void;
+}
+
+/** A graph that starts when reads of a regular file advance evenly. `offset` is where the next one would be. */
+export interface ReadPlugin extends Common {
+  readonly on: 'read';
+  graph(file: Fd, size: number, offset: number, stride: number): void;
+}
+
+export type Plugin = FunctionPlugin | ListPlugin | StartPlugin | ReadPlugin;
+
+/**
+ * A plugin's file exports the result of this by default.
+ *
+ * @example
+ * export default definePlugin({
+ *   id: 3,
+ *   name: 'scan',
+ *   wraps: 'read_pages',
+ *   serve: true,
+ *   graph(fd: Fd, pages: Pointer<u64>, count: u64) {
+ *     for (let i = 0; i < count; i++) pread(fd, 4096, pages[i] * 4096);
+ *   },
+ * });
+ */
+export function definePlugin(plugin: Plugin): Plugin {
+  return plugin;
+}

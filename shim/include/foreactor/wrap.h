@@ -1,0 +1,157 @@
+// Wraps a function of any signature, for compiled plugins. Include it once, and compile with
+// -fexceptions. A wrapper is three frames deep:
+//
+//   the trampoline    saves the argument registers, and returns what is saved there at the end
+//   around_function   tells the library, also when an exception passes
+//   foreactor_invoke  calls the real function with those registers, and saves its results
+#pragma once
+
+#include <dlfcn.h>
+#include <stddef.h>
+
+#include "foreactor.h"
+
+// The assembly below knows this layout, and passes on 16 words of arguments from the stack.
+struct saved_registers {
+    uint64_t integers[8];   //   0: x86-64 uses six
+    uint64_t extra;         //  64: rax, the vector count of a variadic call; or x8, the result's address
+    const uint64_t *stack;  //  72
+    uint64_t vectors[8][2]; //  80, up to 208
+};
+
+struct wrapped_function {
+    const char *symbol;
+    unsigned graph_id;
+    bool pauses;
+    bool returns_object;
+    void *real;
+};
+
+__attribute__((visibility("hidden"))) void foreactor_invoke(void *function, struct saved_registers *);
+
+#define ASM_FUNCTION(name, body)                                                                                       \
+    __asm__(".pushsection .text\n.p2align 4\n.globl " name "\n.type " name ", %function\n" name                        \
+            ":\n.cfi_startproc\n" body ".cfi_endproc\n.size " name ", . - " name "\n.popsection\n")
+
+// clang-format off
+#if defined(__x86_64__)
+
+enum { REGISTER_ARGUMENTS = 6, RESULT_ADDRESS_ARGUMENTS = 1 };
+
+#define ASM_JUMP_THROUGH(pointer) "endbr64\n jmp *" pointer "(%rip)\n"
+#define ASM_ENTER "endbr64\n push %rbp\n .cfi_def_cfa_offset 16\n .cfi_offset rbp, -16\n" \
+                  "mov %rsp, %rbp\n .cfi_def_cfa_register rbp\n"
+#define ASM_LEAVE "leave\n .cfi_def_cfa rsp, 8\n ret\n"
+#define ASM_TRAMPOLINE(descriptor) ASM_ENTER \
+    "sub $208, %rsp\n" \
+    "mov %rdi, (%rsp)\n mov %rsi, 8(%rsp)\n mov %rdx, 16(%rsp)\n mov %rcx, 24(%rsp)\n" \
+    "mov %r8, 32(%rsp)\n mov %r9, 40(%rsp)\n mov %rax, 64(%rsp)\n" \
+    "lea 16(%rbp), %rax\n mov %rax, 72(%rsp)\n" \
+    ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n movups %xmm\\n, 80 + 16 * \\n(%rsp)\n .endr\n" \
+    "lea " descriptor "(%rip), %rdi\n mov %rsp, %rsi\n call around_function\n" \
+    "mov (%rsp), %rax\n mov 8(%rsp), %rdx\n movups 80(%rsp), %xmm0\n movups 96(%rsp), %xmm1\n" \
+    ASM_LEAVE
+
+ASM_FUNCTION("foreactor_invoke", ".hidden foreactor_invoke\n" ASM_ENTER
+    "sub $144, %rsp\n mov %rsi, -8(%rbp)\n mov %rdi, %r11\n mov %rsi, %r10\n mov 72(%r10), %rax\n"
+    ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n"
+    "movups 16 * \\n(%rax), %xmm\\n\n movups %xmm\\n, 16 * \\n(%rsp)\n movups 80 + 16 * \\n(%r10), %xmm\\n\n"
+    ".endr\n"
+    "mov (%r10), %rdi\n mov 8(%r10), %rsi\n mov 16(%r10), %rdx\n mov 24(%r10), %rcx\n"
+    "mov 32(%r10), %r8\n mov 40(%r10), %r9\n mov 64(%r10), %rax\n"
+    "call *%r11\n"
+    "mov -8(%rbp), %r10\n mov %rax, (%r10)\n mov %rdx, 8(%r10)\n movups %xmm0, 80(%r10)\n movups %xmm1, 96(%r10)\n"
+    ASM_LEAVE);
+
+#elif defined(__aarch64__)
+
+enum { REGISTER_ARGUMENTS = 8, RESULT_ADDRESS_ARGUMENTS = 0 };
+
+// `hint 34` is the landing pad for branch target identification, spelled for any assembler.
+#define ASM_JUMP_THROUGH(pointer) "hint 34\n adrp x16, " pointer "\n ldr x16, [x16, :lo12:" pointer "]\n br x16\n"
+#define ASM_ENTER "hint 34\n stp x29, x30, [sp, -16]!\n .cfi_def_cfa_offset 16\n .cfi_offset x29, -16\n" \
+                  ".cfi_offset x30, -8\n mov x29, sp\n .cfi_def_cfa_register x29\n"
+#define ASM_LEAVE "mov sp, x29\n ldp x29, x30, [sp], 16\n .cfi_def_cfa sp, 0\n .cfi_restore x29\n .cfi_restore x30\n ret\n"
+#define ASM_RESULTS(move, base) \
+    move " x0, x1, [" base "]\n" move " q0, q1, [" base ", 80]\n" move " q2, q3, [" base ", 112]\n"
+#define ASM_ARGUMENTS(move, base) ASM_RESULTS(move, base) \
+    move " x2, x3, [" base ", 16]\n" move " x4, x5, [" base ", 32]\n" move " x6, x7, [" base ", 48]\n" \
+    move " q4, q5, [" base ", 144]\n" move " q6, q7, [" base ", 176]\n" move " x8, x9, [" base ", 64]\n"
+#define ASM_TRAMPOLINE(descriptor) ASM_ENTER \
+    "sub sp, sp, 208\n add x9, x29, 16\n" ASM_ARGUMENTS("stp", "sp") \
+    "adrp x0, " descriptor "\n add x0, x0, :lo12:" descriptor "\n mov x1, sp\n bl around_function\n" \
+    ASM_RESULTS("ldp", "sp") ASM_LEAVE
+
+ASM_FUNCTION("foreactor_invoke", ".hidden foreactor_invoke\n" ASM_ENTER
+    "sub sp, sp, 144\n str x1, [x29, -8]\n mov x16, x0\n mov x10, x1\n ldr x9, [x10, 72]\n"
+    ".irp n, 0, 32, 64, 96\n ldp q0, q1, [x9, \\n]\n stp q0, q1, [sp, \\n]\n .endr\n"
+    ASM_ARGUMENTS("ldp", "x10")
+    "blr x16\n ldr x10, [x29, -8]\n"
+    ASM_RESULTS("stp", "x10") ASM_LEAVE);
+
+#else
+#error "Functions can be wrapped on x86-64 and arm64 only"
+#endif
+// clang-format on
+
+enum { MOST_ARGUMENTS = 16 };
+
+static void tell_of_entry(const struct wrapped_function *function, const struct saved_registers *saved) {
+    uint64_t arguments[MOST_ARGUMENTS];
+    for (unsigned i = 0; i < MOST_ARGUMENTS; i++) {
+        unsigned place = i + (function->returns_object ? RESULT_ADDRESS_ARGUMENTS : 0);
+        arguments[i] = place < REGISTER_ARGUMENTS ? saved->integers[place] : saved->stack[place - REGISTER_ARGUMENTS];
+    }
+    if (function->pauses)
+        foreactor_pause(function->graph_id);
+    else
+        foreactor_enter(function->graph_id, saved, arguments);
+}
+
+struct wrapped_entry {
+    const struct wrapped_function *function;
+    const struct saved_registers *saved;
+};
+
+static void tell_of_exit(const struct wrapped_entry *entry) {
+    if (!foreactor_enter) return;
+    if (entry->function->pauses)
+        foreactor_resume(entry->function->graph_id);
+    else
+        foreactor_leave(entry->function->graph_id, entry->saved);
+}
+
+__attribute__((used)) static void around_function(struct wrapped_function *function, struct saved_registers *saved) {
+    void *real = __atomic_load_n(&function->real, __ATOMIC_RELAXED);
+    if (!real) {
+        real = dlsym(RTLD_NEXT, function->symbol);
+        // A library that was opened with RTLD_LOCAL is not next in line, but it is likely the caller.
+        Dl_info caller;
+        if (!real && dladdr((void *)saved->stack[-1], &caller))
+            real = dlsym(dlopen(caller.dli_fname, RTLD_LAZY | RTLD_NOLOAD), function->symbol);
+        __atomic_store_n(&function->real, real, __ATOMIC_RELAXED);
+    }
+    if (foreactor_enter) tell_of_entry(function, saved);
+    __attribute__((cleanup(tell_of_exit), unused)) struct wrapped_entry entry = {function, saved};
+    foreactor_invoke(real, saved);
+}
+
+// In a plugin: defines the dynamic symbol, and a hook by which a relinked program asks for the same wrapper.
+#define FOREACTOR_WRAP(name, ...)                                                                                      \
+    __attribute__((used)) static struct wrapped_function wrapped_##name = {.symbol = #name, __VA_ARGS__};              \
+    ASM_FUNCTION(#name, ".local trampoline_" #name "\ntrampoline_" #name ":\n" ASM_TRAMPOLINE("wrapped_" #name));      \
+    __attribute__((visibility("hidden"))) void trampoline_##name(void);                                                \
+    __attribute__((visibility("default"))) void *foreactor_hook_##name(void *real) {                                   \
+        wrapped_##name.real = real;                                                                                    \
+        return (void *)trampoline_##name;                                                                              \
+    }
+
+// In a program that is linked with -Wl,--wrap=name: goes through the plugin's wrapper if the plugin is loaded.
+#define FOREACTOR_RELINK(name)                                                                                         \
+    void __real_##name(void);                                                                                          \
+    __attribute__((used)) static void *target_##name = (void *)__real_##name;                                          \
+    ASM_FUNCTION("__wrap_" #name, ASM_JUMP_THROUGH("target_" #name));                                                  \
+    __attribute__((constructor)) static void hook_##name(void) {                                                       \
+        void *(*hook)(void *) = (void *(*)(void *))dlsym(RTLD_DEFAULT, "foreactor_hook_" #name);                       \
+        if (hook) target_##name = hook((void *)__real_##name);                                                         \
+    }
