@@ -1,0 +1,174 @@
+/**
+ * Runs a command plain, on the pool and on the ring, with the shim's variables set by hand.
+ *
+ * @example
+ * const { pool } = await expectSameAsPlain(['du', '-s', tree], { graphs: [GRAPH.du] });
+ * expect(pool.counters.warmed).toBeGreaterThan(0);
+ */
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { expect, onTestFinished } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
+
+export const GRAPH = {
+  du: 100,
+  find: 101,
+  ls: 102,
+  grep: 103,
+  tar: 104,
+  cp: 105,
+  rsync: 106,
+  walk: 107,
+  arguments: 108,
+  stream: 109,
+};
+
+export const SHIM = packagePath('build/libforeactor.so');
+export const ENGINES = ['pool', 'ring'] as const;
+export type Engine = (typeof ENGINES)[number];
+export type Mode = 'plain' | Engine;
+
+export interface RunOptions {
+  /** The graphs to start at a fixed depth, and whose counters are added up. */
+  graphs: number[];
+  depth?: number;
+  /** FOREACTOR_SERVE. The default is `always`, since scratch folders are local. */
+  serve?: 'auto' | 'no' | 'always';
+  /** Compiled plugins. */
+  plugins?: string[];
+  /** What LD_PRELOAD starts with, in place of the shim. */
+  preload?: string[];
+  /** Variables for every mode, which win over all the others. */
+  env?: Record<string, string | undefined>;
+  /** A function is called before each run, so that a command that changes files can be given new ones. */
+  cwd?: string | ((mode: Mode) => string);
+  argv0?: string;
+  input?: string | Buffer;
+  timeoutMs?: number;
+}
+
+export interface Counters {
+  processes: number;
+  engines: Engine[];
+  seen: number;
+  preIssued: number;
+  served: number;
+  warmed: number;
+  peakDepth: number;
+}
+
+/** Output is decoded as Latin-1, which keeps every byte. */
+export interface Run {
+  stdout: string;
+  stderr: string;
+  status: number | null;
+  signal: string | null;
+  counters: Counters;
+}
+
+const STATS = { graphs: 256, fields: 16 };
+
+function readCounters(file: string, graphs: number[]): Counters {
+  const bytes = readFileSync(file);
+  const column = (field) => graphs.map((id) => Number(bytes.readBigUInt64LE((id * STATS.fields + field) * 8)));
+  const sum = (field) => column(field).reduce((total, count) => total + count, 0);
+  return {
+    processes: sum(0),
+    engines: ENGINES.filter((_, bit) => column(1).some((bits) => bits & (1 << bit))),
+    seen: sum(2),
+    preIssued: sum(3),
+    served: sum(4),
+    warmed: sum(5),
+    peakDepth: Math.max(0, ...column(6)),
+  };
+}
+
+function shimVariables(engine: Engine, options: RunOptions, statsFile: string) {
+  const { graphs, depth = 16, serve = 'always', plugins = [], preload = [SHIM] } = options;
+  const variables = {
+    LD_PRELOAD: [...preload, ...plugins].join(':'),
+    USE_FOREACTOR: 'yes',
+    FOREACTOR_SERVE: serve,
+    FOREACTOR_STATS: statsFile,
+  };
+  for (const id of graphs) {
+    variables[`DEPTH_${id}`] = String(depth);
+    if (engine === 'pool') variables[`UTHREADS_${id}`] = '8';
+    else variables[`QUEUE_${id}`] = String(Math.max(depth, 32));
+  }
+  return variables;
+}
+
+/** Runs the command once. One that outlasts its time is killed with all that it started, and that is an error. */
+export async function run(mode: Mode, [program, ...args]: string[], options: RunOptions): Promise<Run> {
+  const { graphs, cwd, argv0, input, timeoutMs = 60_000 } = options;
+  const folder = mkdtempSync(join(tmpdir(), 'counters-'));
+  const statsFile = join(folder, 'stats');
+  writeFileSync(statsFile, Buffer.alloc(STATS.graphs * STATS.fields * 8), { mode: 0o666 });
+
+  const child = spawn(program, args, {
+    argv0,
+    cwd: typeof cwd === 'function' ? cwd(mode) : cwd,
+    env: { ...process.env, ...(mode !== 'plain' && shimVariables(mode, options, statsFile)), ...options.env },
+    detached: true,
+  });
+  let hung = false;
+  const timer = setTimeout(() => (hung = process.kill(-child.pid, 'SIGKILL')), timeoutMs);
+  // A command need not read its input.
+  child.stdin.on('error', () => {}).end(input);
+  try {
+    const [stdout, stderr, [status, signal]] = await Promise.all([
+      buffer(child.stdout).then((bytes) => bytes.toString('latin1')),
+      buffer(child.stderr).then((bytes) => bytes.toString('latin1')),
+      once(child, 'close'),
+    ]);
+    if (hung) throw new Error(`${program} hung (${mode}) after printing:\n${stdout.slice(-500)}${stderr.slice(-2000)}`);
+    return { stdout, stderr, status, signal, counters: readCounters(statsFile, graphs) };
+  } finally {
+    clearTimeout(timer);
+    rmSync(folder, { recursive: true });
+  }
+}
+
+let ringAllowed: boolean | undefined;
+
+/** Whether this kernel and container allow io_uring. Where they do not, the pool stands in for the ring. */
+export function hasRing(): boolean {
+  // io_uring_setup is number 425 everywhere, and takes 120 bytes of parameters.
+  ringAllowed ??= spawnSync('perl', ['-e', '$p = "\\0" x 120; exit(syscall(425, 1, $p) < 0)']).status === 0;
+  return ringAllowed;
+}
+
+/** A dormant shim passes any comparison, so every test also proves that calls were issued early. */
+export function expectActive(engine: Engine, { counters }: Run): void {
+  expect(counters.preIssued, `calls pre-issued on the ${engine}`).toBeGreaterThan(0);
+  expect(counters.engines).toContain(hasRing() ? engine : 'pool');
+}
+
+/** What a caller can see of a run. */
+export function outcome({ stdout, stderr, status, signal }: Run) {
+  return { stderr, status, signal, stdout };
+}
+
+/** Runs the command in all three modes, and checks that the outcomes are equal and that the shim was active. */
+export async function expectSameAsPlain(command: string[], options: RunOptions): Promise<Record<Mode, Run>> {
+  const runs = { plain: await run('plain', command, options) } as Record<Mode, Run>;
+  for (const engine of ENGINES) {
+    runs[engine] = await run(engine, command, options);
+    expect(outcome(runs[engine]), `on the ${engine}`).toEqual(outcome(runs.plain));
+    expectActive(engine, runs[engine]);
+  }
+  return runs;
+}
+
+/** A new folder that lasts as long as the test. */
+export function scratchFolder(): string {
+  const folder = mkdtempSync(join(tmpdir(), 'foreactor-test-'));
+  // Node cannot remove paths that are longer than PATH_MAX.
+  onTestFinished(() => void spawnSync('rm', ['-rf', folder]));
+  return folder;
+}
