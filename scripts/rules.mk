@@ -13,4 +13,13 @@ BENCHMARKS += bench-suites
 
 # For example: make bench BENCH='tools --runs 1 --files 2000'
 bench-suites: build/slowfs
-	node dist/scripts/bench/main.js --json build/bench.json $(BENCH)
+	node dist/scripts/bench/main.js --json build/bench.json --plots build/plots $(BENCH)
+
+DEMO_PACKAGES += $(SLOW_STORAGE_PACKAGES)
+.PHONY: demo
+
+demo:
+	@scripts/install-packages $(BUILD_PACKAGES) $(DEMO_PACKAGES)
+	@echo Building
+	@$(MAKE) --silent -j$$(nproc) all build/slowfs
+	@node dist/scripts/demo.js

@@ -31,7 +31,7 @@ export interface Command {
 /** The kernel's own count would start from the size of Node, the parent. GNU time puts a small parent in between. */
 function weighed(argv: readonly string[], changes: Changes, file: string): string[] {
   const assignments = Object.entries(changes).flatMap(([name, value]) => (value ? [`${name}=${value}`] : []));
-  return ['time', '--format=%M', `--output=${file}`, 'env', ...assignments, ...argv];
+  return ['time', '--quiet', '--format=%M', `--output=${file}`, 'env', ...assignments, ...argv];
 }
 
 export async function runCommand(command: Command, directory: string, showStats = false): Promise<Sample> {

@@ -33,6 +33,8 @@ import { sizedTree } from './trees.js';
 export interface Suite {
   readonly name: string;
   readonly description: string;
+  /** What `x` stands for in the points of its results, if it has plots. */
+  readonly plotAxis?: string;
   run(bench: Bench): Promise<void>;
 }
 
@@ -51,6 +53,9 @@ export interface BenchOptions extends ShimOptions {
 /** Does the work once. */
 export type Variant = () => Sample | Promise<Sample>;
 
+/** A run this long gets a line of its own, as a sign of life. */
+const LONG_RUN_MS = 10_000;
+
 function summarise(name: string, samples: readonly Sample[]): Timing {
   const medianOf = (key: Exclude<keyof Sample, 'output'>): number => median(samples.map((run) => run[key] ?? NaN));
   return {
@@ -58,6 +63,7 @@ function summarise(name: string, samples: readonly Sample[]): Timing {
     wallMs: medianOf('wallMs'),
     cpuMs: medianOf('cpuMs'),
     requests: medianOf('requests'),
+    mostAtOnce: medianOf('mostAtOnce'),
     peakMiB: medianOf('peakMiB'),
     runsMs: samples.map(({ wallMs }) => wallMs),
   };
@@ -133,10 +139,12 @@ export class Bench {
     const entrants = Object.entries<Variant>(variants).map(([name, run]) => ({ name, run, samples: [] as Sample[] }));
     let first: { name: string; output: string } | undefined;
     for (let round = 1; round <= rounds; round++) {
-      for (const { name, run, samples } of entrants) {
+      // The order changes, so that no variant always inherits the state that one other leaves.
+      for (const { name, run, samples } of round % 2 ? entrants : entrants.toReversed()) {
         const sample = await run();
         samples.push(sample);
-        if (sample.wallMs > 5000) report(`  ${name}, run ${round} of ${rounds}: ${formatDuration(sample.wallMs)}`);
+        if (sample.wallMs > LONG_RUN_MS)
+          report(`  ${name}, run ${round} of ${rounds}: ${formatDuration(sample.wallMs)}`);
         await setImmediate(); // lets an interruption in
         if (sample.output === undefined) continue;
         first ??= { name, output: sample.output };

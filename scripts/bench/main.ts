@@ -16,6 +16,7 @@ import { SUITES } from './suites.js';
 
 interface Options extends BenchOptions {
   readonly json?: string;
+  readonly plots?: string;
 }
 
 function describeMachine(): string {
@@ -43,6 +44,10 @@ async function runSuite(suite: Suite, options: Options): Promise<Result[]> {
     bench.dispose();
   }
   if (bench.results.length > 0) print(`\n### ${suite.name}: ${suite.description}\n\n${formatResults(bench.results)}\n`);
+  if (options.plots && suite.plotAxis) {
+    const { writePlots } = await import('./plot.js');
+    writePlots(options.plots, suite.plotAxis, bench.results);
+  }
   return bench.results;
 }
 
@@ -79,6 +84,7 @@ const program = new Command('bench')
   .option('--work <dir>', 'where to put data on the local disk', absolute, packagePath('build/bench'))
   .option('--stats', "print the shim's counters after each run")
   .option('--json <file>', 'write the results as JSON too')
+  .option('--plots <dir>', 'write the plots of the depth and latency suites here, as SVG')
   .addHelpText('after', `\nSuites:\n${formatTable(SUITES.map(({ name, description }) => [`  ${name}`, description]))}`)
   .addHelpText('after', examples('node dist/scripts/bench/main.js tools --storage net --only du --runs 1 --files 2000'))
   .action(benchmark);

@@ -8,8 +8,9 @@ export interface Sample {
   readonly cpuMs: number;
   /** Stands for all that the run produced. Left out by a variant that does the job in its own way, such as a rival. */
   readonly output?: string;
-  /** How many the slow storage saw. */
+  /** How many the slow storage saw, in all and at once. */
   readonly requests?: number;
+  readonly mostAtOnce?: number;
   readonly peakMiB?: number;
 }
 

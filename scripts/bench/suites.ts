@@ -1,5 +1,20 @@
+import { adaptive, depthCurves, latencyCurves } from './depth.js';
+import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
+import { rivals } from './rivals.js';
+import { memory, scaling } from './scaling.js';
 import { largeFiles, overhead, tools } from './tools.js';
 
 /** In the order in which `make bench` runs them. */
-export const SUITES: readonly Suite[] = [tools, largeFiles, overhead];
+export const SUITES: readonly Suite[] = [
+  tools,
+  largeFiles,
+  overhead,
+  rivals,
+  guessing,
+  adaptive,
+  scaling,
+  memory,
+  depthCurves,
+  latencyCurves,
+];

@@ -17,8 +17,8 @@ for folder, _, names in os.walk('.'):
 print(checksum)
 `;
 
-/** A word that headers and JavaScript both hold, though seldom. */
-export const PATTERN = 'deprecated';
+/** A word that any tree of source code holds, on few of its lines. */
+export const PATTERN = 'Copyright';
 
 export const TREE_COMMANDS = {
   'du -s': ['du', '-s', '.'],

@@ -16,6 +16,8 @@ export interface MountOptions {
   readonly latencyUs?: number;
   /** Whether a directory looks up one name at a time, as on sshfs. Only `net` is affected. */
   readonly serialLookups?: boolean;
+  /** Whether requests wait in turn rather than together, as on one spinning disk. */
+  readonly oneAtATime?: boolean;
 }
 
 /** What the storage saw, from mounting to unmounting. */
@@ -72,10 +74,15 @@ export class SlowStorage {
     }
   }
 
-  async mount({ latencyUs = 1000, serialLookups = false }: MountOptions = {}): Promise<Mount> {
+  async mount({ latencyUs = 1000, serialLookups, oneAtATime }: MountOptions = {}): Promise<Mount> {
     // The mount lasts until `cat` sees the end of its input, so it cannot outlive this process, however that ends.
     const holder = spawn(rig, [this.kind, this.#source, 'bash', '-c', 'pwd && cd / && exec cat'], {
-      env: { ...process.env, LATENCY_US: String(latencyUs), SLOWFS_SERIAL_LOOKUPS: serialLookups ? 'yes' : undefined },
+      env: {
+        ...process.env,
+        LATENCY_US: String(latencyUs),
+        SLOWFS_SERIAL_LOOKUPS: serialLookups ? 'yes' : undefined,
+        SLOWFS_ONE_AT_A_TIME: oneAtATime ? 'yes' : undefined,
+      },
     });
     const report = text(holder.stderr);
     const closed = once(holder, 'close');
