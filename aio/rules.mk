@@ -20,7 +20,11 @@ $(ADDON): $(ADDON_OBJECTS) $$(ENGINE_OBJECTS)
 
 -include $(wildcard build/aio/native/*.d)
 
-TEST_PRODUCTS += build/engine-checks
+TEST_PRODUCTS += build/engine-checks build/without-io-uring
 
 build/engine-checks: test/aio/engine-checks.c $$(ENGINE_OBJECTS)
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $(LDFLAGS) $^ $(LIBURING) -o $@
+
+build/without-io-uring: test/aio/without-io-uring.c
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(WARNINGS) $< -o $@

@@ -39,9 +39,8 @@ export interface Port {
   countQueued(): number;
   countFinished(): number;
 
-  /** An owned descriptor is closed when the thread ends. What `openat` returns is owned from the start. */
+  /** An owned descriptor that `close` has not reached is closed when the thread ends. `openat` gives owned ones. */
   own(fd: number): void;
-  disown(fd: number): void;
 }
 
 interface Addon {

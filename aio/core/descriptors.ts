@@ -13,7 +13,6 @@ export type FileLike = number | { readonly fd: number };
 const known = new Map<number, Descriptor>();
 
 function closeNumber(fd: number): Promise<void> {
-  port.disown(fd);
   return request(undefined, () => ({ call: 'close', syscall: 'close', args: [fd], finish: nothing }));
 }
 

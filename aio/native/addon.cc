@@ -45,7 +45,6 @@ public:
                                InstanceMethod<&Port::count<Task::State::QUEUED>>("countQueued"),
                                InstanceMethod<&Port::count<Task::State::FINISHED>>("countFinished"),
                                InstanceMethod<&Port::own>("own"),
-                               InstanceMethod<&Port::disown>("disown"),
                            });
     }
 
@@ -119,7 +118,6 @@ private:
     }
 
     void own(Arguments info) { hub_->owned_fds.insert(integer(info[0])); }
-    void disown(Arguments info) { hub_->owned_fds.erase(integer(info[0])); }
 
     Waker waker_;
     std::unique_ptr<Hub> hub_;
@@ -152,7 +150,7 @@ void disown_mapping(Arguments info) {
 
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     auto calls = Napi::Object::New(env);
-    for (size_t index = 0; index < CALLS.size(); index++) calls[CALLS[index].name] = index;
+    for (size_t index = 0; index < CALL_COUNT; index++) calls[CALLS[index].name] = index;
     exports["calls"] = calls;
     exports["pageBytes"] = sysconf(_SC_PAGESIZE);
     exports["Port"] = Port::define(env);

@@ -37,7 +37,8 @@ size_t fan_out(Task &task, const Bytes &names, decltype(FanOut::step) step) {
     return parts.size();
 }
 
-int64_t read_to_end(const Task &task, int fd, Bytes &content) {
+// `position` is the file's own, where reading starts unless the task gives an offset.
+int64_t read_to_end(const Task &task, int fd, int64_t position, Bytes &content) {
     int64_t offset = task.integer(3), most_bytes = task.integer(5);
     int64_t wanted_bytes = task.integer(4) < 0 ? INT64_MAX : task.integer(4);
 
@@ -46,7 +47,7 @@ int64_t read_to_end(const Task &task, int fd, Bytes &content) {
     // Files in /proc are regular, and claim to be empty.
     bool size_is_known = S_ISREG(attributes.st_mode) && attributes.st_size > 0;
     if (size_is_known) {
-        wanted_bytes = std::clamp(attributes.st_size - std::max(offset, int64_t{0}), int64_t{0}, wanted_bytes);
+        wanted_bytes = std::clamp(attributes.st_size - (offset < 0 ? position : offset), int64_t{0}, wanted_bytes);
         if (wanted_bytes > most_bytes) return -EFBIG;
         content.reserve(wanted_bytes);
     }
@@ -67,7 +68,7 @@ int64_t read_to_end(const Task &task, int fd, Bytes &content) {
 
 int64_t slurp_path(const Task &task, const char *path, Bytes &content) {
     OpenFile file{int(sys(openat, task.integer(0), path, task.integer(2) | O_CLOEXEC, 0666))};
-    return file.fd < 0 ? file.fd : read_to_end(task, file.fd, content);
+    return file.fd < 0 ? file.fd : read_to_end(task, file.fd, 0, content);
 }
 
 int64_t stat_into(Task &task, size_t index, int directory_fd, const char *name, int flags) {
@@ -106,7 +107,9 @@ FanOut::~FanOut() {
 
 int64_t slurp(Task &task) {
     Bytes &content = task.outputs.emplace_back();
-    return task.pointer(1) ? slurp_path(task, task.pointer(1), content) : read_to_end(task, task.integer(0), content);
+    if (task.pointer(1)) return slurp_path(task, task.pointer(1), content);
+    int fd = task.integer(0);
+    return read_to_end(task, fd, std::max(sys(lseek, fd, 0, SEEK_CUR), 0L), content);
 }
 
 int64_t slurp_many(Task &task) {

@@ -128,13 +128,13 @@ template <const operation &op> const operation *by_range(Task &task) {
 #define PLAIN(name) #name, system_call, SYS_##name
 
 // aio/core/addon.ts lists the same names.
-const std::vector<Call> CALLS = {
+const Call CALLS[] = {
     {"nop", [](Task &) { return int64_t{0}; }, -1, by_descriptor<op_nop>},
-    {PLAIN(openat), by_path<op_openat>, true},
+    {PLAIN(openat), by_path<op_openat>, Effect::OPENS},
     {PLAIN(statx), by_path<op_statx>},
     {PLAIN(pread64), by_range<op_read>},
     {PLAIN(pwrite64), by_range<op_write>},
-    {PLAIN(close), by_descriptor<op_close>},
+    {PLAIN(close), by_descriptor<op_close>, Effect::CLOSES},
     {PLAIN(fsync), by_descriptor<op_fsync>},
     {PLAIN(fdatasync), by_descriptor<op_fdatasync>},
 
@@ -202,3 +202,5 @@ const std::vector<Call> CALLS = {
     {"touch_pages", touch_pages},
     {"write_stream", write_stream},
 };
+
+const size_t CALL_COUNT = std::size(CALLS);

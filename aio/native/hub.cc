@@ -53,7 +53,7 @@ const operation ON_POOL = {run_task, nullptr}, ON_RING = {run_task, prepare_task
 
 void read_slot(Task &task) {
     Slot &slot = *task.slot;
-    task.call = &CALLS.at(slot.call);
+    task.call = &CALLS[slot.call];
     task.priority = slot.priority;
     task.cancelled = false;
     task.outputs.clear();
@@ -82,8 +82,7 @@ Hub::Hub(std::function<void()> wake) : shared_(new Shared), tasks_(SLOT_COUNT), 
 
 Hub::~Hub() {
     stop_engine();
-    for (const Task &task : tasks_)
-        if (task.state == State::FINISHED && task.call->opens && task.result >= 0) sys(close, task.result);
+    collect();
     for (int fd : owned_fds) sys(close, fd);
 }
 
@@ -113,6 +112,7 @@ void Hub::submit(size_t count) {
     for (size_t position = 0; position < count; position++) {
         Task &next = task(shared_->submitted[position]);
         read_slot(next);
+        if (next.call->effect == Effect::CLOSES) owned_fds.erase(next.integer(0));
         next.ring_operation = next.slot->may_use_ring && next.call->for_ring ? next.call->for_ring(next) : nullptr;
         next.operation = next.ring_operation && next.ring_operation->prepare ? &ON_RING : &ON_POOL;
         next.state.store(State::QUEUED, std::memory_order_relaxed);
@@ -175,7 +175,8 @@ size_t Hub::collect() {
         Task &ended = *static_cast<Task *>(top);
         prefetch(ended.slot);
         ended.state.store(State::FREE, std::memory_order_relaxed);
-        if (ended.call->opens && ended.result >= 0) owned_fds.insert(ended.result);
+        if (ended.call->effect == Effect::OPENS && ended.result >= 0) owned_fds.insert(ended.result);
+        if (ended.call->effect == Effect::CLOSES && ended.result == -ECANCELED) owned_fds.insert(ended.integer(0));
         shared_->finished[count++] = &ended - tasks_.data();
     }
     std::reverse(shared_->finished, shared_->finished + count);

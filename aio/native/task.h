@@ -29,15 +29,20 @@ static_assert(sizeof(Slot) == 8640);
 struct Task;
 class Hub;
 
+// On descriptors: the result is a new one, or the first argument is closed.
+enum class Effect { NONE, OPENS, CLOSES };
+
 struct Call {
     const char *name;
     int64_t (*run)(Task &);                      // gives a result or a negative errno; may throw bad_alloc
     long number = -1;                            // of the system call, where `run` serves several
     const operation *(*for_ring)(Task &) = NULL; // fills in the request for one of the engine's operations
-    bool opens = false;                          // the result is a descriptor
+    Effect effect = Effect::NONE;
 };
 
-extern const std::vector<Call> CALLS;
+// Has no destructor, because helpers may be using it while the process exits.
+extern const Call CALLS[];
+extern const size_t CALL_COUNT;
 
 // The same step for each of many names. Every step is a request of its own, so they run in parallel.
 struct FanOut {
