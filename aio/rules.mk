@@ -1,13 +1,12 @@
 ADDON := build/aio.node
 ADDON_OBJECTS := $(patsubst %.cc,build/%.o,$(wildcard aio/native/*.cc))
 
-# Asks Node where a package is, because an installation may keep it in a node_modules further up.
-package_directory = $(dir $(shell node -p 'require.resolve("$(1)/package.json")'))
 ADDON_CXXFLAGS = -std=c++17 -fPIC -fvisibility=hidden -pthread $(WARNINGS) -Ishim \
-    -isystem $(call package_directory,node-addon-api) -isystem $(call package_directory,node-api-headers)include \
+    -isystem "$(call package_folder,node-addon-api)" -isystem "$(call package_folder,node-api-headers)/include" \
     -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS -DNODE_ADDON_API_DISABLE_DEPRECATED -DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
 
 PRODUCTS += $(ADDON)
+BENCH_PACKAGES += libio-aio-perl
 
 build/aio/%.o: aio/%.cc | $(NODE_MODULES)
 	@mkdir -p $(@D)

@@ -1,3 +1,4 @@
+import { aio } from './aio.js';
 import { adaptive, depthCurves, latencyCurves } from './depth.js';
 import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
@@ -15,6 +16,7 @@ export const SUITES: readonly Suite[] = [
   adaptive,
   scaling,
   memory,
+  aio,
   depthCurves,
   latencyCurves,
 ];

@@ -1,0 +1,95 @@
+/**
+ * One timed job of the `aio` suite, in a process of its own and with default settings. It prints a Report.
+ *
+ *   aio-job.js JOB FILE-OF-PATHS PASSES
+ *
+ * Only the last pass is timed.
+ */
+import { readFileSync } from 'node:fs';
+import * as fs from 'node:fs/promises';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { promisify } from 'node:util';
+import { type Entry, walk } from '@nodelib/fs.walk';
+import * as aio from '../../aio/index.js';
+import type { Sample } from './results.js';
+
+export interface Report extends Sample {
+  /** The event loop's delay at the 99th percentile. */
+  readonly delayMs?: number;
+}
+
+/** Each gives the total size of the files, which shows that all did the same work. */
+type Job = (paths: string[]) => Promise<number>;
+
+const OUTSTANDING = 256;
+
+function eachPath<T>(call: (path: string) => Promise<T>, sizeOf: (result: T) => number): Job {
+  return async (paths) => {
+    let [next, total] = [0, 0];
+    async function lane(): Promise<void> {
+      for (let path; (path = paths[next++]);) {
+        const result = await call(path);
+        total += sizeOf(result);
+      }
+    }
+    await Promise.all(Array.from({ length: OUTSTANDING }, lane));
+    return total;
+  };
+}
+
+function fed(requests: number): Job {
+  return async (paths) => {
+    let [next, total] = [0, 0];
+    await aio.group({ limit: OUTSTANDING }).feed((all) => {
+      if (next < requests)
+        void all.add(aio.lstat(paths[next++ % paths.length] ?? '')).then(({ size }) => (total += size));
+    });
+    return total;
+  };
+}
+
+const JOBS = {
+  'aio lstat': eachPath(aio.lstat<false>, ({ size }) => size),
+  'fs lstat': eachPath(
+    (path) => fs.lstat(path),
+    ({ size }) => size,
+  ),
+  'aio read': eachPath(aio.readFile<'buffer'>, ({ length }) => length),
+  'fs read': eachPath(
+    (path) => fs.readFile(path),
+    ({ length }) => length,
+  ),
+  'aio walk': async () => {
+    let total = 0;
+    for await (const { stats } of aio.walk('.')) total += stats.size;
+    return total;
+  },
+  'nodelib walk': async () => {
+    const entries = await promisify<string, { stats: true }, Entry[]>(walk)('.', { stats: true });
+    return entries.reduce((total, { stats }) => total + (stats?.size ?? 0), 0);
+  },
+  'short feed': fed(250_000),
+  'long feed': fed(1_000_000),
+} satisfies Record<string, Job>;
+
+export type JobName = keyof typeof JOBS;
+
+/** The peak that getrusage gives starts from the size of the parent. */
+function peakMiB(): number {
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1]) / 1024;
+}
+
+async function time(job: Job, paths: string[], watchLoop: boolean): Promise<Report> {
+  const delay = monitorEventLoopDelay({ resolution: 1 });
+  if (watchLoop) delay.enable();
+  const [startMs, startCpu] = [performance.now(), process.cpuUsage()];
+  const output = String(await job(paths));
+  const [wallMs, { user, system }] = [performance.now() - startMs, process.cpuUsage(startCpu)];
+  delay.disable();
+  return { wallMs, cpuMs: (user + system) / 1000, output, peakMiB: peakMiB(), delayMs: delay.percentile(99) / 1e6 };
+}
+
+const [name, list, passes] = process.argv.slice(2) as [JobName, string, string];
+const paths = readFileSync(list, 'utf8').split('\0');
+for (let pass = 1; pass < Number(passes); pass++) await JOBS[name](paths);
+console.log(JSON.stringify(await time(JOBS[name], paths, name.endsWith('feed'))));

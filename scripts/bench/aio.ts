@@ -1,0 +1,114 @@
+/** foreactor/aio beside fs/promises, @nodelib/fs.walk and Perl's IO::AIO. */
+import { spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Failure } from '../../cli/errors.js';
+import { report } from '../../cli/output.js';
+import { packagePath } from '../../cli/paths.js';
+import { median } from '../../cli/timing/summary.js';
+import type { JobName, Report } from './aio-job.js';
+import type { Bench, Suite, Variant } from './harness.js';
+import type { Place } from './place.js';
+import { listFiles, uniformTree } from './trees.js';
+
+const FILES = { cached: 100_000, net: 8000 };
+const PERL_THREADS = { cached: [2, 3, 4, 8, 16], net: [8, 32, 64, 128, 256] };
+const FILES_PER_DIRECTORY = 20;
+const FILE_BYTES = 2000;
+
+type Kind = keyof typeof FILES;
+const KINDS = Object.keys(FILES) as Kind[];
+
+/** A tree of small files on one kind of storage, and the jobs that can be run on it. */
+class Course {
+  readonly #place: Place;
+  readonly #list: string;
+
+  constructor(
+    bench: Bench,
+    readonly storage: Kind,
+  ) {
+    const tree = uniformTree(bench.folder(), bench.options.files ?? FILES[storage], FILES_PER_DIRECTORY, FILE_BYTES);
+    this.#place = bench.place(storage, tree);
+    this.#list = join(bench.folder(), 'paths');
+    writeFileSync(this.#list, listFiles(tree).join('\0'));
+  }
+
+  node(job: JobName, passes = 1): () => Promise<Report> {
+    return () => this.#run(process.execPath, 'dist/scripts/bench/aio-job.js', job, passes);
+  }
+
+  perl(threads: number, passes: number): Variant {
+    return () => this.#run('perl', 'scripts/bench/aio-job.pl', String(threads), passes);
+  }
+
+  #run(program: string, script: string, job: string, passes: number): Promise<Report> {
+    return this.#place.use((cwd) => {
+      const run = spawnSync(program, [packagePath(script), job, this.#list, String(passes)], { cwd, encoding: 'utf8' });
+      if (run.status !== 0) throw new Failure(`${script} ${job} failed: ${run.error?.message ?? run.stderr}`);
+      return JSON.parse(run.stdout) as Report;
+    });
+  }
+}
+
+function against(rival: string, theirs: JobName, ours: JobName, targets: Record<Kind, number>) {
+  return async (bench: Bench, course: Course, row: string): Promise<void> => {
+    const { storage } = course;
+    const { baseline, aio } = await bench.alternate({ baseline: course.node(theirs), aio: course.node(ours) });
+    bench.record({ row, storage, baseline: { ...baseline, name: rival }, subject: aio, atLeast: targets[storage] });
+  };
+}
+
+/** The thread count is chosen in a round of its own, so that its luck does not count towards the result. */
+async function againstPerl(bench: Bench, course: Course, row: string): Promise<void> {
+  if (spawnSync('perl', ['-MIO::AIO', '-e', '']).status !== 0) return report(`skipping ${row}: Perl has no IO::AIO`);
+  const { storage } = course;
+  const trials = await bench.alternate(Object.fromEntries(PERL_THREADS[storage].map((n) => [n, course.perl(n, 1)])));
+  const threads = Number(Object.values(trials).sort((a, b) => a.wallMs - b.wallMs)[0]?.name);
+
+  // A second pass shows Node once it has compiled the code. Slow storage would no longer be cold for it.
+  for (const passes of storage === 'cached' ? [1, 2] : [1]) {
+    const { perl, aio } = await bench.alternate({
+      perl: course.perl(threads, passes),
+      aio: course.node('aio lstat', passes),
+    });
+    const baseline = { ...perl, name: `IO::AIO, ${threads} threads` };
+    bench.record({ row: passes > 1 ? `${row}, second pass` : row, storage, baseline, subject: aio, atLeast: 1 });
+  }
+}
+
+async function feeder(bench: Bench, course: Course, row: string): Promise<void> {
+  const delaysMs: number[] = [];
+  const run = (job: JobName) => async (): Promise<Report> => {
+    const sample = await course.node(job)();
+    if (job === 'long feed') delaysMs.push(sample.delayMs ?? NaN);
+    return { ...sample, output: undefined };
+  };
+  const timings = await bench.alternate({ '250,000': run('short feed'), '1,000,000': run('long feed') });
+  const line = { row, storage: course.storage, baseline: timings['250,000'], subject: timings['1,000,000'] };
+  const growthMiB = line.subject.peakMiB - line.baseline.peakMiB;
+  const peak = `peak of ${Math.round(line.baseline.peakMiB)} MiB grows by`;
+  bench.record({ ...line, figure: { name: peak, value: growthMiB, unit: 'MiB' }, atMost: 8 });
+  bench.record({ ...line, figure: { name: 'loop delay, p99', value: median(delaysMs), unit: 'ms' }, atMost: 10 });
+}
+
+const ROWS: [row: string, Kind[], run: (bench: Bench, course: Course, row: string) => Promise<void>][] = [
+  ['lstat', KINDS, against('fs/promises', 'fs lstat', 'aio lstat', { cached: 2, net: 6 })],
+  ['IO::AIO lstat', KINDS, againstPerl],
+  ['walk', KINDS, against('@nodelib/fs.walk', 'nodelib walk', 'aio walk', { cached: 2, net: 2 })],
+  ['readFile', KINDS, against('fs/promises', 'fs read', 'aio read', { cached: 2, net: 2 })],
+  ['feeder', ['cached'], feeder],
+];
+
+export const aio: Suite = {
+  name: 'aio',
+  description: 'foreactor/aio beside its peers, on small files with 256 requests outstanding',
+  async run(bench) {
+    const courses: Partial<Record<Kind, Course>> = {};
+    for (const [row, kinds, run] of ROWS) {
+      for (const storage of bench.storages(row, kinds)) {
+        await run(bench, (courses[storage] ??= new Course(bench, storage)), row);
+      }
+    }
+  },
+};
