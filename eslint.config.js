@@ -2,7 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
-export default defineConfig({ ignores: ['build', 'dist'] }, js.configs.recommended, ts.configs.strict, {
+export default defineConfig({ ignores: ['build', 'dist', 'cli/editor.d.ts'] }, js.configs.recommended, ts.configs.strict, {
   // The source is linted with its types; the tests are not type-checked.
   files: ['{aio,cli,plugins,scripts}/**/*.ts'],
   extends: [ts.configs.recommendedTypeChecked],

@@ -6,7 +6,7 @@ export function alignColumns(rows: Rows): string[][] {
     const cells = rows.map((row) => row[column] ?? '');
     return {
       width: Math.max(...cells.map((cell) => cell.length)),
-      figures: cells.length > 1 && cells.slice(1).every((cell) => /^([-+]?\d|-?$)/.test(cell)),
+      figures: cells.length > 1 && cells.slice(1).every((cell) => /^[\d.]+( m?s)?$/.test(cell)),
     };
   });
   return rows.map((row) =>

@@ -30,8 +30,12 @@ function builtinGraphs(): Manifest[] {
 }
 
 /** Plugins that ship with a folder of their own are not linked into the shim, but compiled when they are asked for. */
-export function onDemandPlugins(): string[] {
+function onDemandPlugins(): string[] {
   return readdirSync(SHIPPED).filter((name) => existsSync(`${SHIPPED}/${name}/index.ts`));
+}
+
+export function shippedNames(): string[] {
+  return [...builtinGraphs().map(({ name }) => name), ...onDemandPlugins()];
 }
 
 export function findGraph(graphs: readonly Manifest[], idOrName: string): Manifest | undefined {
@@ -43,7 +47,7 @@ export function describeChoices(graphs: readonly Manifest[]): string {
 }
 
 /** The file that a user means by a path, or by the name of a plugin that ships. */
-export function pluginFile(fileOrName: string): string {
+export function pluginFile(fileOrName: string, subject = ''): string {
   const builtins = builtinGraphs();
   const builtin = findGraph(builtins, fileOrName);
   if (builtin) return `${SHIPPED}/${builtin.name}.ts`;
@@ -51,13 +55,13 @@ export function pluginFile(fileOrName: string): string {
   if (onDemand.includes(fileOrName)) return `${SHIPPED}/${fileOrName}/index.ts`;
   if (existsSync(fileOrName)) return fileOrName;
   const choices = [describeChoices(builtins), ...onDemand].join(', ');
-  throw new UsageError(`--plugin: '${fileOrName}' is neither a file nor a plugin that ships; those are ${choices}`);
+  throw new UsageError(`${subject}'${fileOrName}' is neither a file nor a plugin that ships; those are ${choices}`);
 }
 
-async function load(file: string): Promise<Plugin> {
+async function load(file: string, program?: string): Promise<Plugin> {
   const cache = '../plugins/compiler/cache.js';
-  const { loadPlugin } = (await import(cache)) as { loadPlugin: (file: string) => Promise<Plugin> };
-  return loadPlugin(file);
+  const { loadPlugin } = (await import(cache)) as { loadPlugin: (file: string, options: object) => Promise<Plugin> };
+  return loadPlugin(file, { program });
 }
 
 /** Whatever else follows the shim in LD_PRELOAD is not ours, and is left alone. */
@@ -68,10 +72,10 @@ async function inheritedPlugins(environment: Environment): Promise<Plugin[]> {
   return found.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
 }
 
-async function namedPlugins(filesOrNames: readonly string[]): Promise<Plugin[]> {
+async function namedPlugins(filesOrNames: readonly string[], program: string | undefined): Promise<Plugin[]> {
   const byId = new Map<number, Plugin & { source: string }>();
   for (const source of filesOrNames) {
-    const { manifest, library } = await load(pluginFile(source));
+    const { manifest, library } = await load(pluginFile(source, '--plugin: '), program);
     const rival = byId.get(manifest.id);
     if (rival && rival.library !== resolve(library)) {
       throw new UsageError(
@@ -83,8 +87,15 @@ async function namedPlugins(filesOrNames: readonly string[]): Promise<Plugin[]> 
   return [...byId.values()];
 }
 
-/** Compiles what needs compiling. A plugin that is named replaces one with its id in the environment. */
-export async function loadGraphs(filesOrNames: readonly string[], environment: Environment): Promise<Graphs> {
+/**
+ * Compiles what needs compiling, looking up wrapped functions in `program`. A plugin that is named replaces one with
+ * its id in the environment.
+ */
+export async function loadGraphs(
+  filesOrNames: readonly string[],
+  environment: Environment,
+  program?: string,
+): Promise<Graphs> {
   const builtins = builtinGraphs();
   const widened = new Set(environment.get('FOREACTOR_PLUGINS')?.match(/[^:]+/g));
   const files: string[] = [];
@@ -94,7 +105,9 @@ export async function loadGraphs(filesOrNames: readonly string[], environment: E
     else files.push(fileOrName);
   }
   const inherited = await inheritedPlugins(environment);
-  const byId = new Map([...inherited, ...(await namedPlugins(files))].map((plugin) => [plugin.manifest.id, plugin]));
+  const byId = new Map(
+    [...inherited, ...(await namedPlugins(files, program))].map((plugin) => [plugin.manifest.id, plugin]),
+  );
   const plugins = [...byId.values()];
   return {
     all: [

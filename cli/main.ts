@@ -1,14 +1,28 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { compareCommand } from './commands/compare.js';
+import { doctorCommand } from './commands/doctor.js';
 import { envCommand } from './commands/env.js';
 import { listCommand } from './commands/list.js';
+import { newCommand } from './commands/new.js';
 import { runCommand } from './commands/run.js';
+import { tuneCommand } from './commands/tune.js';
+import { verifyCommand } from './commands/verify.js';
 import { examples } from './options.js';
 import { report, say, writeAll } from './output.js';
 import { packagePath } from './paths.js';
 import { runProgram } from './program.js';
 
-const COMMANDS = [runCommand, envCommand, listCommand];
+const COMMANDS = [
+  runCommand,
+  envCommand,
+  listCommand,
+  compareCommand,
+  tuneCommand,
+  doctorCommand,
+  newCommand,
+  verifyCommand,
+];
 
 function createProgram(): Command {
   const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as {

@@ -10,6 +10,10 @@ export function pluginOption(): Option {
   return repeatable('--plugin <file-or-name>', 'add a plugin, or apply a built-in one to every program (repeatable)');
 }
 
+export function warmOnlyOption(): Option {
+  return new Option('--warm-only', "only warm the kernel's caches: the program makes every call itself");
+}
+
 export function addShimOptions(command: Command): Command {
   const range = (option: keyof typeof RANGES): string => `${RANGES[option].least} to ${RANGES[option].most}`;
   return command
@@ -18,7 +22,7 @@ export function addShimOptions(command: Command): Command {
     .addOption(repeatable('--queue <[graph=]n>', `use io_uring, with a queue of n, ${range('queue')}`))
     .addOption(repeatable('--threads <[graph=]n>', `use a pool of n threads, ${range('threads')}`))
     .option('--sqe-async', 'set IOSQE_ASYNC on submissions to io_uring')
-    .option('--warm-only', "only warm the kernel's caches: the program makes every call itself");
+    .addOption(warmOnlyOption());
 }
 
 export function addTimingOptions(command: Command, runsDescription: string, defaultRuns: number): Command {

@@ -94,8 +94,17 @@ function checkQueueHoldsDepth({ id, name }: Manifest, changes: Changes, environm
 }
 
 /** Checks the options, compiles the plugins, and returns what must change in the environment to turn the shim on. */
-export async function resolveSettings(options: ShimOptions, environment: Environment): Promise<Settings> {
-  const { all: graphs, libraries, inheritedLibraries, widened } = await loadGraphs(options.plugin ?? [], environment);
+export async function resolveSettings(
+  options: ShimOptions,
+  environment: Environment,
+  program?: string,
+): Promise<Settings> {
+  const {
+    all: graphs,
+    libraries,
+    inheritedLibraries,
+    widened,
+  } = await loadGraphs(options.plugin ?? [], environment, program);
   const parse = (option: keyof Choices): Choice[] =>
     (options[option] ?? []).map((text) => parseChoice(option, text, graphs));
   const choices = { depth: parse('depth'), queue: parse('queue'), threads: parse('threads') };

@@ -1,5 +1,6 @@
 /** One timed run of a program, plain or with the shim. */
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { Failure } from '../../cli/errors.js';
 import { findProgram } from '../../cli/launch/binary.js';
 import { caller } from '../../cli/launch/caller.js';
@@ -36,8 +37,10 @@ function weighed(argv: readonly string[], changes: Changes, file: string): strin
 
 export async function runCommand(command: Command, directory: string, showStats = false): Promise<Sample> {
   const { shim, status = 0, weigh } = command;
-  const settings = shim && (await resolveSettings(shim, caller.environment));
-  reload([LIBRARY, findProgram(command.argv[0] ?? '', caller.environment) ?? LIBRARY]);
+  const name = command.argv[0] ?? '';
+  const program = findProgram(name.includes('/') ? resolve(directory, name) : name, caller.environment);
+  const settings = shim && (await resolveSettings(shim, caller.environment, program));
+  reload([LIBRARY, program ?? LIBRARY]);
   return withScratch((scratch) => {
     const [target, counters, peak] = [`${scratch}/target`, `${scratch}/stats`, `${scratch}/peak`];
     const changes = { USE_FOREACTOR: undefined, ...command.environment, ...settings?.changes };

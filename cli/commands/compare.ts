@@ -1,0 +1,123 @@
+import type { Command } from 'commander';
+import { decodeName, formatDuration, formatRatio, formatTable } from '../format.js';
+import { addShimOptions, addTimingOptions, examples, launchingCommand } from '../options.js';
+import { print, report, say } from '../output.js';
+import type { ShimOptions } from '../settings.js';
+import type { GraphStats } from '../stats.js';
+import { prepareTarget } from '../target.js';
+import { whyIdle, whyNoGain } from '../timing/diagnosis.js';
+import type { Run } from '../timing/measure.js';
+import { type Spread, spreadOf } from '../timing/summary.js';
+import { type ShimRun, type TimingOptions, Trial } from '../timing/trial.js';
+
+interface Round {
+  readonly plain: Run;
+  readonly foreactor: ShimRun;
+}
+
+interface Times {
+  readonly wallMs: Spread;
+  readonly cpuMs: Spread;
+}
+
+/** This is also what `--json` prints. */
+interface Comparison {
+  readonly command: readonly string[];
+  readonly runs: number;
+  readonly plain: Times;
+  readonly foreactor: Times;
+  /** Over the ratios of the pairs of runs. */
+  readonly speedUp: Spread;
+  readonly output: keyof typeof VERDICTS;
+  readonly whyNoGain: string | null;
+  /** Of the last run. */
+  readonly graphs: readonly GraphStats[];
+}
+
+const VERDICTS = {
+  same: 'The output and exit status were the same in every run.',
+  differs: 'The output or exit status DIFFERED with foreactor.',
+  varies: 'The output varies from run to run even without foreactor, so it could not be compared.',
+};
+
+/** Less than this is within the noise of most machines. */
+const LEAST_GAIN = 1.1;
+
+function playRound(trial: Trial, number: number): Round {
+  // The shim goes first: a first run that warms the caches for the rest must not count in its favour.
+  const foreactor = trial.withShim();
+  const plain = trial.plain();
+  const times = `foreactor ${formatDuration(foreactor.wallMs)}, plain ${formatDuration(plain.wallMs)}`;
+  report(`  ${number} of ${trial.options.runs}: ${times}`);
+  return { plain, foreactor };
+}
+
+function compareOutput(rounds: readonly Round[]): Comparison['output'] {
+  const outcomes = (runs: readonly Run[]): number =>
+    new Set(runs.map(({ status, outputDigest, errors }) => `${status} ${outputDigest} ${errors}`)).size;
+  if (outcomes(rounds.map(({ plain }) => plain)) > 1) return 'varies';
+  return outcomes(rounds.flatMap(({ plain, foreactor }) => [plain, foreactor])) > 1 ? 'differs' : 'same';
+}
+
+function summarise(trial: Trial, rounds: readonly Round[], last: Round): Comparison {
+  const timesOf = (side: keyof Round): Times => ({
+    wallMs: spreadOf(rounds.map((round) => round[side].wallMs)),
+    cpuMs: spreadOf(rounds.map((round) => round[side].cpuMs)),
+  });
+  const speedUp = spreadOf(rounds.map(({ plain, foreactor }) => plain.wallMs / foreactor.wallMs));
+  const gained = speedUp.median >= LEAST_GAIN && !whyIdle(trial, last.foreactor);
+  return {
+    command: trial.target.argv.map(decodeName),
+    runs: rounds.length,
+    plain: timesOf('plain'),
+    foreactor: timesOf('foreactor'),
+    speedUp,
+    output: compareOutput(rounds),
+    whyNoGain: gained ? null : whyNoGain(trial, last.foreactor, last.plain),
+    graphs: last.foreactor.stats,
+  };
+}
+
+function formatComparison(comparison: Comparison): string {
+  const rows = (['plain', 'foreactor'] as const).map((side) => {
+    const { wallMs, cpuMs } = comparison[side];
+    return [side, ...[wallMs.median, wallMs.least, wallMs.most, cpuMs.median].map(formatDuration)];
+  });
+  const { median, least, most } = comparison.speedUp;
+  return [
+    formatTable([['', 'median', 'fastest', 'slowest', 'CPU'], ...rows]),
+    '',
+    `Speed-up: ${formatRatio(median)} (from ${formatRatio(least)} to ${formatRatio(most)})`,
+    VERDICTS[comparison.output],
+    ...(comparison.whyNoGain ? [`No gain. ${comparison.whyNoGain}`] : []),
+  ].join('\n');
+}
+
+async function compare(words: string[], options: ShimOptions & TimingOptions & { json?: boolean }): Promise<void> {
+  const trial = new Trial(await prepareTarget(words, options), options);
+  trial.announce(`${options.runs * 2} times, half of them plain`);
+  let last = playRound(trial, 1);
+  const { status, errors } = last.plain;
+  if (status !== 0)
+    say(`the plain command exited with status ${status}\n${errors.split('\n', 5).join('\n')}`.trimEnd());
+  const rounds = [last];
+  while (rounds.length < options.runs) rounds.push((last = playRound(trial, rounds.length + 1)));
+
+  const comparison = summarise(trial, rounds, last);
+  print(options.json ? JSON.stringify(comparison, null, 2) : formatComparison(comparison));
+  if (comparison.output === 'differs') process.exitCode = 1;
+}
+
+export function compareCommand(): Command {
+  return addShimOptions(addTimingOptions(launchingCommand('compare'), 'runs with foreactor, and as many without', 3))
+    .description('time a command with and without foreactor, running it several times')
+    .option('--json', 'print JSON')
+    .addHelpText(
+      'after',
+      examples(
+        'foreactor compare --cold -- du -s /mnt/data',
+        "foreactor compare --cold --prepare 'rm -rf /tmp/copy' -- cp -r /mnt/data /tmp/copy",
+      ),
+    )
+    .action(compare);
+}

@@ -1,0 +1,38 @@
+/** Why a command gained nothing: what was seen, the likely cause, and what to try. */
+import type { GraphStats } from '../stats.js';
+import type { ShimRun, Trial } from './trial.js';
+
+/** A run that spends this much of its time computing has little waiting to hide. */
+const BUSY_SHARE = 0.8;
+
+function total(stats: readonly GraphStats[], counter: 'seen' | 'preIssued' | 'wasted'): number {
+  return stats.reduce((sum, graph) => sum + graph[counter], 0);
+}
+
+/** Why no call was issued early in this run, if none was. */
+export function whyIdle({ target, options }: Trial, { stats }: ShimRun): string | undefined {
+  if (total(stats, 'preIssued') > 0) return undefined;
+  if (target.obstacle) return `${target.obstacle}.`;
+  if (total(stats, 'seen') === 0) {
+    const off = target.graphs.filter(({ id }) => target.environment.get(`DEPTH_${id}`) === '0');
+    if (off.length > 0)
+      return `No graph applied. A depth of 0 turns these off: ${off.map(({ name }) => name).join(', ')}.`;
+    return "No graph applied to this command. 'foreactor list' shows the graphs, and 'foreactor new' starts one of your own.";
+  }
+  const remedy = options.cold
+    ? 'It may be in memory, or in a cache that --cold cannot drop.'
+    : 'Try --cold, or --prepare with a command that remounts it.';
+  return `The data was cached: the calls were quick, so none was issued early. ${remedy}`;
+}
+
+export function whyNoGain(trial: Trial, run: ShimRun, plain: { wallMs: number; cpuMs: number }): string {
+  const idle = whyIdle(trial, run);
+  if (idle) return idle;
+  if (plain.cpuMs > BUSY_SHARE * plain.wallMs) {
+    return 'The plain command hardly waits: its data was cached, or the processor is its limit. Try --cold.';
+  }
+  if (total(run.stats, 'wasted') > total(run.stats, 'preIssued') / 2) {
+    return "Most early calls were wasted, so the graph does not fit this command. 'foreactor run --trace' shows them.";
+  }
+  return "Calls were issued early, but the command waits for something else, or the storage is no faster in parallel. 'foreactor doctor --path DIR' measures that.";
+}
