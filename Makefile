@@ -20,7 +20,7 @@ TYPESCRIPT := build/typescript.stamp
 BIN := node_modules/.bin
 PRODUCTS := $(TYPESCRIPT)
 
-sources = $(shell find $(wildcard aio bin cli plugins scripts shim test) -type f \( $(1) \))
+sources = $(shell find $(wildcard aio bin cli demoapps plugins scripts shim test) -type f \( $(1) \))
 NATIVE_SOURCES = $(call sources,-name '*.[ch]' -o -name '*.cc')
 SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin scripts test)
 
@@ -38,7 +38,7 @@ $(NODE_MODULES): package-lock.json
 	@touch $@
 
 # Compiling is also the type check.
-$(TYPESCRIPT): $(NODE_MODULES) tsconfig.json $(call sources,-name '*.ts' -not -path 'test/*')
+$(TYPESCRIPT): $(NODE_MODULES) tsconfig.json $(call sources,-name '*.ts' -not -path 'test/*' -not -path 'demoapps/*')
 	@mkdir -p $(@D)
 	$(BIN)/tsc --incremental --tsBuildInfoFile build/typescript.cache
 	@touch $@

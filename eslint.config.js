@@ -4,7 +4,7 @@ import ts from 'typescript-eslint';
 
 export default defineConfig({ ignores: ['build', 'dist', 'cli/editor.d.ts'] }, js.configs.recommended, ts.configs.strict, {
   // The source is linted with its types; the tests are not type-checked.
-  files: ['{aio,cli,plugins,scripts}/**/*.ts'],
+  files: ['{aio,cli,demoapps,plugins,scripts}/**/*.ts'],
   extends: [ts.configs.recommendedTypeChecked],
   languageOptions: { parserOptions: { projectService: true } },
   rules: {

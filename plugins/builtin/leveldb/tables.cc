@@ -1,0 +1,188 @@
+// Keeps track of LevelDB's open tables, to tell which blocks a Get may go on to read.
+//
+// The library hides its list of levels, but calls Table::Open and Table::~Table through their symbols, so the
+// definitions here come first. They pass everything on unchanged. All that is worked out from them is a hint.
+#include <dlfcn.h>
+#include <leveldb/comparator.h>
+#include <leveldb/env.h>
+#include <leveldb/options.h>
+#include <leveldb/table.h>
+
+#include <algorithm>
+#include <mutex>
+#include <shared_mutex>
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace {
+
+using leveldb::Comparator, leveldb::Options, leveldb::RandomAccessFile, leveldb::Slice, leveldb::Status, leveldb::Table;
+
+template <typename Function> Function *next_definition(const char *symbol) {
+    return reinterpret_cast<Function *>(dlsym(RTLD_NEXT, symbol));
+}
+
+Status open_table(const Options &options, RandomAccessFile *file, uint64_t size_bytes, Table **table) {
+    static auto *real =
+        next_definition<decltype(open_table)>("_ZN7leveldb5Table4OpenERKNS_7OptionsEPNS_16RandomAccessFileEmPPS0_");
+    return real(options, file, size_bytes, table);
+}
+
+void destroy_table(Table *table) {
+    static auto *real = next_definition<decltype(destroy_table)>("_ZN7leveldb5TableD1Ev");
+    real(table);
+}
+
+// Reading a table's first and last key would cost two reads, while its index is in memory already. The index is
+// private, but a search shows its keys to the comparator, and this one steers every search to one end.
+class IndexProbe final : public Comparator {
+public:
+    // The end of the first block.
+    std::string first_boundary(const Table &table) {
+        search(table, +1);
+        return last_;
+    }
+
+    // The start of the last block. That block's own key is rounded up too far to be of use.
+    std::string last_boundary(const Table &table) {
+        search(table, -1);
+        return before_last_;
+    }
+
+    int Compare(const Slice &index_key, const Slice &) const override {
+        if (index_key != last_) before_last_ = std::exchange(last_, index_key.ToString());
+        return verdict_;
+    }
+    const char *Name() const override { return "foreactor.IndexProbe"; }
+    void FindShortestSeparator(std::string *, const Slice &) const override {}
+    void FindShortSuccessor(std::string *) const override {}
+
+private:
+    void search(const Table &table, int verdict) {
+        verdict_ = verdict;
+        last_.clear();
+        before_last_.clear();
+        table.ApproximateOffsetOf(Slice());
+    }
+
+    int verdict_ = 0;
+    mutable std::string last_, before_last_;
+};
+
+struct Block {
+    const char *start;
+    uint32_t size_bytes;
+};
+
+struct KnownTable {
+    const Table *table;
+    const Comparator *comparator; // each database has its own
+    const char *mapping;
+    uint64_t size_bytes, block_bytes;
+    std::string low, high; // leave out the first and the last block, which are 2 of about 500
+
+    bool covers(const Slice &key) const {
+        return comparator->Compare(key, low) > 0 && comparator->Compare(key, high) <= 0;
+    }
+
+    // A block ends with the record that fills it, so it is somewhat longer than the nominal size.
+    Block block_for(const Slice &key) const {
+        uint64_t offset = std::min(table->ApproximateOffsetOf(key), size_bytes);
+        return {mapping + offset, static_cast<uint32_t>(std::min(2 * block_bytes, size_bytes - offset))};
+    }
+};
+
+// A table leaves the list before it is destroyed, so it is safe to use for as long as the lock is held.
+struct Registry {
+    std::shared_mutex lock;
+    std::vector<KnownTable> tables;
+
+    auto find(const Table *table) {
+        return std::find_if(tables.begin(), tables.end(), [=](const auto &known) { return known.table == table; });
+    }
+};
+
+// Never destroyed: LevelDB's background thread may outlast the static destructors.
+Registry &registry() {
+    static auto *instance = new Registry;
+    return *instance;
+}
+
+// A mapped file answers a read with an address of its own. The last byte is part of the footer, which was just read.
+const char *mapping_of(const RandomAccessFile &file, uint64_t size_bytes) {
+    char scratch;
+    Slice last_byte;
+    if (!file.Read(size_bytes - 1, 1, &last_byte, &scratch).ok() || last_byte.data() == &scratch) return nullptr;
+    return last_byte.data() - (size_bytes - 1);
+}
+
+// Leaves the range empty if it cannot be told.
+void find_range(KnownTable &known, RandomAccessFile *file) {
+    IndexProbe probe;
+    Options options;
+    options.comparator = &probe;
+    Table *twin;
+    if (!open_table(options, file, known.size_bytes, &twin).ok()) return;
+    known.low = probe.first_boundary(*twin);
+    known.high = probe.last_boundary(*twin);
+    delete twin;
+}
+
+void remember(const Table *table, const Options &options, RandomAccessFile *file, uint64_t size_bytes) {
+    // With a filter, a Get seldom reads a block in vain, and there is nothing to overlap.
+    if (options.filter_policy) return;
+    KnownTable known{table, options.comparator, mapping_of(*file, size_bytes), size_bytes, options.block_size, {}, {}};
+    if (known.mapping) find_range(known, file);
+    std::unique_lock guard(registry().lock);
+    registry().tables.push_back(std::move(known));
+}
+
+void forget(const Table *table) {
+    Registry &open = registry();
+    std::unique_lock guard(open.lock);
+    auto found = open.find(table);
+    if (found == open.tables.end()) return;
+    std::swap(*found, open.tables.back());
+    open.tables.pop_back();
+}
+
+// The calling thread's latest Get.
+thread_local struct {
+    std::string key;
+    std::vector<Block> blocks;
+} lookup;
+
+} // namespace
+
+Status Table::Open(const Options &options, RandomAccessFile *file, uint64_t file_size, Table **table) {
+    Status status = open_table(options, file, file_size, table);
+    if (status.ok()) remember(*table, options, file, file_size);
+    return status;
+}
+
+Table::~Table() {
+    forget(this);
+    destroy_table(this);
+}
+
+// Finds the key's block in every other table that may hold it, and gives their number. That is 0 for all but the
+// first table that a Get asks.
+extern "C" uint32_t leveldb_plan_lookup(const Table *table, const Slice *key) {
+    if (*key == lookup.key) return 0;
+    lookup.key.assign(key->data(), key->size());
+    lookup.blocks.clear();
+
+    Registry &open = registry();
+    std::shared_lock guard(open.lock);
+    auto asked = open.find(table);
+    if (asked == open.tables.end()) return 0;
+    for (const KnownTable &other : open.tables) {
+        if (other.table == table || other.comparator != asked->comparator || other.high.empty()) continue;
+        if (other.covers(*key)) lookup.blocks.push_back(other.block_for(*key));
+    }
+    return lookup.blocks.size();
+}
+
+extern "C" const char *leveldb_planned_start(uint32_t index) { return lookup.blocks[index].start; }
+extern "C" uint32_t leveldb_planned_size(uint32_t index) { return lookup.blocks[index].size_bytes; }
