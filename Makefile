@@ -6,8 +6,9 @@
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test check lint format bench clean
+.PHONY: all javascript install test check lint format bench clean
 
+PREFIX ?= /usr/local
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow
@@ -15,8 +16,10 @@ WARNINGS := -Wall -Wextra -Wshadow
 BUILD_PACKAGES := build-essential liburing-dev
 TEST_PACKAGES := clang-format cppcheck shellcheck
 
-NODE_MODULES := node_modules/.package-lock.json
-TYPESCRIPT := build/typescript.stamp
+# An installed package has no lock file. npm has fetched its dependencies, and its JavaScript came compiled.
+CHECKOUT := $(wildcard package-lock.json)
+NODE_MODULES := $(if $(CHECKOUT),node_modules/.package-lock.json)
+TYPESCRIPT := $(if $(CHECKOUT),build/typescript.stamp)
 BIN := node_modules/.bin
 PRODUCTS := $(TYPESCRIPT)
 
@@ -33,15 +36,28 @@ build/ready: $(PRODUCTS)
 	@ln -sf "$$(node -p process.execPath)" build/node
 	@touch $@
 
-$(NODE_MODULES): package-lock.json
-	npm ci --ignore-scripts
+# What depends on liburing is built again when that comes or goes.
+RING_STAMP := build/ring-$(if $(LIBURING),present,absent)
+$(ENGINE_OBJECTS) $(CLI_OBJECTS): $(RING_STAMP)
+$(RING_STAMP):
+	@mkdir -p $(@D) && rm -f build/ring-present build/ring-absent && touch $@
+
+javascript: $(TYPESCRIPT) $(BUNDLE)
+
+# The flags undo what this would inherit from an outer `npm install --global` or `npm pack --dry-run`.
+node_modules/.package-lock.json: package-lock.json
+	npm ci --ignore-scripts --include=dev --global=false --dry-run=false
 	@touch $@
 
 # Compiling is also the type check.
-$(TYPESCRIPT): $(NODE_MODULES) tsconfig.json $(call sources,-name '*.ts' -not -path 'test/*' -not -path 'demoapps/*')
+build/typescript.stamp: $(NODE_MODULES) tsconfig.json $(call sources,-name '*.ts' -not -path 'test/*' -not -path 'demoapps/*')
 	@mkdir -p $(@D)
 	$(BIN)/tsc --incremental --tsBuildInfoFile build/typescript.cache
 	@touch $@
+
+install: build/libforeactor.so
+	install -D -m 755 $< "$(DESTDIR)$(PREFIX)/lib/libforeactor.so"
+	install -D -m 644 shim/include/foreactor.h "$(DESTDIR)$(PREFIX)/include/foreactor.h"
 
 test:
 	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)

@@ -1,35 +1,28 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { compareCommand } from './commands/compare.js';
-import { doctorCommand } from './commands/doctor.js';
-import { envCommand } from './commands/env.js';
-import { listCommand } from './commands/list.js';
-import { newCommand } from './commands/new.js';
-import { runCommand } from './commands/run.js';
-import { tuneCommand } from './commands/tune.js';
-import { verifyCommand } from './commands/verify.js';
 import { examples } from './options.js';
 import { report, say, writeAll } from './output.js';
 import { packagePath } from './paths.js';
 import { runProgram } from './program.js';
 
-const COMMANDS = [
-  runCommand,
-  envCommand,
-  listCommand,
-  compareCommand,
-  tuneCommand,
-  doctorCommand,
-  newCommand,
-  verifyCommand,
-];
+/** Each is loaded only if it may be needed, since `run` should start as quickly as Node can. */
+const COMMANDS: Record<string, () => Promise<{ default: () => Command }>> = {
+  run: () => import('./commands/run.js'),
+  env: () => import('./commands/env.js'),
+  list: () => import('./commands/list.js'),
+  compare: () => import('./commands/compare.js'),
+  tune: () => import('./commands/tune.js'),
+  doctor: () => import('./commands/doctor.js'),
+  new: () => import('./commands/new.js'),
+  verify: () => import('./commands/verify.js'),
+};
 
 function createProgram(): Command {
   const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as {
     version: string;
     description: string;
   };
-  const program = new Command('foreactor')
+  return new Command('foreactor')
     .description(description)
     .version(version)
     .enablePositionalOptions()
@@ -43,11 +36,16 @@ function createProgram(): Command {
       'after',
       examples('foreactor run -- du -s /mnt/data', 'foreactor compare --cold -- grep -r main /mnt/data'),
     );
-  for (const create of COMMANDS) {
-    const command = create().copyInheritedSettings(program);
-    program.addCommand(command.showHelpAfterError(`Try 'foreactor ${command.name()} --help'.`));
+}
+
+async function addCommands(program: Command, wanted: string | undefined): Promise<Command> {
+  const all = Object.entries(COMMANDS);
+  const named = all.filter(([name]) => name === wanted);
+  for (const [name, load] of named.length > 0 ? named : all) {
+    const command = (await load()).default().copyInheritedSettings(program);
+    program.addCommand(command.showHelpAfterError(`Try 'foreactor ${name} --help'.`));
   }
   return program;
 }
 
-runProgram(createProgram());
+void addCommands(createProgram(), process.argv[2]).then(runProgram);

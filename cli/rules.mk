@@ -16,3 +16,15 @@ build/cli.node: $(CLI_OBJECTS)
 build/describe-caller: cli/native/describe-caller.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) $(LDFLAGS) $< -o $@
+
+# Loading one CommonJS file takes a fraction of the time of thirty modules, and every command pays for its launcher.
+# The compiler stays outside, to be loaded only when a plugin needs it.
+BUNDLE := dist/cli/bundle.cjs
+PRODUCTS += $(BUNDLE)
+
+ifdef CHECKOUT
+$(BUNDLE): $(TYPESCRIPT)
+	$(BIN)/esbuild dist/cli/main.js --bundle --platform=node --target=node20 --log-level=warning --outfile=$@ \
+	    --external:../plugins/compiler/cache.js --external:../plugins/compiler/index.js --external:@viz-js/viz \
+	    --define:import.meta.url=__url --banner:js='"use strict"; const __url = require("url").pathToFileURL(__filename).href;'
+endif

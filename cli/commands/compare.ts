@@ -108,7 +108,7 @@ async function compare(words: string[], options: ShimOptions & TimingOptions & {
   if (comparison.output === 'differs') process.exitCode = 1;
 }
 
-export function compareCommand(): Command {
+export default function compareCommand(): Command {
   return addShimOptions(addTimingOptions(launchingCommand('compare'), 'runs with foreactor, and as many without', 3))
     .description('time a command with and without foreactor, running it several times')
     .option('--json', 'print JSON')

@@ -80,7 +80,7 @@ async function doctor(program: string | undefined, { path }: { path: string }): 
   );
 }
 
-export function doctorCommand(): Command {
+export default function doctorCommand(): Command {
   return new Command('doctor')
     .description('tell whether this machine, a program and its storage can gain')
     .argument('[command]', 'the program to examine; it is not run')

@@ -9,7 +9,7 @@ async function env(options: ShimOptions): Promise<void> {
   print(caller.environment.shellLines(changes).join('\n'));
 }
 
-export function envCommand(): Command {
+export default function envCommand(): Command {
   return addShimOptions(new Command('env'))
     .description('print the export lines that turn foreactor on in a shell')
     .addHelpText('after', examples('eval "$(foreactor env)"', 'foreactor env --threads du=64 > foreactor.sh'))

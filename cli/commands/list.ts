@@ -16,7 +16,7 @@ async function list({ plugin = [], json }: { plugin?: string[]; json?: boolean }
   print(json ? JSON.stringify({ graphs }, null, 2) : formatTable([['id', 'name', 'programs', 'description'], ...rows]));
 }
 
-export function listCommand(): Command {
+export default function listCommand(): Command {
   return new Command('list')
     .description('show each graph and the programs that it applies to')
     .addOption(pluginOption())

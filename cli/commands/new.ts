@@ -53,7 +53,7 @@ function create(path: string, { id }: { id: number }): void {
   );
 }
 
-export function newCommand(): Command {
+export default function newCommand(): Command {
   const parseId = (text: string): number => parseWholeNumber('--id', text, { least: 0, most: FIRST_BUILTIN_ID - 1 });
   return new Command('new')
     .description('write NAME.ts, a working plugin to start from')

@@ -54,7 +54,7 @@ async function run(words: string[], options: RunOptions): Promise<void> {
   endLike(withScratch((scratch) => runAndReport(target, options, scratch)));
 }
 
-export function runCommand(): Command {
+export default function runCommand(): Command {
   const command = addShimOptions(launchingCommand('run'))
     .description('run a command with its file calls issued early')
     .option('--stats [=file]', "print each graph's counters afterwards; --stats=FILE writes them as JSON")

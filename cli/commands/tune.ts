@@ -76,7 +76,7 @@ async function tune(words: string[], options: ShimOptions & TimingOptions): Prom
   for (const line of caller.environment.shellLines(chosen)) print(line);
 }
 
-export function tuneCommand(): Command {
+export default function tuneCommand(): Command {
   return addTimingOptions(launchingCommand('tune'), 'runs in which the best setting must beat the defaults', 3)
     .description('search for the best depth and engine for a command, running it many times')
     .addOption(pluginOption())

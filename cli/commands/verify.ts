@@ -79,7 +79,7 @@ async function verify(words: string[], options: { plugin?: string[] }): Promise<
   else process.exitCode = 1;
 }
 
-export function verifyCommand(): Command {
+export default function verifyCommand(): Command {
   return launchingCommand('verify')
     .description("run a command with nothing issued early, and compare a plugin's predictions with its calls")
     .addOption(pluginOption())

@@ -11,5 +11,5 @@ export function whyNoRing(): string | undefined {
   if (error === -ENOSYS) return 'missing from this kernel, or hidden by a seccomp filter';
   if (error < 0) return `refused (${native.describeError(error)})`;
   if (native.builtWithLiburing) return undefined;
-  return `allowed, but not built in; install liburing-dev and run ${quoteForShell(packagePath('scripts/build'))} --again`;
+  return `allowed, but not built in; install liburing-dev and run ${quoteForShell(packagePath('scripts/build'))}`;
 }
