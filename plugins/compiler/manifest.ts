@@ -16,3 +16,6 @@ export interface Manifest {
 /** Ids below this belong to users' plugins, and the rest, up to `LAST_ID`, to the built-in ones. */
 export const FIRST_BUILTIN_ID = 100;
 export const LAST_ID = 255;
+
+/** In a compiled plugin, the manifest follows this as JSON, up to a zero byte. */
+export const MANIFEST_MARK = 'foreactor plugin, ABI 1: ';

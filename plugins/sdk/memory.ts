@@ -22,16 +22,11 @@ export interface Memory {
   readonly isNull: boolean;
 }
 
-/** A C pointer. Elements can be assigned only in the graph's own memory: see `buffer` and `copyOf`. */
+/** A C pointer or array. Elements can be assigned only in the graph's own memory: see `buffer` and `copyOf`. */
 export interface Pointer<T> extends Memory {
   [index: number]: T;
   /** The pointer `count` elements on. */
   plus(count: number): Pointer<T>;
-}
-
-/** An array that lies inside a struct, such as `uint64_t keys[64]`. */
-export interface InlineArray<T> extends Pointer<T> {
-  readonly inline?: true;
 }
 
 export type Bytes = Pointer<u8>;

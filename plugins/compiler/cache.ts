@@ -1,0 +1,85 @@
+/** Compiled plugins, kept by the content of their sources. A hit does not load the TypeScript compiler. */
+import { createHash, randomUUID } from 'node:crypto';
+import * as fs from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { PluginError } from './error.js';
+import { MANIFEST_MARK, type Manifest } from './manifest.js';
+import { COMPILER_DIRECTORY, INCLUDE_DIRECTORY } from './paths.js';
+
+export interface LoadedPlugin {
+  readonly manifest: Manifest;
+  /** The shared object's absolute path. */
+  readonly library: string;
+}
+
+const LARGE_FILE_BYTES = 1 << 20;
+
+function digest(...parts: (string | Buffer)[]): string {
+  const hash = createHash('sha256');
+  for (const part of parts) hash.update(part).update('\0');
+  return hash.digest('hex').slice(0, 32);
+}
+
+/** Sources count by content. Binaries, in which symbols were looked up, count by size and time. */
+function fingerprint(file: string): string | Buffer {
+  const stats = fs.statSync(file, { throwIfNoEntry: false });
+  if (!stats?.isFile()) return '';
+  return stats.size < LARGE_FILE_BYTES ? fs.readFileSync(file) : `${stats.size} ${stats.mtimeMs}`;
+}
+
+function compilerFiles(): string[] {
+  return [COMPILER_DIRECTORY, INCLUDE_DIRECTORY].flatMap((directory) =>
+    fs.readdirSync(directory, { recursive: true, encoding: 'utf8' }).map((name) => join(directory, name)),
+  );
+}
+
+function cacheDirectory(): string {
+  const directory = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'foreactor');
+  try {
+    fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+    fs.accessSync(directory, fs.constants.W_OK);
+    return directory;
+  } catch {
+    // A folder with a known name in /tmp could be another user's, so this one is never used again.
+    return fs.mkdtempSync(join(tmpdir(), 'foreactor-'));
+  }
+}
+
+function readCompiled(library: string): LoadedPlugin {
+  try {
+    const bytes = fs.readFileSync(library);
+    const mark = bytes.indexOf(MANIFEST_MARK);
+    if (mark < 0) throw new Error('it is not a compiled plugin, or a later foreactor built it');
+    const json = bytes.toString('utf8', mark + MANIFEST_MARK.length, bytes.indexOf(0, mark));
+    return { manifest: JSON.parse(json) as Manifest, library };
+  } catch (error) {
+    throw new PluginError(`${library}: ${(error as Error).message}\n  Make it from its source with 'foreactor build'.`);
+  }
+}
+
+/** Takes a plugin's source, or a shared object from `foreactor build`. `program` is the command that it is for. */
+export async function loadPlugin(
+  file: string,
+  { program }: { program?: string | undefined } = {},
+): Promise<LoadedPlugin> {
+  if (file.endsWith('.so')) return readCompiled(resolve(file));
+  const directory = cacheDirectory();
+  const key = digest(resolve(file), program ?? '', process.arch, ...compilerFiles().map(fingerprint));
+  const inputList = join(directory, `${key}.json`);
+  const libraryFor = (inputs: string[]): string => join(directory, `${digest(key, ...inputs.map(fingerprint))}.so`);
+  try {
+    return readCompiled(libraryFor(JSON.parse(fs.readFileSync(inputList, 'utf8')) as string[]));
+  } catch {
+    // Missing, out of date or damaged: all are mended by compiling.
+  }
+
+  const { buildTracked } = await import('./index.js');
+  const draft = join(directory, `${randomUUID()}.draft`);
+  const [manifest, inputs] = await buildTracked(file, draft, { program, mustBeReachable: true });
+  const library = libraryFor(inputs);
+  // Renaming keeps other runs from loading half a file.
+  fs.renameSync(draft, library);
+  fs.writeFileSync(inputList, JSON.stringify(inputs));
+  return { manifest, library };
+}

@@ -1,0 +1,100 @@
+/** IR functions as resumable C functions: see `foreactor_function` in foreactor.h. */
+import * as ir from '../ir.js';
+import { cNumber, cValue, cValues } from './c-expressions.js';
+
+export function helperPrototype({ name, parameters, result }: ir.Helper): string {
+  const types = parameters.map((scalar) => ir.SCALARS[scalar].cType).join(', ') || 'void';
+  // Under a name of ours, it cannot clash with what the C headers declare.
+  return `${result ? ir.SCALARS[result].cType : 'void'} helper_${name}(${types}) __asm__("${name}");`;
+}
+
+function helperArgument(scalar: ir.Scalar | undefined, operand: ir.Expression): string {
+  if (scalar === 'f32' || scalar === 'f64') return cNumber(operand);
+  return `(${ir.SCALARS[scalar ?? 'u64'].cType})js_bits(${cNumber(operand)})`;
+}
+
+function helperCall(
+  { name, parameters, result }: ir.Helper,
+  target: ir.Slot,
+  operands: readonly ir.Expression[],
+): string {
+  const call = `helper_${name}(${operands.map((operand, index) => helperArgument(parameters[index], operand)).join(', ')})`;
+  return result ? `slots[${target}].number = ${result === 'address' ? '(uintptr_t)' : ''}${call};` : `${call};`;
+}
+
+class FunctionWriter {
+  readonly lines: string[] = [];
+  private resumePoints = 0;
+
+  step(step: ir.Step): void {
+    if (step.kind === 'assign') {
+      this.write(`foreactor_assign(&slots[${step.target}], ${cValue(step.value)});`);
+      return;
+    }
+    const operands = cValues(step.operands);
+    switch (step.kind) {
+      case 'helper':
+        return this.write(helperCall(step.helper, step.target, step.operands));
+      case 'predict':
+        return this.retry(`foreactor_predict(strand, ${step.site}, &slots[${step.target}], ${operands})`);
+      case 'evaluate':
+        return this.retry(
+          `foreactor_evaluate(strand, FOREACTOR_${step.primitive}, &slots[${step.target}], ${operands})`,
+        );
+      case 'call':
+        return this.yield(
+          `foreactor_call(strand, &function_${step.callee}, &slots[${step.target}], ${step.operands.length}, ${operands})`,
+        );
+      case 'fork':
+        return this.yield(`foreactor_fork(strand, &function_${step.callee}, ${step.operands.length}, ${operands})`);
+    }
+  }
+
+  exit(exit: ir.Exit): void {
+    switch (exit.kind) {
+      case 'repeat':
+        this.retry('foreactor_tick(strand)');
+        return this.write(`goto block_${exit.to};`);
+      case 'jump':
+        return this.write(`goto block_${exit.to};`);
+      case 'branch':
+        return this.write(
+          `if (js_truth(${cNumber(exit.condition)})) goto block_${exit.yes}; else goto block_${exit.no};`,
+        );
+      case 'return':
+        return this.write(`foreactor_return(strand, ${cValue(exit.value)}); return;`);
+    }
+  }
+
+  private write(line: string): void {
+    this.lines.push(`        ${line}`);
+  }
+
+  private retry(call: string): void {
+    const point = ++this.resumePoints;
+    this.write(`case ${point}: if (!${call}) { *resume = ${point}; return; }`);
+  }
+
+  private yield(call: string): void {
+    const point = ++this.resumePoints;
+    this.write(`*resume = ${point}; ${call}; return; case ${point}:;`);
+  }
+}
+
+export function cFunction({ blocks, slotCount }: ir.GraphFunction, index: number): string {
+  const writer = new FunctionWriter();
+  blocks.forEach(({ steps, exit }, block) => {
+    writer.lines.push(`    block_${block}:;`);
+    for (const step of steps) writer.step(step);
+    writer.exit(exit);
+  });
+  return [
+    `static void code_${index}(struct foreactor_strand *strand, unsigned *resume, foreactor_value *slots) {`,
+    '    switch (*resume) {',
+    '    default:',
+    ...writer.lines,
+    '    }',
+    '}',
+    `static const struct foreactor_function function_${index} = {code_${index}, ${slotCount}};`,
+  ].join('\n');
+}

@@ -1,0 +1,149 @@
+/** Calls: of the SDK, which make the graph's call nodes, of the plugin's own functions, and of its C helpers. */
+import ts from 'typescript';
+import * as ir from '../ir.js';
+import { hasShape, scalarOf, shapeOf } from '../read/shape.js';
+import { excerpt, locate, refuse } from '../read/source.js';
+import type { Builder } from './builder.js';
+import { lowerOperands } from './expressions.js';
+import { lowerMethod } from './members.js';
+import type { Scope } from './unit.js';
+
+type Operands = readonly ir.Expression[];
+
+const ZERO = ir.number(0);
+const AT_POSITION = ir.number(-1);
+const CWD = ir.macro('AT_FDCWD');
+const inDirectory = (operands: Operands): Operands => (operands.length === 1 ? [CWD, ...operands] : operands);
+const openat = ([directory = CWD, path = ZERO, flags = ZERO, mode = ZERO]: Operands): Operands => [
+  directory,
+  path,
+  flags,
+  mode,
+];
+const pwrite = ([file = ZERO, bytes = ZERO, size = ZERO, at = AT_POSITION]: Operands): Operands => [
+  file,
+  size,
+  at,
+  bytes,
+];
+const asGiven = (operands: Operands): Operands => operands;
+
+/** For each SDK function, its kind of node, and its arguments as foreactor.h has them. */
+const CALL_NODES = new Map<string, readonly [ir.CallKind, (operands: Operands) => Operands]>([
+  ['open', ['OPEN', (operands) => openat([CWD, ...operands])]],
+  ['openat', ['OPEN', openat]],
+  ['openDirectory', ['OPEN', (operands) => openat([...operands, ir.macro('O_DIRECTORY | O_NOFOLLOW')])]],
+  ['close', ['CLOSE', asGiven]],
+  ['stat', ['STAT', (operands) => [...inDirectory(operands), ZERO]]],
+  ['lstat', ['STAT', (operands) => [...inDirectory(operands), ir.macro('AT_SYMLINK_NOFOLLOW')]]],
+  ['fstat', ['STAT', (operands) => [...operands, ir.text(''), ZERO]]],
+  ['readlink', ['READLINK', inDirectory]],
+  ['read', ['READ', (operands) => [...operands, AT_POSITION]]],
+  ['pread', ['READ', asGiven]],
+  ['write', ['WRITE', pwrite]],
+  ['pwrite', ['WRITE', pwrite]],
+  ['lseek', ['LSEEK', asGiven]],
+  ['fsync', ['FSYNC', asGiven]],
+  ['unlink', ['UNLINK', inDirectory]],
+  ['warmRange', ['WARM_RANGE', asGiven]],
+  ['warmMapping', ['WARM_MAPPING', asGiven]],
+  ['mayLeave', ['MAY_LEAVE', asGiven]],
+]);
+
+const PRIMITIVES = new Map<string, ir.Primitive>([
+  ['list', 'LIST'],
+  ['sorted', 'SORTED'],
+  ['warm', 'WARM'],
+  ['guess', 'GUESS'],
+  ['buffer', 'BUFFER'],
+  ['copyBytes', 'COPY'],
+  ['textAt', 'TEXT_AT'],
+]);
+
+/** Flags that are only known at run time count as writing. */
+function onlyReads(flags: ir.Expression): boolean {
+  if (flags.kind === 'binary') return flags.operator === '|' && onlyReads(flags.left) && onlyReads(flags.right);
+  if (flags.kind === 'macro') return !/O_WRONLY|O_RDWR|O_CREAT|O_TRUNC/.test(flags.name);
+  return flags.kind === 'number' && flags.value === 0;
+}
+
+function predict(
+  { code, sites }: Scope,
+  node: ts.CallExpression,
+  kind: ir.CallKind,
+  operands: Operands,
+): ir.Expression {
+  const sideEffect =
+    kind === 'OPEN' ? !onlyReads(operands[2] ?? ZERO) : ['CLOSE', 'WRITE', 'FSYNC', 'UNLINK'].includes(kind);
+  const resultUsed = !ts.isExpressionStatement(node.parent);
+  const site = sites.push({ kind, text: excerpt(node), location: locate(node), resultUsed, sideEffect }) - 1;
+  return code.produce((target) => ({ kind: 'predict', site, target, operands }));
+}
+
+function copyOf(code: Builder, [source = ZERO, size = ZERO]: Operands): ir.Expression {
+  const copy = code.evaluate('BUFFER', size);
+  code.evaluate('COPY', copy, source, size);
+  return copy;
+}
+
+function lowerSdkCall(scope: Scope, node: ts.CallExpression, name: string): ir.Expression {
+  const operands = lowerOperands(scope, node.arguments);
+  const callNode = CALL_NODES.get(name);
+  if (callNode) return predict(scope, node, callNode[0], callNode[1](operands));
+  const primitive = PRIMITIVES.get(name);
+  if (primitive) return scope.code.evaluate(primitive, ...operands);
+  if (name === 'copyOf') return copyOf(scope.code, operands);
+  if (name === 'cast') return operands[0] ?? ZERO;
+  refuse(node, `${name} cannot be called inside a graph`, 'Call it once, at the top level.');
+}
+
+function describeHelper({ source }: Scope, declaration: ts.FunctionLikeDeclaration): ir.Helper {
+  const result = declaration.type && shapeOf(source, declaration.type);
+  return {
+    name: declaration.name?.getText() ?? '',
+    location: locate(declaration),
+    parameters: declaration.parameters.map((parameter) => scalarOf(shapeOf(source, parameter), parameter)),
+    result: result && result.kind !== 'void' ? scalarOf(result, declaration) : undefined,
+  };
+}
+
+function lowerHelperCall(
+  scope: Scope,
+  node: ts.CallExpression,
+  declaration: ts.FunctionLikeDeclaration,
+): ir.Expression {
+  const { code } = scope;
+  const helper = describeHelper(scope, declaration);
+  if (node.arguments.length !== helper.parameters.length) {
+    refuse(node, `${helper.name} is a C function, and needs every argument`, 'Pass one for each parameter.');
+  }
+  scope.helpers.set(helper.name, helper);
+  const operands = lowerOperands(scope, node.arguments).map((operand, index) =>
+    helper.parameters[index] === 'address' ? code.evaluate('ADDRESS', operand) : operand,
+  );
+  const result = code.produce((target) => ({ kind: 'helper', helper, target, operands }));
+  return hasShape(scope.source, node, 'text') ? code.evaluate('TEXT_AT', result) : result;
+}
+
+export function lowerCall(scope: Scope, node: ts.CallExpression): ir.Expression {
+  const { code, source } = scope;
+  const sdkName = source.sdkCall(node);
+  if (sdkName) return lowerSdkCall(scope, node, sdkName);
+  const declaration = source.functionOf(node.expression);
+  if (declaration && !declaration.body) return lowerHelperCall(scope, node, declaration);
+  if (declaration) {
+    const operands = lowerOperands(scope, node.arguments);
+    const callee = scope.indexOf(declaration);
+    return code.produce((target) => ({ kind: 'call', callee, target, operands }));
+  }
+  if (ts.isPropertyAccessExpression(node.expression)) return lowerMethod(scope, node, node.expression);
+  const [argument] = node.arguments;
+  if (node.expression.getText() === 'String' && argument && hasShape(source, argument, 'number')) {
+    return code.evaluate('TEXT_OF', ...lowerOperands(scope, [argument]));
+  }
+  refuse(
+    node,
+    `${excerpt(node.expression)} cannot be called in a graph`,
+    "Call the SDK, the plugin's own functions or a C helper.",
+  );
+}

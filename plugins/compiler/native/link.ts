@@ -1,0 +1,66 @@
+/** Turns generated C and the plugin's helpers into a shared object. */
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { errorAt } from '../error.js';
+import type { Helper } from '../ir.js';
+import { firstError, languageOf, type Workshop } from './workshop.js';
+
+/** Contraction into fused multiply-adds would round differently from JavaScript. */
+const GENERATED_FLAGS = ['-std=gnu11', '-fexceptions', '-ffp-contract=off', '-fno-lto', '-c'];
+
+export async function compileGenerated(workshop: Workshop, code: string, object: string): Promise<void> {
+  const result = await workshop.compiler('c', [...GENERATED_FLAGS, workshop.write('plugin.c', code), '-o', object]);
+  if (result.ok) return;
+  const remedy = 'Check that the output can be written, and that the C compiler works (apt install build-essential).';
+  throw errorAt(workshop.definition.location, `the C compiler failed: ${firstError(result)}`, remedy);
+}
+
+async function compileHelpers(workshop: Workshop): Promise<string[]> {
+  const objects: string[] = [];
+  for (const { name, location } of workshop.definition.helpers) {
+    const file = resolve(workshop.definition.directory, name);
+    if (!existsSync(file))
+      throw errorAt(location, `cannot find ${name}`, "A helper's path is relative to the plugin's.");
+    const object = workshop.path(`helper-${objects.length}.o`);
+    const result = await workshop.compileTracked(languageOf(file), ['-g', '-c', file, '-o', object]);
+    if (!result.ok) throw errorAt(location, `${name} does not compile`, firstError(result));
+    objects.push(object);
+  }
+  return objects;
+}
+
+async function assertDefined(
+  workshop: Workshop,
+  helpers: readonly Helper[],
+  objects: readonly string[],
+): Promise<void> {
+  const symbols =
+    objects.length > 0 ? (await workshop.run('nm', ['--defined-only', '--portability', ...objects])).output : '';
+  const missing = helpers.find(
+    ({ name }) => !symbols.split('\n').some((line) => /^\S+ [TW]/.test(line) && line.startsWith(`${name} `)),
+  );
+  if (!missing) return;
+  const remedy = `Define it in a file named in 'helpers'; not static, and extern "C" in C++.`;
+  throw errorAt(missing.location, `unknown symbol: no helper defines ${missing.name}`, remedy);
+}
+
+export async function linkPlugin(
+  workshop: Workshop,
+  code: string,
+  helpers: readonly Helper[],
+  output: string,
+): Promise<void> {
+  const { definition } = workshop;
+  const objects = await compileHelpers(workshop);
+  await assertDefined(workshop, helpers, objects);
+  await compileGenerated(workshop, code, workshop.path('plugin.o'));
+
+  const language = definition.helpers.some(({ name }) => languageOf(name) === 'c++') ? 'c++' : 'c';
+  const libraries = [...definition.libraries.map(({ name }) => `-l${name}`), '-ldl'];
+  // The shim keeps pointers into the plugin, so it must never be unloaded.
+  const flags = ['-shared', '-Wl,-z,nodelete', '-Wl,--as-needed', '-o', output];
+  const result = await workshop.compiler(language, [...flags, workshop.path('plugin.o'), ...objects, ...libraries]);
+  if (result.ok) return;
+  const remedy = "Check that the output can be written, and that everything in 'libraries' is installed.";
+  throw errorAt(definition.location, `the plugin cannot be linked: ${firstError(result)}`, remedy);
+}

@@ -1,0 +1,140 @@
+/** Parses and type-checks a plugin's files, and answers questions about their names. */
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import ts from 'typescript';
+import { errorAt, errorIn, PluginError } from '../error.js';
+import type { Location } from '../ir.js';
+import { SDK_ENTRY } from '../paths.js';
+
+const OPTIONS: ts.CompilerOptions = {
+  target: ts.ScriptTarget.ES2022,
+  module: ts.ModuleKind.Preserve,
+  lib: ['lib.es2017.d.ts'],
+  types: [],
+  strict: true,
+  noEmit: true,
+  skipLibCheck: true,
+  allowImportingTsExtensions: true,
+  paths: { 'foreactor/plugin': [SDK_ENTRY] },
+};
+
+function locationAt(file: ts.SourceFile, position: number): Location {
+  const { line, character } = file.getLineAndCharacterOfPosition(position);
+  return { file: file.fileName, line: line + 1, column: character + 1 };
+}
+
+export function locate(node: ts.Node): Location {
+  return locationAt(node.getSourceFile(), node.getStart());
+}
+
+export function refuse(node: ts.Node, cause: string, remedy: string): never {
+  throw errorAt(locate(node), cause, remedy);
+}
+
+/** The node's source on one short line. */
+export function excerpt(node: ts.Node): string {
+  const line = node.getText().replace(/\s+/g, ' ');
+  return line.length > 60 ? `${line.slice(0, 57)}...` : line;
+}
+
+export function refuseSyntax(node: ts.Node): never {
+  const name = Object.keys(ts.SyntaxKind).find((key) => Reflect.get(ts.SyntaxKind, key) === node.kind) ?? 'this';
+  const words = name.replace(/(?<=[a-z])[A-Z]/g, ' $&').toLowerCase();
+  refuse(
+    node,
+    `unsupported syntax (${words}): ${excerpt(node)}`,
+    'A graph has numbers, strings, variables, branches, loops and top-level functions. Put the rest in a C helper.',
+  );
+}
+
+/** Whether a test holds for the node or for anything inside it. */
+export function someNode(node: ts.Node, test: (node: ts.Node) => boolean): boolean {
+  return test(node) || ts.forEachChild(node, (child) => someNode(child, test)) === true;
+}
+
+/** Looks through what exists only for the reader or the type checker. */
+export function unwrap(node: ts.Expression): ts.Expression {
+  const isWrapper =
+    ts.isParenthesizedExpression(node) ||
+    ts.isNonNullExpression(node) ||
+    ts.isAsExpression(node) ||
+    ts.isSatisfiesExpression(node);
+  return isWrapper ? unwrap(node.expression) : node;
+}
+
+function assertReadable(file: string): void {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (error) {
+    throw new PluginError(`${file}: cannot read the plugin: ${(error as Error).message}`);
+  }
+  const isUtf16 = bytes[0] === 0xff || bytes[0] === 0xfe;
+  if (!/\.[cm]?ts$/.test(file) || (bytes.includes(0) && !isUtf16)) {
+    throw errorIn(file, 'this is not a TypeScript file', "A plugin is a .ts file, or a .so from 'foreactor build'.");
+  }
+}
+
+export class Source {
+  readonly checker: ts.TypeChecker;
+  readonly main: ts.SourceFile;
+  /** The plugin's own files: the main one and what it imports. */
+  readonly files: readonly ts.SourceFile[];
+
+  constructor(file: string) {
+    assertReadable(file);
+    const program = ts.createProgram([file], OPTIONS);
+    const main = program.getSourceFile(file);
+    if (!main) throw new PluginError(`${file}: cannot read the plugin`);
+    this.main = main;
+    this.checker = program.getTypeChecker();
+    this.files = program.getSourceFiles().filter((each) => !program.isSourceFileDefaultLibrary(each) && !isInSdk(each));
+
+    const [problem] = [
+      ...this.files.flatMap((each) => program.getSyntacticDiagnostics(each)),
+      ...this.files.flatMap((each) => program.getSemanticDiagnostics(each)),
+    ];
+    if (!problem) return;
+    throw errorAt(
+      locationAt(problem.file ?? main, problem.start ?? 0),
+      ts.flattenDiagnosticMessageText(problem.messageText, '\n  '),
+      `Correct this TypeScript error (TS${problem.code}). What a graph can call comes from 'foreactor/plugin'.`,
+    );
+  }
+
+  /** Follows imports. */
+  declarationOf(node: ts.Node): ts.Declaration | undefined {
+    const symbol = ts.isShorthandPropertyAssignment(node.parent)
+      ? this.checker.getShorthandAssignmentValueSymbol(node.parent)
+      : this.checker.getSymbolAtLocation(node);
+    const isImported = symbol && symbol.flags & ts.SymbolFlags.Alias;
+    return (isImported ? this.checker.getAliasedSymbol(symbol) : symbol)?.valueDeclaration;
+  }
+
+  /** The SDK's own name for one of its functions or constants. */
+  sdkName(node: ts.Node): string | undefined {
+    const declaration = this.declarationOf(node);
+    if (!declaration || !isInSdk(declaration.getSourceFile())) return undefined;
+    return ts.isFunctionDeclaration(declaration) || ts.isVariableDeclaration(declaration)
+      ? declaration.name?.getText()
+      : undefined;
+  }
+
+  /** The name of the SDK function, if the node is a call of one. */
+  sdkCall(node: ts.Node): string | undefined {
+    return ts.isCallExpression(node) ? this.sdkName(node.expression) : undefined;
+  }
+
+  /** The plugin's own function that a name stands for. A helper is one without a body. */
+  functionOf(name: ts.Node): ts.FunctionLikeDeclaration | undefined {
+    const declaration = this.declarationOf(name);
+    if (!declaration || !this.files.includes(declaration.getSourceFile())) return undefined;
+    if (ts.isFunctionDeclaration(declaration)) return declaration;
+    const value = ts.isVariableDeclaration(declaration) ? declaration.initializer : undefined;
+    return value && (ts.isArrowFunction(value) || ts.isFunctionExpression(value)) ? value : undefined;
+  }
+}
+
+function isInSdk(file: ts.SourceFile): boolean {
+  return dirname(file.fileName) === dirname(SDK_ENTRY);
+}
