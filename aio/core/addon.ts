@@ -34,8 +34,8 @@ export interface Port {
   submit(count: number): void;
   cancel(slot: number): void;
   collect(): number;
-  /** Asks for one call of `wake`, unless there is something to collect already. */
-  sleep(keepProcessAlive: boolean): boolean;
+  /** Asks for a call of `wake` when there are `count` to collect. Gives false if there are already. */
+  sleep(count: number, keepProcessAlive: boolean): boolean;
   countQueued(): number;
   countFinished(): number;
 

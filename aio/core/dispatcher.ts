@@ -5,7 +5,7 @@
 // the requests that they make leave together.
 import { performance } from 'node:perf_hooks';
 import { nextTick } from 'node:process';
-import { setImmediate } from 'node:timers';
+import { setImmediate, setTimeout } from 'node:timers';
 import { addon, type CallName } from './addon.js';
 import { systemError } from './errors.js';
 import { chosenEngine, MOST_OUTSTANDING, RING_ENTRIES, settings } from './settings.js';
@@ -23,13 +23,15 @@ export interface Job {
 
 const DIRECT_SLOT = MOST_OUTSTANDING;
 const BATCH = 64;
+const LONGEST_HOLD_MS = 1;
 
 // The kernel hands every other call to a thread of its own, which is slower than one of the pool's.
 const QUICKER_ON_RING: ReadonlySet<CallName> = new Set(['pread64', 'pwrite64']);
 
-export const port = new addon.Port(() => setImmediate(beginTurn));
+export const port = new addon.Port(wake);
 const slots = new Slots(port);
 const running: (Job | undefined)[] = [];
+const admittedAt = new Float64Array(MOST_OUTSTANDING);
 const freeSlots: number[] = [];
 const waiting = new WaitingLine<Job>();
 const idleListeners: (() => void)[] = [];
@@ -41,6 +43,11 @@ let unsubmitted = 0;
 let submissionIsDue = false;
 let collected = 0;
 let delivered = 0;
+let admitted = 0;
+/** How many jobs were admitted while the one that was delivered last was under way. */
+let overlap = 0;
+let asleep = true;
+let holdTimer: NodeJS.Timeout | undefined;
 
 const turn = { deadline: 0, requestsLeft: 0, sliceStart: 0, sliceSize: 1 };
 
@@ -86,6 +93,7 @@ function admit(job: Job): void {
   }
   job.slot = slot;
   running[slot] = job;
+  admittedAt[slot] = ++admitted;
   inSlots++;
   slots.submitted[unsubmitted++] = slot;
 }
@@ -131,10 +139,28 @@ export function withdraw(job: Job): boolean {
 function deliver(slot: number): void {
   const job = running[slot];
   running[slot] = undefined;
+  overlap = admitted - (admittedAt[slot] ?? 0);
   // The slot is not free until the job has read it, and completing may itself dispatch.
   job?.complete(slots.open(slot), slots);
   freeSlots.push(slot);
   inSlots--;
+}
+
+function wake(): void {
+  if (asleep) setImmediate(beginTurn);
+  asleep = false;
+}
+
+function sleepUntilFinished(count: number): boolean {
+  asleep = port.sleep(count, inSlots > 0);
+  if (asleep && count > 1) (holdTimer ??= setTimeout(wake, LONGEST_HOLD_MS).unref()).refresh();
+  return asleep;
+}
+
+// Waking costs as much as a dozen jobs do. While many flow, waiting for an eighth of them hardly delays any.
+// Jobs that are merely blocked, as on an idle pipe, are no part of the overlap and so hold nothing up.
+function worthWaking(): number {
+  return Math.max(Math.min(overlap, inSlots, 8 * BATCH) >> 3, 1);
 }
 
 function beginTurn(): void {
@@ -150,7 +176,7 @@ function deliverSlice(): void {
     delivered = 0;
   }
   if (collected === 0) {
-    if (!port.sleep(inSlots > 0)) setImmediate(beginTurn);
+    if (!sleepUntilFinished(1)) setImmediate(beginTurn);
     return;
   }
 
@@ -174,6 +200,7 @@ function endSlice(): void {
   const fitInHalfATurn = (turn.sliceSize * settings.maxPollTimeMs) / 2 / (now - turn.sliceStart);
   turn.sliceSize = Math.min(Math.floor(fitInHalfATurn) || 1, BATCH);
   turn.sliceStart = now;
+  if (delivered === collected && sleepUntilFinished(worthWaking())) return;
   if (now < turn.deadline && turn.requestsLeft > 0) deliverSlice();
   else setImmediate(beginTurn);
 }

@@ -109,8 +109,8 @@ private:
     Napi::Value collect(Arguments info) { return Napi::Number::New(info.Env(), hub_->collect()); }
 
     Napi::Value sleep(Arguments info) {
-        if (!info[0].As<Napi::Boolean>()) waker_.Unref(info.Env());
-        return Napi::Boolean::New(info.Env(), hub_->sleep());
+        if (!info[1].As<Napi::Boolean>()) waker_.Unref(info.Env());
+        return Napi::Boolean::New(info.Env(), hub_->sleep(integer(info[0])));
     }
 
     template <Task::State state> Napi::Value count(Arguments info) {

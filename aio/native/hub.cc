@@ -160,18 +160,24 @@ void Hub::finish(Task &task) {
     // The exchange publishes the task: from then on it is JavaScript's, and may be reused at once.
     request *top = finished_.load(std::memory_order_relaxed);
     do {
-        task.next = top == &asleep_ ? nullptr : top;
+        task.next = top;
     } while (!finished_.compare_exchange_weak(top, &task, std::memory_order_release, std::memory_order_relaxed));
 
-    if (top != &asleep_) return;
-    std::lock_guard<std::mutex> guard(wake_lock_);
-    if (wake_) wake_();
+    // Here and in sleep(), each side writes its count before it reads the other's, so one sees the other.
+    uint64_t count = ++finished_count_;
+    if (count != wake_at_count_) return;
+    {
+        std::lock_guard<std::mutex> guard(wake_lock_);
+        if (wake_) wake_();
+    }
+    // If the JavaScript thread was woken on this core, it would wait here until the queue had run dry.
+    std::this_thread::yield();
 }
 
 size_t Hub::collect() {
     request *top = finished_.exchange(nullptr, std::memory_order_acquire);
     size_t count = 0;
-    for (; top && top != &asleep_; top = top->next) {
+    for (; top; top = top->next) {
         Task &ended = *static_cast<Task *>(top);
         prefetch(ended.slot);
         ended.state.store(State::FREE, std::memory_order_relaxed);
@@ -179,13 +185,14 @@ size_t Hub::collect() {
         if (ended.call->effect == Effect::CLOSES && ended.result == -ECANCELED) owned_fds.insert(ended.integer(0));
         shared_->finished[count++] = &ended - tasks_.data();
     }
+    collected_count_ += count;
     std::reverse(shared_->finished, shared_->finished + count);
     return count;
 }
 
-bool Hub::sleep() {
-    request *nothing = nullptr;
-    return finished_.compare_exchange_strong(nothing, &asleep_);
+bool Hub::sleep(size_t count) {
+    wake_at_count_ = collected_count_ + count;
+    return finished_count_ < collected_count_ + count;
 }
 
 // A task that is still queued may sit behind blocked helpers for ever, and need not be waited for:

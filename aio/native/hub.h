@@ -17,7 +17,7 @@ public:
         alignas(64) Slot slots[SLOT_COUNT];
     };
 
-    // `wake` is called on a helper, for the first task to finish after sleep().
+    // `wake` is called on a helper, when as many tasks have finished as sleep() asked for.
     explicit Hub(std::function<void()> wake);
     ~Hub();
 
@@ -31,7 +31,7 @@ public:
     void run_here(Task &);
     void submit(size_t count); // the first entries of `submitted`
     size_t collect();          // fills `finished`, oldest first
-    bool sleep();              // false if there is something to collect
+    bool sleep(size_t count);  // false if that many can be collected already
 
     // Descriptors to close if the thread ends while they are open.
     std::unordered_set<int> owned_fds;
@@ -52,10 +52,12 @@ private:
     std::vector<Task> tasks_;
     engine *engine_ = nullptr;
 
-    // A stack of finished tasks, or the address of `asleep_` while JavaScript waits for one.
-    request asleep_{};
-    std::atomic<request *> finished_{&asleep_};
+    uint64_t collected_count_ = 0;
 
-    std::mutex wake_lock_;
+    // Helpers write these for every task, so they share a cache line with nothing else.
+    alignas(64) std::atomic<request *> finished_{nullptr}; // a stack
+    std::atomic<uint64_t> finished_count_{0}, wake_at_count_{1};
+
+    alignas(64) std::mutex wake_lock_;
     std::function<void()> wake_;
 };

@@ -1,9 +1,9 @@
 /**
  * One timed job of the `aio` suite, in a process of its own and with default settings. It prints a Report.
  *
- *   aio-job.js JOB FILE-OF-PATHS PASSES
+ *   aio-job.js JOB FILE-OF-PATHS [DIRECTORY]
  *
- * Only the last pass is timed.
+ * Given a directory, it first rehearses there, so that the timed run finds the code compiled.
  */
 import { readFileSync } from 'node:fs';
 import * as fs from 'node:fs/promises';
@@ -22,6 +22,7 @@ export interface Report extends Sample {
 type Job = (paths: string[]) => Promise<number>;
 
 const OUTSTANDING = 256;
+const REHEARSED_PATHS = 100_000;
 
 function eachPath<T>(call: (path: string) => Promise<T>, sizeOf: (result: T) => number): Job {
   return async (paths) => {
@@ -89,7 +90,12 @@ async function time(job: Job, paths: string[], watchLoop: boolean): Promise<Repo
   return { wallMs, cpuMs: (user + system) / 1000, output, peakMiB: peakMiB(), delayMs: delay.percentile(99) / 1e6 };
 }
 
-const [name, list, passes] = process.argv.slice(2) as [JobName, string, string];
+const [name, list, rehearsal] = process.argv.slice(2) as [JobName, string, string?];
 const paths = readFileSync(list, 'utf8').split('\0');
-for (let pass = 1; pass < Number(passes); pass++) await JOBS[name](paths);
+if (rehearsal) {
+  const stage = process.cwd();
+  process.chdir(rehearsal);
+  for (let done = 0; done < REHEARSED_PATHS; done += paths.length) await JOBS[name](paths);
+  process.chdir(stage);
+}
 console.log(JSON.stringify(await time(JOBS[name], paths, name.endsWith('feed'))));

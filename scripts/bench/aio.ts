@@ -21,6 +21,7 @@ const KINDS = Object.keys(FILES) as Kind[];
 
 /** A tree of small files on one kind of storage, and the jobs that can be run on it. */
 class Course {
+  readonly #tree: string;
   readonly #place: Place;
   readonly #list: string;
 
@@ -28,23 +29,24 @@ class Course {
     bench: Bench,
     readonly storage: Kind,
   ) {
-    const tree = uniformTree(bench.folder(), bench.options.files ?? FILES[storage], FILES_PER_DIRECTORY, FILE_BYTES);
-    this.#place = bench.place(storage, tree);
+    this.#tree = uniformTree(bench.folder(), bench.options.files ?? FILES[storage], FILES_PER_DIRECTORY, FILE_BYTES);
+    this.#place = bench.place(storage, this.#tree);
     this.#list = join(bench.folder(), 'paths');
-    writeFileSync(this.#list, listFiles(tree).join('\0'));
+    writeFileSync(this.#list, listFiles(this.#tree).join('\0'));
   }
 
-  node(job: JobName, passes = 1): () => Promise<Report> {
-    return () => this.#run(process.execPath, 'dist/scripts/bench/aio-job.js', job, passes);
+  node(job: JobName, rehearse = false): () => Promise<Report> {
+    return () => this.#run(process.execPath, 'dist/scripts/bench/aio-job.js', job, rehearse);
   }
 
-  perl(threads: number, passes: number): Variant {
-    return () => this.#run('perl', 'scripts/bench/aio-job.pl', String(threads), passes);
+  perl(threads: number, rehearse: boolean): Variant {
+    return () => this.#run('perl', 'scripts/bench/aio-job.pl', String(threads), rehearse);
   }
 
-  #run(program: string, script: string, job: string, passes: number): Promise<Report> {
+  #run(program: string, script: string, job: string, rehearse: boolean): Promise<Report> {
     return this.#place.use((cwd) => {
-      const run = spawnSync(program, [packagePath(script), job, this.#list, String(passes)], { cwd, encoding: 'utf8' });
+      const args = [packagePath(script), job, this.#list, ...(rehearse ? [this.#tree] : [])];
+      const run = spawnSync(program, args, { cwd, encoding: 'utf8' });
       if (run.status !== 0) throw new Failure(`${script} ${job} failed: ${run.error?.message ?? run.stderr}`);
       return JSON.parse(run.stdout) as Report;
     });
@@ -63,17 +65,18 @@ function against(rival: string, theirs: JobName, ours: JobName, targets: Record<
 async function againstPerl(bench: Bench, course: Course, row: string): Promise<void> {
   if (spawnSync('perl', ['-MIO::AIO', '-e', '']).status !== 0) return report(`skipping ${row}: Perl has no IO::AIO`);
   const { storage } = course;
-  const trials = await bench.alternate(Object.fromEntries(PERL_THREADS[storage].map((n) => [n, course.perl(n, 1)])));
+  const trials = await bench.alternate(
+    Object.fromEntries(PERL_THREADS[storage].map((n) => [n, course.perl(n, false)])),
+  );
   const threads = Number(Object.values(trials).sort((a, b) => a.wallMs - b.wallMs)[0]?.name);
 
-  // A second pass shows Node once it has compiled the code. Slow storage would no longer be cold for it.
-  for (const passes of storage === 'cached' ? [1, 2] : [1]) {
+  for (const rehearse of [false, true]) {
     const { perl, aio } = await bench.alternate({
-      perl: course.perl(threads, passes),
-      aio: course.node('aio lstat', passes),
+      perl: course.perl(threads, rehearse),
+      aio: course.node('aio lstat', rehearse),
     });
     const baseline = { ...perl, name: `IO::AIO, ${threads} threads` };
-    bench.record({ row: passes > 1 ? `${row}, second pass` : row, storage, baseline, subject: aio, atLeast: 1 });
+    bench.record({ row: rehearse ? `${row}, rehearsed` : row, storage, baseline, subject: aio, atLeast: 1 });
   }
 }
 
