@@ -1,7 +1,8 @@
 /** Which graphs a run has: the built-in ones and the user's plugins. */
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import type { LoadedPlugin } from '../plugins/compiler/cache.js';
 import type { Manifest } from '../plugins/compiler/manifest.js';
+import { loadPlugin } from './compiler.js';
 import { UsageError } from './errors.js';
 import type { Environment } from './launch/environment.js';
 import { preloadedAfterShim } from './launch/preload.js';
@@ -16,11 +17,6 @@ export interface Graphs {
   readonly inheritedLibraries: readonly string[];
   /** The names of the built-in graphs that are to apply to every program. */
   readonly widened: readonly string[];
-}
-
-interface Plugin {
-  readonly manifest: Manifest;
-  readonly library: string;
 }
 
 const SHIPPED = packagePath('plugins/builtin');
@@ -47,42 +43,47 @@ export function describeChoices(graphs: readonly Manifest[]): string {
 }
 
 /** The file that a user means by a path, or by the name of a plugin that ships. */
-export function pluginFile(fileOrName: string, subject = ''): string {
+function pluginFile(fileOrName: string, subject = ''): string {
   const builtins = builtinGraphs();
   const builtin = findGraph(builtins, fileOrName);
   if (builtin) return `${SHIPPED}/${builtin.name}.ts`;
   const onDemand = onDemandPlugins();
   if (onDemand.includes(fileOrName)) return `${SHIPPED}/${fileOrName}/index.ts`;
-  if (existsSync(fileOrName)) return fileOrName;
+  if (existsSync(fileOrName) && statSync(fileOrName).isFile()) return fileOrName;
   const choices = [describeChoices(builtins), ...onDemand].join(', ');
   throw new UsageError(`${subject}'${fileOrName}' is neither a file nor a plugin that ships; those are ${choices}`);
 }
 
-async function load(file: string, program?: string): Promise<Plugin> {
-  const cache = '../plugins/compiler/cache.js';
-  const { loadPlugin } = (await import(cache)) as { loadPlugin: (file: string, options: object) => Promise<Plugin> };
-  return loadPlugin(file, { program });
+export function pluginSource(fileOrName: string): string {
+  const file = pluginFile(fileOrName);
+  if (file.endsWith('.so')) throw new UsageError(`${file} is compiled already; name the .ts file that it came from`);
+  return file;
+}
+
+export function isLinkedIn(idOrName: string): boolean {
+  return findGraph(builtinGraphs(), idOrName) !== undefined;
 }
 
 /** Whatever else follows the shim in LD_PRELOAD is not ours, and is left alone. */
-async function inheritedPlugins(environment: Environment): Promise<Plugin[]> {
+async function inheritedPlugins(environment: Environment): Promise<LoadedPlugin[]> {
+  const candidates = preloadedAfterShim(environment).filter((library) => library.endsWith('.so'));
   const found = await Promise.allSettled(
-    preloadedAfterShim(environment).map(async (library) => ({ ...(await load(library)), library })),
+    candidates.map(async (library) => ({ ...(await loadPlugin(library)), library })),
   );
   return found.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
 }
 
-async function namedPlugins(filesOrNames: readonly string[], program: string | undefined): Promise<Plugin[]> {
-  const byId = new Map<number, Plugin & { source: string }>();
+async function namedPlugins(filesOrNames: readonly string[], program: string | undefined): Promise<LoadedPlugin[]> {
+  const byId = new Map<number, LoadedPlugin & { source: string }>();
   for (const source of filesOrNames) {
-    const { manifest, library } = await load(pluginFile(source, '--plugin: '), program);
+    const { manifest, library } = await loadPlugin(pluginFile(source, '--plugin: '), program);
     const rival = byId.get(manifest.id);
-    if (rival && rival.library !== resolve(library)) {
+    if (rival && rival.library !== library) {
       throw new UsageError(
         `--plugin: ${rival.source} and ${source} both have the id ${manifest.id}; change one of them`,
       );
     }
-    byId.set(manifest.id, { manifest, library: resolve(library), source });
+    byId.set(manifest.id, { manifest, library: library, source });
   }
   return [...byId.values()];
 }

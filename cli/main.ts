@@ -14,6 +14,8 @@ const COMMANDS: Record<string, () => Promise<{ default: () => Command }>> = {
   tune: () => import('./commands/tune.js'),
   doctor: () => import('./commands/doctor.js'),
   new: () => import('./commands/new.js'),
+  build: () => import('./commands/build.js'),
+  graph: () => import('./commands/graph.js'),
   verify: () => import('./commands/verify.js'),
 };
 

@@ -5,7 +5,7 @@ import { Command } from 'commander';
 import { causeOf, UsageError } from '../errors.js';
 import { formatDuration, formatRatio, formatTable, type Rows } from '../format.js';
 import { loadGraphs } from '../graphs.js';
-import { findObstacle, findProgram } from '../launch/binary.js';
+import { findObstacle, requireProgram } from '../launch/binary.js';
 import { caller } from '../launch/caller.js';
 import { whyNoRing } from '../machine/ring.js';
 import { fileSystemOf, profileStorage, type StorageProfile } from '../machine/storage.js';
@@ -28,9 +28,7 @@ function resolveDirectory(path: string): string {
 }
 
 async function examineProgram(name: string): Promise<Rows> {
-  const path = findProgram(name, caller.environment);
-  if (path === undefined)
-    throw new UsageError(`there is no program '${name}' that you can run; check its name and PATH`);
+  const path = requireProgram(name, caller.environment);
   const obstacle = findObstacle(path);
   if (obstacle) return [['program', `${path} gains nothing: it ${obstacle.reason}`]];
   const { all } = await loadGraphs([], caller.environment);

@@ -1,5 +1,6 @@
 /** Finds a command's binary, and tells whether the shim can do anything for it. */
 import { accessSync, closeSync, constants, fstatSync, openSync, type Stats, statSync } from 'node:fs';
+import { UsageError } from '../errors.js';
 import { type Elf, readAt, readElf } from './elf.js';
 import type { Environment } from './environment.js';
 
@@ -33,6 +34,13 @@ export function findProgram(name: string, environment: Environment): string | un
       return false;
     }
   });
+}
+
+/** For a program that is examined rather than run. */
+export function requireProgram(name: string, environment: Environment): string {
+  const path = findProgram(name, environment);
+  if (path !== undefined) return path;
+  throw new UsageError(`there is no program '${name}' that you can run; check its name and PATH`);
 }
 
 function gainsPrivileges({ mode, uid, gid }: Stats): boolean {

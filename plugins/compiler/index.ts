@@ -9,6 +9,7 @@
 import { resolve } from 'node:path';
 import { type Compilation, emitC, emitRelinkStubs } from './emit/c.js';
 import { emitDot } from './emit/dot.js';
+import { errorAt } from './error.js';
 import type { Graph } from './ir.js';
 import { lowerGraph } from './lower/graph.js';
 import type { Manifest } from './manifest.js';
@@ -73,6 +74,10 @@ export async function buildPlugin(file: string, output: string, search: SymbolSe
 /** Returns what to add to the program's link command. The object does not hold the graph, which can change freely. */
 export function buildWrapObject(file: string, output: string, search: SymbolSearch = {}): Promise<string[]> {
   return withCompilation(file, search, async ({ manifest }, workshop) => {
+    if (manifest.wraps.length === 0) {
+      const remedy = 'Its programs need no relinking: leave out --wrap.';
+      throw errorAt(workshop.definition.location, `${manifest.name} wraps no function`, remedy);
+    }
     await compileGenerated(workshop, emitRelinkStubs(manifest.wraps), output);
     return [output, ...manifest.wraps.map((symbol) => `-Wl,--wrap=${symbol}`), '-ldl'];
   });

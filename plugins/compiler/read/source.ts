@@ -18,6 +18,8 @@ const OPTIONS: ts.CompilerOptions = {
   paths: { 'foreactor/plugin': [SDK_ENTRY] },
 };
 
+const EDITOR_HINT = '/cli/editor.d.ts';
+
 function locationAt(file: ts.SourceFile, position: number): Location {
   const { line, character } = file.getLineAndCharacterOfPosition(position);
   return { file: file.fileName, line: line + 1, column: character + 1 };
@@ -75,6 +77,19 @@ function assertReadable(file: string): void {
   }
 }
 
+/** `foreactor new` points editors at an installation's SDK. That may have moved, and it would hide our own. */
+function createHost(): ts.CompilerHost {
+  const host = ts.createCompilerHost(OPTIONS);
+  return {
+    ...host,
+    getSourceFile(...request) {
+      const file = host.getSourceFile(...request);
+      if (file) file.referencedFiles = file.referencedFiles.filter(({ fileName }) => !fileName.endsWith(EDITOR_HINT));
+      return file;
+    },
+  };
+}
+
 export class Source {
   readonly checker: ts.TypeChecker;
   readonly main: ts.SourceFile;
@@ -83,7 +98,7 @@ export class Source {
 
   constructor(file: string) {
     assertReadable(file);
-    const program = ts.createProgram([file], OPTIONS);
+    const program = ts.createProgram([file], OPTIONS, createHost());
     const main = program.getSourceFile(file);
     if (!main) throw new PluginError(`${file}: cannot read the plugin`);
     this.main = main;
