@@ -1,5 +1,5 @@
 /** The parts of btree.h that the plugins use. */
-import type { InlineArray, Struct, u32, u64 } from 'foreactor/plugin';
+import type { Pointer, Struct, u32, u64 } from 'foreactor/plugin';
 
 export declare const BTREE_PAGE_BYTES: number, BTREE_FANOUT: number;
 
@@ -12,5 +12,5 @@ export interface Node extends Struct<'struct btree_node'> {
   page: u64;
   level: u32;
   count: u32;
-  entries: InlineArray<Entry>;
+  entries: Pointer<Entry>;
 }
