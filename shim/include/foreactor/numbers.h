@@ -12,8 +12,12 @@ static inline double js_abs(double x) { return __builtin_fabs(x); }
 static inline double js_trunc(double x) { return js_abs(x) < JS_WHOLE ? __builtin_copysign((double)(int64_t)x, x) : x; }
 static inline double js_floor(double x) { return js_trunc(x) > x ? js_trunc(x) - 1 : js_trunc(x); }
 static inline double js_ceil(double x) { return -js_floor(-x); }
-static inline double js_min(double a, double b) { return a < b || __builtin_isnan(a) ? a : b; }
-static inline double js_max(double a, double b) { return a > b || __builtin_isnan(a) ? a : b; }
+
+// Here -0 is less than 0, and NaN wins.
+static inline double js_min(double a, double b) {
+    return a < b || __builtin_isnan(a) || (a == b && __builtin_signbit(a)) ? a : b;
+}
+static inline double js_max(double a, double b) { return -js_min(-a, -b); }
 
 // Long division in base two, in which every subtraction is exact.
 static inline double js_remainder(double dividend, double divisor) {
