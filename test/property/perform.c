@@ -1,0 +1,275 @@
+// usage: perform SCRIPT    Makes the file calls of a script from ./scripts.ts, and prints a line for each result.
+//
+// A line of the script is `verb place place number number`. A place is a path, or `@n` for the entry that the walk
+// will reach in n steps, which is where the shim is. No path has `..` in it, so all stay inside the working directory.
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { MOST_LINES = 4096, MOST_LEVELS = 8, MOST_ENTRIES = 128, NAME_BYTES = 64, SLOTS = 4, WALKERS = 3 };
+enum { BLOCK_BYTES = 4096, UNTOUCHED = EDOM, FIRST_OWN_FD = 3 };
+
+struct line {
+    char verb[16], places[2][NAME_BYTES];
+    int a, b;
+};
+
+struct place {
+    int directory;
+    const char *name;
+};
+
+struct level {
+    int fd, count, next;
+    char names[MOST_ENTRIES][NAME_BYTES];
+};
+
+struct walker {
+    FILE *report;
+    bool alone; // descriptor numbers depend on timing while other threads open files
+    int depth;
+    struct level levels[MOST_LEVELS];
+    _Alignas(BLOCK_BYTES) unsigned char data[2 * BLOCK_BYTES];
+};
+
+static struct line script[MOST_LINES];
+static struct walker walker = {.alone = true};
+static int slots[SLOTS] = {-1, -1, -1, -1};
+
+static long show(struct walker *w, const char *call, long result) {
+    fprintf(w->report, "\n%s = %ld/%d", call, result, errno);
+    return result;
+}
+
+#define SHOW(w, call) (errno = UNTOUCHED, show(w, #call, (long)(call)))
+
+static void show_data(struct walker *w, long size_bytes) {
+    unsigned hash = 0;
+    for (long i = 0; i < size_bytes; i++) hash = hash * 31 + w->data[i];
+    fprintf(w->report, " data=%x", hash);
+}
+
+static mode_t show_stat(struct walker *w, struct place at, int flags) {
+    struct stat status;
+    if (SHOW(w, fstatat(at.directory, at.name, &status, flags))) return 0;
+    long size_bytes = S_ISDIR(status.st_mode) ? 0 : status.st_size;
+    fprintf(w->report, " %s mode=%o size=%ld links=%ld", at.name, status.st_mode, size_bytes, (long)status.st_nlink);
+    return status.st_mode;
+}
+
+static int show_open(struct walker *w, struct place at, int flags) {
+    errno = UNTOUCHED;
+    int fd = openat(at.directory, at.name, flags, 0666);
+    show(w, "openat", w->alone || fd < 0 ? fd : 0);
+    if (fd >= 0) fprintf(w->report, " flags=%o,%d", fcntl(fd, F_GETFL), fcntl(fd, F_GETFD));
+    return fd;
+}
+
+static void show_link(struct walker *w, struct place at) {
+    show_data(w, SHOW(w, readlinkat(at.directory, at.name, (char *)w->data, NAME_BYTES)));
+}
+
+static void show_file(struct walker *w, struct place at) {
+    int fd = show_open(w, at, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+    if (fd < 0) return;
+    show_stat(w, (struct place){fd, ""}, AT_EMPTY_PATH);
+    show_data(w, SHOW(w, read(fd, w->data, sizeof w->data)));
+    SHOW(w, close(fd));
+}
+
+// Lists through a duplicate and closes the stream at once, as fts does.
+static void descend(struct walker *w, struct place at) {
+    if (w->depth == MOST_LEVELS) return;
+    int fd = show_open(w, at, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
+    if (fd < 0) return;
+    struct level *level = &w->levels[w->depth++];
+    level->fd = fcntl(fd, F_DUPFD_CLOEXEC, FIRST_OWN_FD);
+    level->count = level->next = 0;
+    DIR *stream = fdopendir(fd);
+    for (const struct dirent *entry; stream && level->count < MOST_ENTRIES;) {
+        if (!SHOW(w, (entry = readdir(stream)) != NULL)) break;
+        fprintf(w->report, " %s type=%d", entry->d_name, entry->d_type);
+        if (entry->d_name[0] != '.') memccpy(level->names[level->count++], entry->d_name, 0, NAME_BYTES);
+    }
+    if (stream) SHOW(w, closedir(stream));
+}
+
+static void visit_next(struct walker *w) {
+    struct level *level = &w->levels[w->depth - 1];
+    if (level->next >= level->count) {
+        SHOW(w, close(level->fd));
+        w->depth--;
+        return;
+    }
+    struct place at = {level->fd, level->names[level->next++]};
+    mode_t mode = show_stat(w, at, AT_SYMLINK_NOFOLLOW);
+    // A name that has gone is tried in every way, so that a stale result of any kind would show.
+    if (!mode || S_ISLNK(mode)) show_link(w, at);
+    if (!mode || S_ISREG(mode)) show_file(w, at);
+    if (!mode || S_ISDIR(mode)) descend(w, at);
+}
+
+static void walk_on(struct walker *w, int steps) {
+    if (!w->depth) descend(w, (struct place){AT_FDCWD, "."});
+    while (steps-- && w->depth) visit_next(w);
+}
+
+static void *walk_apart(void *argument) {
+    walk_on(argument, 20);
+    return NULL;
+}
+
+static void walk_in_parallel(void) {
+    static struct walker walkers[WALKERS];
+    pthread_t threads[WALKERS];
+    char *reports[WALKERS];
+    size_t sizes[WALKERS];
+    for (int i = 0; i < WALKERS; i++) {
+        walkers[i].report = open_memstream(&reports[i], &sizes[i]);
+        if (pthread_create(&threads[i], NULL, walk_apart, &walkers[i])) abort();
+    }
+    for (int i = 0; i < WALKERS; i++) {
+        pthread_join(threads[i], NULL);
+        while (walkers[i].depth) close(walkers[i].levels[--walkers[i].depth].fd);
+        fclose(walkers[i].report);
+        fputs(reports[i], stdout);
+        free(reports[i]);
+    }
+}
+
+static struct place resolve(const char *place) {
+    if (place[0] != '@') return (struct place){AT_FDCWD, place};
+    const struct level *level = &walker.levels[walker.depth ? walker.depth - 1 : 0];
+    if (!walker.depth || !level->count) return (struct place){AT_FDCWD, "n0"};
+    return (struct place){level->fd, level->names[(level->next + atoi(place + 1)) % level->count]};
+}
+
+#define IS(name) (strcmp(line->verb, name) == 0)
+#define DO(call) SHOW(&walker, call)
+
+static void act_on_names(const struct line *line) {
+    struct place at = resolve(line->places[0]), to = resolve(line->places[1]);
+    if (IS("stat")) show_stat(&walker, at, line->a % 2 ? AT_SYMLINK_NOFOLLOW : 0);
+    if (IS("cat")) show_file(&walker, at);
+    if (IS("readlink")) show_link(&walker, at);
+    if (IS("enter")) descend(&walker, at);
+    if (IS("rename")) DO(renameat(at.directory, at.name, to.directory, to.name));
+    if (IS("exchange")) DO(renameat2(at.directory, at.name, to.directory, to.name, RENAME_EXCHANGE));
+    if (IS("link")) DO(linkat(at.directory, at.name, to.directory, to.name, 0));
+    if (IS("symlink")) DO(symlinkat(to.name, at.directory, at.name));
+    if (IS("unlink")) DO(unlinkat(at.directory, at.name, 0));
+    if (IS("rmdir")) DO(unlinkat(at.directory, at.name, AT_REMOVEDIR));
+    if (IS("mkdir")) DO(mkdirat(at.directory, at.name, 0777));
+    if (IS("chmod")) DO(fchmodat(at.directory, at.name, 0700 | line->a, 0));
+    if (IS("truncate")) DO(truncate(at.name, line->b * 1000));
+    if (IS("chdir")) DO(chdir(at.name));
+    if (IS("umask")) DO(umask(line->a & 077));
+}
+
+// A slot keeps its number when that is closed, so later lines act on whatever takes the number next.
+static void act_on_descriptors(const struct line *line) {
+    static const int FLAGS[] = {O_RDONLY,          O_RDONLY | O_DIRECT,        O_RDWR,
+                                O_RDWR | O_DIRECT, O_RDWR | O_CREAT | O_TRUNC, O_WRONLY | O_APPEND,
+                                O_RDWR | O_CREAT,  O_WRONLY | O_CREAT | O_EXCL};
+    struct place at = resolve(line->places[0]);
+    int *slot = &slots[line->a % SLOTS], fd = *slot, other = slots[line->b % SLOTS];
+    if (IS("open")) *slot = show_open(&walker, at, FLAGS[line->b % 8]);
+    if (IS("rawopen")) *slot = (int)DO(syscall(SYS_openat, at.directory, at.name, FLAGS[line->b % 4]));
+    if (IS("walkfd") && walker.depth) *slot = walker.levels[walker.depth - 1].fd;
+    if (IS("close")) DO(close(fd));
+    if (IS("rawclose")) DO(syscall(SYS_close, fd));
+    if (IS("closefrom")) DO(close_range(FIRST_OWN_FD + line->a, ~0U, 0));
+    if (IS("dup")) *slot = (int)DO(dup(other));
+    if (IS("dup2")) DO(dup2(other, fd));
+    if (IS("rawdup3")) DO(syscall(SYS_dup3, other, fd, 0));
+    if (IS("fclose")) {
+        FILE *file = fdopen(fd, "r");
+        DO(file ? fclose(file) : -1);
+    }
+}
+
+static void act_on_contents(const struct line *line) {
+    int fd = slots[line->a % SLOTS], other = slots[line->b % SLOTS];
+    unsigned char *data = memset(walker.data, 'a' + line->a % 26, BLOCK_BYTES);
+    static off_t next_block[SLOTS];
+    off_t at = (off_t)(line->b % 24) * BLOCK_BYTES, *block = &next_block[line->a % SLOTS];
+    for (int i = line->b % 8; IS("reads") && i >= 0; i--) show_data(&walker, DO(read(fd, data, BLOCK_BYTES)));
+    for (int i = line->b % 8; IS("preads") && i >= 0; i--, *block = (*block + 1) % 24)
+        show_data(&walker, DO(pread(fd, data, BLOCK_BYTES, *block * BLOCK_BYTES)));
+    if (IS("write")) DO(write(fd, data, line->b % 2 ? BLOCK_BYTES : line->b));
+    if (IS("pwrite")) DO(pwrite(fd, data, BLOCK_BYTES, at));
+    if (IS("ftruncate")) DO(ftruncate(fd, at));
+    if (IS("lseek")) DO(lseek(fd, at, SEEK_SET));
+    if (IS("fstat")) show_stat(&walker, (struct place){fd, ""}, AT_EMPTY_PATH);
+    if (IS("copy")) DO(copy_file_range(fd, NULL, other, NULL, BLOCK_BYTES, 0));
+    if (IS("fputs")) {
+        FILE *file = fopen(resolve(line->places[0]).name, "r+");
+        DO(file ? fputs("by stdio", file) + fclose(file) : -1);
+    }
+}
+
+struct part {
+    const struct line *first, *end;
+};
+
+static void *perform(void *part);
+
+static void perform_in_child(struct part part) {
+    fflush(stdout);
+    pid_t child = fork();
+    if (child == 0) {
+        perform(&part);
+        exit(0);
+    }
+    int status;
+    DO(waitpid(child, &status, 0) == child ? status : -1);
+}
+
+static void perform_in_thread(struct part part) {
+    pthread_t thread;
+    if (pthread_create(&thread, NULL, perform, &part)) abort();
+    pthread_join(thread, NULL);
+}
+
+static void *perform(void *part) {
+    const struct line *end = ((struct part *)part)->end;
+    for (const struct line *line = ((struct part *)part)->first; line < end; line++) {
+        act_on_names(line);
+        act_on_descriptors(line);
+        act_on_contents(line);
+        if (IS("walk")) walk_on(&walker, line->a % 8 + 1);
+        if (IS("skip") && walker.depth) walker.levels[walker.depth - 1].next += line->a % 4;
+        if (IS("parallel")) walk_in_parallel();
+        // The shim drops its results after any sleep that it sees.
+        if (IS("pause")) syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = line->a * 20000L}, NULL);
+        if (!IS("fork") && !IS("thread")) continue;
+
+        long length = line->a % 8 < end - line ? line->a % 8 : 0;
+        (IS("fork") ? perform_in_child : perform_in_thread)((struct part){line + 1, line + 1 + length});
+        line += length;
+    }
+    return NULL;
+}
+
+int main(int argc, char **argv) {
+    FILE *file = argc == 2 ? fopen(argv[1], "r") : NULL;
+    if (!file) return EXIT_FAILURE;
+    struct line *end = script;
+    while (end < script + MOST_LINES &&
+           fscanf(file, "%15s %63s %63s %d %d", end->verb, end->places[0], end->places[1], &end->a, &end->b) == 5)
+        end++;
+    fclose(file);
+
+    walker.report = stdout;
+    perform(&(struct part){script, end});
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,36 @@
+TEST_PACKAGES += fakeroot git perl python3 rsync sqlite3
+
+# The programs name each spelling of a call themselves, so the headers must not choose one for them.
+TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
+PROPERTY_PRODUCTS := $(addprefix build/test/,perform replay)
+TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so)
+
+build/test:
+	@mkdir -p $@
+
+build/test/scenarios: $(wildcard test/transparency/scenarios/*) | build/test
+	$(CC) $(TEST_CFLAGS) $(filter %.c,$^) -lutil -o $@
+
+build/test/%.so: test/transparency/programs/%.c | build/test
+	$(CC) $(TEST_CFLAGS) -shared -fPIC $< -o $@
+
+build/test/perform: test/property/perform.c | build/test
+	$(CC) $(TEST_CFLAGS) $< -o $@
+
+# A plugin can wrap a function with no relink when it lies in a shared library.
+build/test/libreplay.so: test/property/replay.c | build/test
+	$(CC) $(TEST_CFLAGS) -shared -fPIC -fsemantic-interposition -Wl,-soname,$(@F) $< -o $@
+
+build/test/replay: build/test/libreplay.so
+	$(CC) $< -Wl,-rpath,'$$ORIGIN' -o $@
+
+# The properties at length, from a new seed unless one is given.
+SOAK_SEED ?= $(shell date +%j%H%M | sed 's/^0*//')
+SOAK_CALLS ?= 1000000
+SOAK_PLUGINS ?= 50
+SOAK_ENTRIES ?= 1000000
+
+.PHONY: soak
+soak: all $(TEST_PRODUCTS)
+	SOAK_SEED=$(SOAK_SEED) SOAK_CALLS=$(SOAK_CALLS) SOAK_PLUGINS=$(SOAK_PLUGINS) SOAK_ENTRIES=$(SOAK_ENTRIES) \
+	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees

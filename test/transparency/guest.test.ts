@@ -1,0 +1,119 @@
+import { describe, expect, test } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
+import { ENGINES, expectActive, expectSameAsPlain, GRAPH, outcome, run, SHIM } from '../support/shim.js';
+import {
+  compare,
+  compareScript,
+  compareServed,
+  eachScenario,
+  ENTRIES,
+  makeFixture,
+  SCENARIOS,
+  skipUnlessWorks,
+  WALKING,
+} from './harness.js';
+
+const served = (name) => compareServed(name);
+
+describe('what is not a pure call on a file passes through', () => {
+  eachScenario('passed_', served);
+
+  test('in a pipeline', async () => {
+    const { plain } = await compareScript('echo hi | cat; tar c files | cat | tar t | wc -l', [
+      GRAPH.tar,
+      GRAPH.stream,
+    ]);
+    expect(plain.stdout).toBe(`hi\n${ENTRIES + 1}\n`);
+  });
+});
+
+describe('every spelling of a call is known, and leaves errno alone', () => {
+  eachScenario('spelled_', async (name) => {
+    const runs = await compareServed(name);
+    expect(runs.plain.stdout.match(/ = .*/g).filter((result) => !result.endsWith('errno untouched'))).toEqual([]);
+    for (const engine of ENGINES) expect(runs[engine].counters.warmed).toBeGreaterThan(0);
+  });
+});
+
+describe('fortify checks still abort', () => {
+  eachScenario('fortified_', async (name) => {
+    const { plain } = await expectSameAsPlain([SCENARIOS, name], WALKING);
+    expect(plain.signal).toBe('SIGABRT');
+  });
+});
+
+describe("the descriptor table is the program's", () => {
+  eachScenario('numbers_', (name) => compare(name));
+  eachScenario('cleared_', served);
+  eachScenario('pipe_ends_when_closed', served);
+
+  test('under ulimit -n 20', async () => {
+    const script = 'ulimit -n 20; tar c . | tar xO; grep -r f nested; du -ab nested';
+    const { plain } = await compareScript(script, [GRAPH.tar, GRAPH.grep, GRAPH.du]);
+    expect(plain).toMatchObject({ status: 0, stderr: '' });
+  });
+});
+
+describe('fork, vfork, posix_spawn and exec', () => eachScenario('child_', served));
+describe('threads', () => eachScenario('threads_', (name) => compare(name)));
+describe('signals', () => eachScenario('signals_', served));
+
+test('calls work before the constructor, after the destructor and inside an allocator', async () => {
+  const library = packagePath('build/test/early-and-late.so');
+  const command = [SCENARIOS, 'undisturbed_nested'];
+  const plain = await run('plain', command, { ...WALKING, env: { LD_PRELOAD: library } });
+  expect(plain.stdout).toMatch(/^before: \d+ bytes\n.*after: \d+ bytes\n$/s);
+  for (const engine of ENGINES) {
+    for (const preload of [
+      [SHIM, library],
+      [library, SHIM],
+    ]) {
+      const shimmed = await run(engine, command, { ...WALKING, preload });
+      expect(outcome(shimmed)).toEqual(outcome(plain));
+      expectActive(engine, shimmed);
+    }
+  }
+});
+
+describe('beside fakeroot, the archive has the faked owners', () => {
+  const archive = 'tar c --mtime=@0 --numeric-owner files nested | tar tv --numeric-owner';
+
+  test.concurrent.for([
+    ['fakeroot first', '$LD_PRELOAD'],
+    ['the shim first', '$(tr ": " "\\n\\n" <<<"$LD_PRELOAD" | sed -n "/fakeroot/{h;d};p;\\${x;p}" | paste -sd:)'],
+  ])('%s', async ([, order]) => {
+    const script = `chown -R 123:456 files nested; LD_PRELOAD=${order}; ${archive}`;
+    const { plain } = await expectSameAsPlain(['fakeroot', 'bash', '-c', script], {
+      graphs: [GRAPH.tar],
+      cwd: makeFixture,
+    });
+    expect(plain.stdout).toContain('123/456');
+  });
+});
+
+describe('with io_uring refused', () => {
+  async function expectEngines(name, engines) {
+    const plain = await run('plain', [SCENARIOS, name], WALKING);
+    expect(plain).toMatchObject({ status: 0, stderr: '' });
+    for (const engine of ENGINES) {
+      const refused = await run(engine, [SCENARIOS, name], WALKING);
+      expect(outcome(refused)).toEqual(outcome(plain));
+      expect(refused.counters.processes).toBeGreaterThan(0);
+      expect(refused.counters.engines).toEqual(engines);
+      expect(refused.counters.preIssued > 0).toBe(engines.length > 0);
+    }
+  }
+
+  describe('the pool takes over', () => eachScenario('ring_refused_', (name) => expectEngines(name, ['pool'])));
+  describe('and helpers too, calls are plain', () =>
+    eachScenario('helpers_refused_', (name) => expectEngines(name, [])));
+});
+
+describe('the shim stands down before the program confines itself', () => {
+  eachScenario('confined_', async (name, context) => {
+    if (name.endsWith('unshare')) skipUnlessWorks(context, 'unshare', '--user', 'true');
+    if (name.endsWith('setns')) skipUnlessWorks(context, 'nsenter', '--mount=/proc/self/ns/mnt', 'true');
+    const { plain } = await compareServed(name);
+    expect(plain.stdout).toContain('= 0, errno untouched');
+  });
+});

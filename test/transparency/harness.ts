@@ -1,0 +1,111 @@
+/** Runs the programs in scenarios/ plain, on the pool and on the ring. */
+import { execFileSync, spawnSync } from 'node:child_process';
+import { chmodSync, closeSync, constants, mkdirSync, mkdtempSync, openSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, expect, test, type TestContext } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
+import { ENGINES, expectSameAsPlain, GRAPH, type Mode, type Run, type RunOptions } from '../support/shim.js';
+
+export const SCENARIOS = packagePath('build/test/scenarios');
+export const ENTRIES = 24;
+
+const root = mkdtempSync(join(tmpdir(), 'transparency-'));
+// Node cannot remove paths that are longer than PATH_MAX.
+afterAll(() => void execFileSync('rm', ['-rf', root]));
+
+export function newFolder(): string {
+  const folder = mkdtempSync(join(root, 'run-'));
+  chmodSync(folder, 0o755);
+  return folder;
+}
+
+/** Every file holds its own path, and only its owner and group may read it. */
+export function makeFiles(folder: string, directory: string, count: number): void {
+  mkdirSync(join(folder, directory), { recursive: true });
+  for (let i = 0; i < count; i++) {
+    writeFileSync(join(folder, directory, `f${i}`), `${directory}/f${i}`, { mode: 0o640 });
+  }
+}
+
+export function makeFixture(): string {
+  const folder = newFolder();
+  makeFiles(folder, 'files', ENTRIES);
+  makeFiles(folder, 'others', ENTRIES);
+  for (let i = 0; i < 8; i++) makeFiles(folder, `nested/d${i}`, 2);
+  mkdirSync(join(folder, 'links'));
+  for (let i = 0; i < ENTRIES; i++) symlinkSync(`../files/f${i}`, join(folder, 'links', `l${i}`));
+  symlinkSync('files', join(folder, 'alias'));
+  writeFileSync(join(folder, 'spare'), 'the spare file');
+  return folder;
+}
+
+function makeBlocks(): string {
+  const folder = newFolder();
+  for (const name of ['blocks', 'other-blocks']) {
+    const blocks = Array.from({ length: 40 }, (_, i) => `${name} ${i}`.padEnd(4096));
+    writeFileSync(join(folder, name), blocks.join('') + 'a short tail');
+  }
+  return folder;
+}
+
+export const WALKING: RunOptions = {
+  graphs: [GRAPH.tar],
+  argv0: 'tar',
+  depth: 64,
+  cwd: makeFixture,
+  timeoutMs: 30_000,
+};
+export const STREAMING: RunOptions = { ...WALKING, graphs: [GRAPH.stream], cwd: makeBlocks };
+
+/** A test for each scenario whose name starts with the prefix. */
+export function eachScenario(prefix: string, body: (name: string, context: TestContext) => Promise<unknown>): void {
+  const names = execFileSync(SCENARIOS, { encoding: 'utf8' })
+    .split('\n')
+    .filter((name) => name.startsWith(prefix));
+  if (names.length === 0) throw new Error(`no scenario starts with ${prefix}`);
+  test.concurrent.for(names)('%s', body);
+}
+
+/** Checks that the scenario runs to its end, and alike in every mode. */
+export async function compare(name: string, options = WALKING): Promise<Record<Mode, Run>> {
+  const runs = await expectSameAsPlain([SCENARIOS, name], options);
+  expect(runs.plain).toMatchObject({ stderr: '', status: 0 });
+  return runs;
+}
+
+/** The same, for a scenario that proves nothing unless early results were being handed to the program. */
+export async function compareServed(name: string, options = WALKING): Promise<Record<Mode, Run>> {
+  const runs = await compare(name, options);
+  for (const engine of ENGINES) expect(runs[engine].counters.served, `served on the ${engine}`).toBeGreaterThan(0);
+  return runs;
+}
+
+/** Compares a shell script, in which only the programs that the graphs are for will be active. */
+export function compareScript(script: string, graphs: number[], cwd: RunOptions['cwd'] = makeFixture) {
+  return expectSameAsPlain(['bash', '-c', script], { graphs, depth: 64, cwd });
+}
+
+/** Skips the test, with the command's complaint, unless the command works here. */
+export function skipUnlessWorks(context: TestContext, program: string, ...args: string[]): void {
+  const trial = spawnSync(program, args, { encoding: 'utf8' });
+  if (trial.status !== 0) context.skip(trial.error?.message ?? trial.stderr.trim());
+}
+
+export function skipUnlessRoot(context: TestContext): void {
+  if (process.getuid() !== 0) context.skip('needs root');
+}
+
+export function skipWithoutDirectIo(context: TestContext): void {
+  try {
+    closeSync(openSync(join(newFolder(), 'trial'), constants.O_CREAT | constants.O_DIRECT));
+  } catch {
+    context.skip(`${tmpdir()} does not support O_DIRECT`);
+  }
+}
+
+/** Mounts until the test ends, or skips it. The mount point is the last argument. */
+export function mountForTest(context: TestContext, ...args: string[]): void {
+  skipUnlessWorks(context, 'mount', ...args);
+  context.onTestFinished(() => void spawnSync('umount', ['--lazy', args.at(-1)]));
+}

@@ -1,0 +1,143 @@
+// The shim guesses at files that the program never opens.
+#include <signal.h>
+#include <sys/file.h>
+#include <sys/inotify.h>
+
+#include "scenario.h"
+
+// Goes on with the walk past the victim, which the shim will have fetched in vain.
+static void finish_without_victim(struct walk *walk) {
+    visit_next(walk);
+    let_helpers_run();
+    walk->next++;
+    finish_walk(walk);
+    let_helpers_run();
+}
+
+// Asks from another process, since a process never conflicts with its own locks.
+static void show_lock(const char *path) {
+    pid_t child = fork_flushed();
+    if (child == 0) {
+        struct flock lock = {.l_type = F_WRLCK};
+        MUST(fcntl(open(path, O_RDWR), F_GETLK, &lock));
+        puts(lock.l_type == F_UNLCK ? "the lock is lost" : "the lock is held");
+        exit(0);
+    }
+    show_exit(child);
+}
+
+SCENARIO(lock_on_a_guessed_file) {
+    struct walk walk = begin_walk("files", stdout);
+    const char *path = victim_path(&walk);
+    MUST(fcntl(open(path, O_RDWR), F_SETLK, &(struct flock){.l_type = F_WRLCK}));
+    finish_without_victim(&walk);
+    show_lock(path);
+}
+
+// The early open has other flags than the program's, or is too old. Dropping it must not go through the program's
+// table.
+SCENARIO(lock_on_a_file_that_is_opened_again) {
+    struct walk walk = begin_walk("files", stdout);
+    const char *path = victim_path(&walk);
+    MUST(fcntl(open(path, O_RDONLY), F_SETLK, &(struct flock){.l_type = F_RDLCK}));
+    visit_next(&walk);
+    let_helpers_run();
+    SHOW(openat(walk.fd, walk.names[walk.next], O_RDONLY | O_SYNC));
+    walk.next++;
+    finish_walk(&walk);
+    show_lock(path);
+}
+
+// A served file is the program's alone: closing it frees its flock, which a copy in a helper would keep.
+SCENARIO(flock_on_a_served_file) {
+    struct walk walk = begin_walk("files", stdout);
+    for (; walk.next < walk.count; walk.next++) {
+        const char *name = walk.names[walk.next];
+        MUST(fstatat(walk.fd, name, &(struct stat){0}, AT_SYMLINK_NOFOLLOW));
+        int fd = (int)MUST(openat(walk.fd, name, O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
+        MUST(syscall(SYS_flock, fd, LOCK_EX));
+        MUST(close(fd));
+        int again = (int)MUST(syscall(SYS_openat, walk.fd, name, O_RDONLY));
+        SHOW(syscall(SYS_flock, again, LOCK_EX | LOCK_NB));
+        MUST(syscall(SYS_close, again));
+    }
+}
+
+static int watch_opens(const char *path) {
+    int watcher = (int)MUST(inotify_init1(IN_NONBLOCK));
+    MUST(inotify_add_watch(watcher, path, IN_OPEN));
+    return watcher;
+}
+
+static void show_opens(int watcher) {
+    char events[4096];
+    puts(read(watcher, events, sizeof events) > 0 ? "it was opened" : "it was not opened");
+}
+
+SCENARIO(watched_file) {
+    // A first listing tells which entry the victim will be.
+    struct walk first = {.path = "files"};
+    DIR *stream = opendir("files");
+    for (struct dirent *entry; (entry = readdir(stream));) {
+        if (entry->d_name[0] != '.') first.names[first.count++] = strdup(entry->d_name);
+    }
+    first.next = 4;
+    int watcher = watch_opens(victim_path(&first));
+
+    struct walk walk = begin_walk("files", stdout);
+    finish_without_victim(&walk);
+    show_opens(watcher);
+    closedir(stream);
+}
+
+// The test puts FIFOs, devices and the like among the files, and "fifo" is one of them by another name.
+SCENARIO(blocked_writer) {
+    pid_t writer = fork_flushed();
+    if (writer == 0) _exit(open("fifo", O_WRONLY) < 0);
+    let_helpers_run();
+
+    whole_walk("files", stdout);
+    whole_walk("files", stdout);
+    let_helpers_run();
+    MUST(kill(writer, SIGKILL));
+    show_exit(writer);
+}
+
+// Reads every other entry, so that the rest are wrong guesses.
+static void walk_half(const char *path) {
+    struct walk walk = begin_walk(path, stdout);
+    while (walk.next + 1 < walk.count) {
+        visit_next(&walk);
+        walk.next++;
+    }
+    finish_walk(&walk);
+}
+
+SCENARIO(half_of_the_files) { walk_half("files"); }
+SCENARIO(half_of_the_directories) { walk_half("nested"); }
+
+// The test names files on stalled storage as further arguments.
+SCENARIO(early_exit) {
+    MUST(flock(open("spare", O_RDONLY), LOCK_EX));
+    let_helpers_run();
+    let_helpers_run();
+    puts("leaving");
+}
+
+// Opening a file for reading breaks another process's write lease, and blocks until that process gives way.
+SCENARIO(leased_file) {
+    int ends[2];
+    MUST(pipe(ends));
+    struct walk walk = begin_walk("files", stdout);
+    const char *last = walk.names[walk.count - 1];
+    if (fork_flushed() == 0) {
+        signal(SIGIO, SIG_IGN);
+        MUST(close(ends[1]));
+        // The lease is refused while a helper has the file open, and then there is nothing to block on.
+        fcntl(openat(walk.fd, last, O_RDONLY), F_SETLEASE, F_WRLCK);
+        _exit(read(ends[0], &(char){0}, 1) < 0);
+    }
+    let_helpers_run();
+    while (walk.next < walk.count - 1) visit_next(&walk);
+    let_helpers_run();
+}
