@@ -80,7 +80,7 @@ async function namedPlugins(filesOrNames: readonly string[], program: string | u
     const rival = byId.get(manifest.id);
     if (rival && rival.library !== library) {
       throw new UsageError(
-        `--plugin: ${rival.source} and ${source} both have the id ${manifest.id}; change one of them`,
+        `--plugin: ${rival.source} and ${source} both have the id ${manifest.id}; change one of them, at ${rival.manifest.idPlace} or ${manifest.idPlace}`,
       );
     }
     byId.set(manifest.id, { manifest, library: library, source });

@@ -42,7 +42,16 @@ function cacheDirectory(): string {
     return directory;
   } catch {
     // A folder with a known name in /tmp could be another user's, so this one is never used again.
-    return fs.mkdtempSync(join(tmpdir(), 'foreactor-'));
+    return temporaryDirectory();
+  }
+}
+
+function temporaryDirectory(): string {
+  try {
+    return fs.mkdtempSync(resolve(tmpdir(), 'foreactor-'));
+  } catch (error) {
+    const remedy = 'Set XDG_CACHE_HOME to a folder that you can write to.';
+    throw new PluginError(`there is no place for compiled plugins: ${(error as Error).message}\n  ${remedy}`);
   }
 }
 
@@ -65,7 +74,8 @@ export async function loadPlugin(
 ): Promise<LoadedPlugin> {
   if (file.endsWith('.so')) return readCompiled(resolve(file));
   const directory = cacheDirectory();
-  const key = digest(resolve(file), program ?? '', process.arch, ...compilerFiles().map(fingerprint));
+  const { CC = '', CXX = '' } = process.env;
+  const key = digest(resolve(file), program ?? '', process.arch, CC, CXX, ...compilerFiles().map(fingerprint));
   const inputList = join(directory, `${key}.json`);
   const libraryFor = (inputs: string[]): string => join(directory, `${digest(key, ...inputs.map(fingerprint))}.so`);
   try {

@@ -62,8 +62,10 @@ export function translatePlugin(file: string): Promise<{ manifest: Manifest; cod
 /** Returns the files that the shared object was made from. */
 export function buildTracked(file: string, output: string, search: SymbolSearch): Promise<[Manifest, string[]]> {
   return withCompilation(file, search, async (compilation, workshop) => {
-    await linkPlugin(workshop, emitC(compilation), compilation.graph.helpers, output);
-    return [compilation.manifest, [...workshop.inputs]];
+    const { file: source, line, column } = compilation.definition.idLocation;
+    const manifest = { ...compilation.manifest, idPlace: `${source}:${line}:${column}` };
+    await linkPlugin(workshop, emitC({ ...compilation, manifest }), compilation.graph.helpers, output, search);
+    return [manifest, [...workshop.inputs]];
   });
 }
 

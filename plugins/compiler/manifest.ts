@@ -11,6 +11,8 @@ export interface Manifest {
   readonly trigger: 'function' | 'list' | 'start' | 'read';
   /** The symbols that it wraps: its function's, and then those in which it is paused. */
   readonly wraps: readonly string[];
+  /** Where its source gives the id, as `file:line:column`. Not for a plugin that is linked into the shim. */
+  readonly idPlace?: string;
 }
 
 /** Ids below this belong to users' plugins, and the rest, up to `LAST_ID`, to the built-in ones. */

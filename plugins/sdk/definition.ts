@@ -21,6 +21,8 @@ interface Common {
   readonly helpers?: readonly string[];
   /** Libraries that the helpers need, as for the linker's `-l`. */
   readonly libraries?: readonly string[];
+  /** What the headers and helpers need to compile, such as `-Iinclude`. Paths are relative to the plugin. */
+  readonly compilerFlags?: readonly string[];
 }
 
 /** A graph that starts on entry to a function, and ends when it returns or throws. */

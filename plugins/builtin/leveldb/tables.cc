@@ -3,10 +3,14 @@
 // The library hides its list of levels, but calls Table::Open and Table::~Table through their symbols, so the
 // definitions here come first. They pass everything on unchanged. All that is worked out from them is a hint.
 #include <dlfcn.h>
+
+// A helper's definitions are hidden unless they are declared otherwise.
+#pragma GCC visibility push(default)
 #include <leveldb/comparator.h>
 #include <leveldb/env.h>
 #include <leveldb/options.h>
 #include <leveldb/table.h>
+#pragma GCC visibility pop
 
 #include <algorithm>
 #include <mutex>

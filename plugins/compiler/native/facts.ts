@@ -3,6 +3,8 @@ import { errorAt, type PluginError } from '../error.js';
 import type { Fact } from '../ir.js';
 import { firstError, type Language, languageOf, type ToolResult, type Workshop } from './workshop.js';
 
+const NO_POINTER = -1;
+
 /** As a C expression. `zeros` stands in for an instance of any struct. */
 function question(fact: Fact): string {
   if (fact.kind === 'constant') return fact.name;
@@ -16,7 +18,7 @@ function question(fact: Fact): string {
       return `sizeof(${field}) | ((double)(${type})0.5 == 0.5 ? FOREACTOR_FLOAT : (double)(${type})-1 < 0 ? FOREACTOR_SIGNED : 0)`;
     case 'pointerFormat':
       // An array is its own address, and a pointer here is null.
-      return `(const void *)${field} ? 0 : sizeof(void *)`;
+      return `__builtin_classify_type(${field}) != __builtin_classify_type(zeros) ? ${NO_POINTER} : (const void *)${field} ? 0 : (int)sizeof(void *)`;
   }
 }
 
@@ -26,10 +28,13 @@ function probeSource({ definition }: Workshop, facts: readonly Fact[]): string {
     '#include <stdlib.h>',
     '#include "foreactor.h"',
     ...definition.headers.flatMap(({ name }, index) => [`#line 1 "header ${index}"`, `#include "${name}"`]),
-    'int main(void) {',
+    // It ends before the headers' static constructors run, which may need the rest of the program.
+    '__attribute__((constructor(101))) static void foreactor_probe(void) {',
     'char *zeros = (char *)calloc(1, 1 << 28);',
     ...facts.flatMap((fact, index) => [`#line 1 "fact ${index}"`, `printf("%.17g\\n", (double)(${question(fact)}));`]),
-    '}\n',
+    '_Exit(fflush(stdout) != 0);',
+    '}',
+    'int main(void) { return 1; }\n',
   ].join('\n');
 }
 
@@ -42,7 +47,7 @@ function explain({ definition }: Workshop, facts: readonly Fact[], result: ToolR
     return errorAt(
       location,
       `the header cannot be compiled: ${complaint}`,
-      "Check its path, which is relative to the plugin's.",
+      "Check its path, which is relative to the plugin's, and give any -I or -D in 'compilerFlags'.",
     );
   }
   const subject =
@@ -58,6 +63,7 @@ export async function resolveFacts(workshop: Workshop, facts: readonly Fact[]): 
   const compile = (language: Language): Promise<ToolResult> =>
     workshop.compileTracked(language, [
       ...(language === 'c' ? [] : ['-fno-access-control']),
+      '-Wl,--warn-unresolved-symbols,-z,dynamic-undefined-weak,-z,lazy',
       '-x',
       language,
       source,
@@ -76,5 +82,11 @@ export async function resolveFacts(workshop: Workshop, facts: readonly Fact[]): 
   }
   const answers = await workshop.run(probe, []);
   if (!answers.ok) throw explain(workshop, facts, answers);
-  return answers.output.trim().split('\n').map(Number);
+  const values = answers.output.trim().split('\n').map(Number);
+  facts.forEach((fact, index) => {
+    if (fact.kind !== 'pointerFormat' || values[index] !== NO_POINTER) return;
+    const remedy = 'Give the field a number type, as the header does.';
+    throw errorAt(fact.location, `${fact.struct}.${fact.field} is neither a pointer nor an array`, remedy);
+  });
+  return values;
 }

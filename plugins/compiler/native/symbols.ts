@@ -1,5 +1,5 @@
 /** Finds the symbol of a function that a plugin names as its source does. */
-import { existsSync, readFileSync } from 'node:fs';
+import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { errorAt } from '../error.js';
 import type { Named } from '../read/definition.js';
@@ -7,7 +7,9 @@ import type { Workshop } from './workshop.js';
 
 interface FunctionSymbol {
   readonly symbol: string;
-  readonly demangled: string;
+  /** With its namespaces, but no parameters or spaces. */
+  readonly name: string;
+  readonly signature: string;
   /** Whether a preloaded plugin gets its calls. */
   readonly reachable: boolean;
 }
@@ -17,6 +19,21 @@ export interface SymbolSearch {
   readonly program?: string | undefined;
   /** Set when the plugin is about to be used, rather than built for a later relink. */
   readonly mustBeReachable?: boolean;
+}
+
+const HOOK = 'foreactor_hook_';
+
+function compact(signature: string): string {
+  return signature.replace(/\[abi:\w+\]|\s/g, '');
+}
+
+function isReadable(file: string): boolean {
+  try {
+    accessSync(file, constants.R_OK);
+    return statSync(file).isFile();
+  } catch {
+    return false;
+  }
 }
 
 async function findBinary(workshop: Workshop, { program }: SymbolSearch): Promise<string | undefined> {
@@ -33,41 +50,72 @@ async function findBinary(workshop: Workshop, { program }: SymbolSearch): Promis
   );
 }
 
-async function definedIn(workshop: Workshop, file: string, flags: readonly string[]): Promise<string[]> {
+/** `kinds` holds the letters by which nm marks the wanted symbols. */
+async function definedIn(workshop: Workshop, file: string, kinds: string, ...flags: string[]): Promise<string[]> {
   workshop.inputs.add(resolve(file));
   const { output } = await workshop.run('nm', ['--defined-only', '--portability', ...flags, resolve(file)]);
-  return [...output.matchAll(/^(\w+)(?:@\S+)? [TWti] /gm)].map(([, symbol = '']) => symbol);
+  return [...output.matchAll(RegExp(`^(\\w+)(?:@\\S+)? [${kinds}] `, 'gm'))].map(([, symbol = '']) => symbol);
+}
+
+async function exportedBy(workshop: Workshop, files: readonly string[], kinds: string): Promise<string[]> {
+  return (await Promise.all(files.map((file) => definedIn(workshop, file, kinds, '--dynamic')))).flat();
+}
+
+async function librariesOf(workshop: Workshop, binary: string): Promise<string[]> {
+  const { output } = await workshop.run('ldd', [resolve(binary)]);
+  // A library that was linked by its path has no name in front.
+  return [...output.matchAll(/(?:=> |^\t)(.*\/.*) \(0x/gm)].map(([, path = '']) => path.replace(/^.* => /, ''));
+}
+
+/** Every function and variable that a helper could take from the program. */
+export async function exportsOfProgram(workshop: Workshop, search: SymbolSearch): Promise<string[]> {
+  const binary = await findBinary(workshop, search);
+  return binary ? exportedBy(workshop, [binary, ...(await librariesOf(workshop, binary))], 'A-Za-z') : [];
+}
+
+/** The functions that a program was relinked for. Their hooks are named in strings, which stripping leaves. */
+function relinkedIn(binary: string): string[] {
+  const bytes = readFileSync(binary);
+  const symbols: string[] = [];
+  for (let at = bytes.indexOf(HOOK); at >= 0; at = bytes.indexOf(HOOK, at + 1)) {
+    symbols.push(bytes.toString('latin1', at + HOOK.length, bytes.indexOf(0, at)));
+  }
+  return symbols.filter((symbol) => /^\w+$/.test(symbol));
 }
 
 async function functionsOf(workshop: Workshop, binary: string): Promise<FunctionSymbol[]> {
-  const { output } = await workshop.run('ldd', [resolve(binary)]);
-  const libraries = [...output.matchAll(/=> (\/.*) \(0x/g)].map(([, path = '']) => path);
+  const libraries = await librariesOf(workshop, binary);
   if (/\.so(\.|$)/.test(binary)) libraries.unshift(binary);
-  const exported = await Promise.all(libraries.map((library) => definedIn(workshop, library, ['--dynamic'])));
-  // The hooks of a relinked program are named in strings, which stripping leaves.
-  const hooks = readFileSync(binary, 'latin1').match(/(?<=foreactor_hook_)\w+/g) ?? [];
-  const reachable = new Set([...hooks, ...exported.flat()]);
-  const symbols = [...new Set([...reachable, ...(await definedIn(workshop, binary, []))])];
-  const demangled = (await workshop.run('c++filt', [], symbols.join('\n'))).output.split('\n');
+  const own = await definedIn(workshop, binary, 'TWti');
+  // A binary that can be run but not read has no symbols to show.
+  const relinked = isReadable(binary) ? relinkedIn(binary) : [];
+  const reachable = new Set([...relinked, ...(await exportedBy(workshop, libraries, 'TWi'))]);
+  const symbols = [...new Set([...reachable, ...own])];
+  const demangle = async (...flags: string[]): Promise<string[]> =>
+    (await workshop.run('c++filt', flags, { input: symbols.join('\n') })).output.split('\n');
+  const [signatures, names] = await Promise.all([demangle(), demangle('--no-params')]);
   return symbols.map((symbol, index) => ({
     symbol,
-    demangled: demangled[index] ?? symbol,
+    name: compact(names[index] ?? symbol),
+    signature: signatures[index] ?? symbol,
     reachable: reachable.has(symbol),
   }));
 }
 
 function choose(functions: readonly FunctionSymbol[], { name, location }: Named, binary: string): FunctionSymbol {
-  const compact = (signature: string): string => signature.replace(/\[abi:\w+\]|\s/g, '');
   const wanted = compact(name);
-  const exact = functions.filter(({ symbol, demangled }) => symbol === name || compact(demangled) === wanted);
-  const matches = exact[0] ? exact : functions.filter(({ demangled }) => compact(demangled).startsWith(`${wanted}(`));
-  const overloads = [...new Set(matches.map(({ demangled }) => demangled))];
+  const exact = functions.filter(({ symbol, signature }) => symbol === name || compact(signature) === wanted);
+  const matches = exact[0] ? exact : functions.filter((each) => each.name === wanted);
+  const overloads = [...new Set(matches.map(({ signature }) => signature))];
   if (overloads.length > 1) throw errorAt(location, `${name} is overloaded`, `Name one of: ${overloads.join('; ')}`);
   if (matches[0]) return matches[0];
+  const near = functions.find((each) => `::${each.name}`.endsWith(`::${wanted.replace(/\(.*/, '')}`));
   throw errorAt(
     location,
     `unknown symbol: neither ${basename(binary)} nor its libraries define ${name}`,
-    "Check its spelling and namespace, and that it is not inlined. If another program or library has it, name that in 'binary'.",
+    near
+      ? `Did you mean ${near.signature}?`
+      : "Check its spelling and namespace, and that it is not inlined. If another program or library has it, name that in 'binary'.",
   );
 }
 
@@ -91,7 +139,8 @@ export async function resolveSymbols(workshop: Workshop, search: SymbolSearch): 
     // With no binary, or with a script that may run any, there is nothing to check against.
     const found = binary && functions.length > 0 ? choose(functions, named, binary) : undefined;
     if (found && !found.reachable && search.mustBeReachable) {
-      const remedy = "Relink it with the flags that 'foreactor build --wrap' prints.";
+      const remedy =
+        "Relink it with the flags that 'foreactor build --wrap' prints. Its callers must be in another source file.";
       throw errorAt(
         named.location,
         `${named.name} is called inside one binary, where it cannot be intercepted`,

@@ -19,12 +19,23 @@ export function languageOf(file: string): Language {
   return /\.[ch]$/.test(file) ? 'c' : 'c++';
 }
 
+function makeScratch({ location }: Definition): string {
+  try {
+    return mkdtempSync(resolve(tmpdir(), 'foreactor-plugin-'));
+  } catch (error) {
+    const remedy = 'Set TMPDIR to a folder that you can write to.';
+    throw errorAt(location, `there is no place to compile in: ${(error as Error).message}`, remedy);
+  }
+}
+
 export class Workshop {
   /** Every file that the result depends on. */
   readonly inputs = new Set<string>();
-  private readonly directory = mkdtempSync(join(tmpdir(), 'foreactor-plugin-'));
+  private readonly directory: string;
 
-  constructor(readonly definition: Definition) {}
+  constructor(readonly definition: Definition) {
+    this.directory = makeScratch(definition);
+  }
 
   path(name: string): string {
     return join(this.directory, name);
@@ -35,11 +46,11 @@ export class Workshop {
     return this.path(name);
   }
 
-  run(tool: string, args: readonly string[], input = ''): Promise<ToolResult> {
+  run(tool: string, args: readonly string[], { input = '', cwd = '.' } = {}): Promise<ToolResult> {
     // The messages are parsed, and the tools must not run under the graphs of an outer `foreactor run`.
-    const env = { ...process.env, LC_ALL: 'C', USE_FOREACTOR: 'no' };
+    const env = { ...process.env, LC_ALL: 'C', USE_FOREACTOR: 'no', LD_PRELOAD: undefined };
     return new Promise((settle, reject) => {
-      const child = execFile(tool, args, { env, maxBuffer: Infinity }, (error, output, errors) => {
+      const child = execFile(tool, args, { env, cwd, maxBuffer: Infinity }, (error, output, errors) => {
         if (typeof error?.code !== 'string') return settle({ ok: !error, output, errors });
         const remedy = 'Install a C compiler and binutils (apt install build-essential), or set CC and CXX.';
         reject(errorAt(this.definition.location, `compiling a plugin needs '${tool}', which cannot be run`, remedy));
@@ -48,20 +59,23 @@ export class Workshop {
     });
   }
 
-  compiler(language: Language, args: readonly string[]): Promise<ToolResult> {
-    const command = language === 'c' ? process.env.CC || 'cc' : process.env.CXX || 'c++';
-    const [tool = '', ...flags] = command.trim().split(/\s+/);
+  compiler(language: Language, args: readonly string[], cwd?: string): Promise<ToolResult> {
+    const command = language === 'c' ? process.env.CC?.trim() || 'cc' : process.env.CXX?.trim() || 'c++';
+    const [name = '', ...flags] = command.split(/\s+/);
+    const tool = name.includes('/') ? resolve(name) : name;
     const includes = [`-I${INCLUDE_DIRECTORY}`, '-iquote', this.definition.directory];
-    return this.run(tool, [...flags, '-O2', '-fPIC', '-D_GNU_SOURCE', '-w', ...includes, ...args]);
+    return this.run(tool, [...flags, '-O2', '-fPIC', '-D_GNU_SOURCE', '-w', ...includes, ...args], { cwd });
   }
 
   /** Compiles the user's own code, and notes the headers that it takes in. */
   async compileTracked(language: Language, args: readonly string[]): Promise<ToolResult> {
     const rules = this.path('inputs.d');
-    const result = await this.compiler(language, ['-MD', '-MF', rules, '-MT', 'target', ...args]);
+    const { directory, compilerFlags } = this.definition;
+    const tracking = ['-MD', '-MF', rules, '-MT', 'target'];
+    const result = await this.compiler(language, [...compilerFlags, ...tracking, ...args], directory);
     const words = result.ok ? (readFileSync(rules, 'utf8').match(/(\\[^\n]|[^\s\\])+/g) ?? []) : [];
     for (const word of words.slice(1)) {
-      const file = resolve(word.replace(/\\([ #])/g, '$1').replaceAll('$$', '$'));
+      const file = resolve(directory, word.replace(/\\([ #])/g, '$1').replaceAll('$$', '$'));
       if (!file.startsWith(this.directory)) this.inputs.add(file);
     }
     return result;
@@ -75,5 +89,7 @@ export class Workshop {
 /** The compiler's first complaint, with its own file and line. */
 export function firstError({ errors }: ToolResult): string {
   const lines = errors.trim().split('\n');
-  return lines.find((line) => /error: |undefined reference|cannot find/.test(line)) ?? lines[0] ?? '';
+  return (
+    lines.find((line) => /error: |undefined reference|cannot find/.test(line)) ?? (lines[0] || 'it gave no reason')
+  );
 }

@@ -13,8 +13,9 @@ export interface Named {
   readonly location: Location;
 }
 
-export interface Definition extends Omit<Manifest, 'wraps'> {
+export interface Definition extends Omit<Manifest, 'wraps' | 'idPlace'> {
   readonly location: Location;
+  readonly idLocation: Location;
   readonly directory: string;
   readonly wraps: Named | undefined;
   readonly binary: Named | undefined;
@@ -24,6 +25,7 @@ export interface Definition extends Omit<Manifest, 'wraps'> {
   readonly headers: readonly Named[];
   readonly helpers: readonly Named[];
   readonly libraries: readonly Named[];
+  readonly compilerFlags: readonly string[];
 }
 
 class Fields {
@@ -127,6 +129,7 @@ export function readDefinition(source: Source): { definition: Definition; entry:
     serve: fields.flag('serve'),
     trigger: (on?.name ?? 'function') as Manifest['trigger'],
     location: locate(fields.object),
+    idLocation: locate(fields.node('id') ?? fields.object),
     directory: dirname(source.main.fileName),
     wraps,
     binary: fields.text('binary'),
@@ -136,6 +139,7 @@ export function readDefinition(source: Source): { definition: Definition; entry:
     headers: fields.texts('headers'),
     helpers: fields.texts('helpers'),
     libraries: fields.texts('libraries'),
+    compilerFlags: fields.texts('compilerFlags').map(({ name }) => name),
   };
   return { definition, entry: readGraph(source, fields) };
 }
