@@ -3,7 +3,8 @@ import { setImmediate } from 'node:timers';
 import * as check from './core/check.js';
 import { AbortError, wrongType, wrongValue } from './core/errors.js';
 import { checkOptions, nothing, type RequestOptions } from './core/request.js';
-import { type Cancellable, unwatch, watch } from './core/signals.js';
+import { type Place, Roster } from './core/roster.js';
+import { type Cancellable, watch } from './core/signals.js';
 
 export interface GroupOptions extends RequestOptions {
   /** The feeder is called while the group has fewer members than this. */
@@ -32,9 +33,9 @@ export class Group<T = void> implements PromiseLike<T> {
   /** What the group resolves with. */
   result = undefined as T;
 
-  readonly #members = new Set<Member>();
+  readonly #members = new Roster<Member>();
   readonly #settled: Promise<T>;
-  readonly #signal: AbortSignal | undefined;
+  readonly #unwatch: (() => void) | undefined;
   readonly #controller = new AbortController();
   readonly #taskOptions: RequestOptions;
   #settle = nothing;
@@ -57,9 +58,9 @@ export class Group<T = void> implements PromiseLike<T> {
       if (this.#failure) throw this.#failure.error;
       return this.result;
     });
-    this.#signal = options?.signal;
-    if (this.#signal?.aborted) this.cancel(this.#signal.reason);
-    else if (this.#signal) watch(this.#signal, this);
+    const signal = options?.signal;
+    if (signal?.aborted) this.cancel(signal.reason);
+    else if (signal) this.#unwatch = watch(signal, this);
   }
 
   /** Members that have not settled. */
@@ -84,14 +85,14 @@ export class Group<T = void> implements PromiseLike<T> {
     if (!isThenable(added)) throw wrongType('member', 'a promise, or a function that returns one', added);
     if (added instanceof Group) this.#adopt(added as Group<unknown>);
 
-    this.#members.add(added);
+    const place = this.#members.add(added);
     this.#added++;
     added.then(
-      () => this.#remove(added),
+      () => this.#remove(place),
       (error: unknown) => {
         // Cancelling a member is no failure of the group's.
         if (!(error instanceof AbortError)) this.#fail(error);
-        this.#remove(added);
+        this.#remove(place);
       },
     );
     if (this.#controller.signal.aborted) (added as Member).cancel?.();
@@ -115,8 +116,7 @@ export class Group<T = void> implements PromiseLike<T> {
   cancelSubs(reason?: unknown): void {
     this.#dropFeeder();
     this.#controller.abort(reason);
-    // Newest first, so that cancelling one does not let the next in line start.
-    for (const member of [...this.#members].reverse()) member.cancel?.(reason);
+    for (const member of this.#members.newestFirst()) member.cancel?.(reason);
     this.#advance();
   }
 
@@ -181,8 +181,8 @@ export class Group<T = void> implements PromiseLike<T> {
     this.cancelSubs(reason);
   }
 
-  #remove(member: Member): void {
-    this.#members.delete(member);
+  #remove(place: Place<Member>): void {
+    this.#members.remove(place);
     this.#advance();
   }
 
@@ -209,7 +209,7 @@ export class Group<T = void> implements PromiseLike<T> {
   #endIfSpent(): void {
     if (!this.#isSpent()) return;
     this.#ended = true;
-    if (this.#signal) unwatch(this.#signal, this);
+    this.#unwatch?.();
     this.#settle();
   }
 }

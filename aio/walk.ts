@@ -7,6 +7,7 @@ import { AbortError, errnoOf, hasCode, systemError, type SystemError, wrongValue
 import { Detail, type EntryType, type Listing, listStep } from './core/listing.js';
 import { locate, Location, type Path } from './core/paths.js';
 import { checkOptions, itself, type Request, request } from './core/request.js';
+import { Roster } from './core/roster.js';
 import { statsDecoder, type StatsDecoder, STATX_BYTES } from './core/stats.js';
 
 type WalkEncoding = 'utf8' | 'buffer';
@@ -60,7 +61,7 @@ const VANISHED = errnoOf('ENOENT');
 class Walker {
   // A stack: going deep first keeps it short.
   readonly #unlisted: Directory[];
-  readonly #underWay = new Set<Request<Listing>>();
+  readonly #underWay = new Roster<Request<Listing>>();
   readonly #listed: Listed[] = [];
   readonly #options: WalkOptions;
   readonly #encoding: WalkEncoding;
@@ -95,7 +96,7 @@ class Walker {
   }
 
   stop(): void {
-    for (const listing of this.#underWay) listing.cancel();
+    for (const listing of this.#underWay.newestFirst()) listing.cancel();
   }
 
   #listAhead(): void {
@@ -105,13 +106,13 @@ class Walker {
       const detail = this.#decode ? Detail.attributes : Detail.types;
       const flags = directory.depth > 0 ? constants.O_NOFOLLOW : 0;
       const pending = request(this.#options, () => listStep(directory.location, detail, flags, itself));
+      const place = this.#underWay.add(pending);
       const arrive = (listed: Listed): void => {
-        this.#underWay.delete(pending);
+        this.#underWay.remove(place);
         this.#listed.push(listed);
         this.#wake?.();
         this.#wake = undefined;
       };
-      this.#underWay.add(pending);
       pending.then(
         (listing) => arrive({ directory, listing }),
         (error: unknown) => arrive({ directory, error }),

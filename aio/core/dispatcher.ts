@@ -157,10 +157,10 @@ function sleepUntilFinished(count: number): boolean {
   return asleep;
 }
 
-// Waking costs as much as a dozen jobs do. While many flow, waiting for an eighth of them hardly delays any.
+// Waking costs as much as a dozen jobs do. While many flow, waiting for a quarter of them hardly delays any.
 // Jobs that are merely blocked, as on an idle pipe, are no part of the overlap and so hold nothing up.
 function worthWaking(): number {
-  return Math.max(Math.min(overlap, inSlots, 8 * BATCH) >> 3, 1);
+  return Math.max(Math.min(overlap, inSlots, 4 * BATCH) >> 2, 1);
 }
 
 function beginTurn(): void {

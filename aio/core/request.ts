@@ -3,7 +3,7 @@ import * as check from './check.js';
 import { dispatch, type Job, withdraw } from './dispatcher.js';
 import { AbortError, errnoOf, systemError, wrongType } from './errors.js';
 import { DescriptorArgument, Loan, type Resource } from './resource.js';
-import { type Cancellable, unwatch, watch } from './signals.js';
+import { type Cancellable, watch } from './signals.js';
 import type { Argument, Outcome, Step } from './slots.js';
 import { HIGHEST_PRIORITY, LOWEST_PRIORITY } from './waiting.js';
 
@@ -66,16 +66,17 @@ class SingleCall<T> implements Job, Cancellable {
   slot = -1;
   private ended = false;
   private abortion: AbortError | undefined;
+  private readonly unwatch: (() => void) | undefined;
 
   constructor(
     readonly step: Step<T>,
     readonly priority: number,
-    private readonly signal: AbortSignal | undefined,
+    signal: AbortSignal | undefined,
     private readonly resolve: (value: T) => void,
     private readonly reject: (error: unknown) => void,
   ) {
     for (const argument of step.args) resourceOf(argument)?.hold();
-    if (signal) watch(signal, this);
+    this.unwatch = signal && watch(signal, this);
   }
 
   complete(result: number, outcome: Outcome): void {
@@ -102,7 +103,7 @@ class SingleCall<T> implements Job, Cancellable {
 
   private end(): void {
     this.ended = true;
-    if (this.signal) unwatch(this.signal, this);
+    this.unwatch?.();
     for (const argument of this.step.args) resourceOf(argument)?.release();
   }
 }
@@ -144,11 +145,11 @@ export function composite<T>(
   async function runAndRelease(): Promise<T> {
     checkNotAborted(options);
     const { priority, signal } = options ?? {};
-    if (signal) watch(signal, work);
+    const unwatch = signal && watch(signal, work);
     try {
       return await run({ priority, signal: controller.signal, hold });
     } finally {
-      if (signal) unwatch(signal, work);
+      unwatch?.();
       for (const resource of held) resource?.release();
     }
   }

@@ -32,6 +32,8 @@ export class WaitingLine<T extends { readonly priority: number }> {
       const level = this.#levels[index];
       while (level?.first) {
         const { item, next } = level.first;
+        // A dead place in the old generation would otherwise keep all later ones alive through every scavenge.
+        level.first.next = undefined;
         level.first = next;
         if (!next) level.last = undefined;
         if (this.#deleted.has(item)) continue;
