@@ -31,7 +31,9 @@ test("every constant has the value of the system's headers", () => {
       '}',
     ];
     const program = `${scratch()}/constants`;
-    execFileSync('cc', ['-D_GNU_SOURCE', '-xc', '-', '-o', program], { input: source.join('\n') });
+    execFileSync('cc', ['-D_GNU_SOURCE', '-include', 'stddef.h', '-xc', '-', '-o', program], {
+      input: source.join('\n'),
+    });
     return execFileSync(program, { encoding: 'utf8' }).trimEnd().split('\n');
   };
   const known = new Set([...valuesIn(headers), ...valuesIn(kernelHeaders)]);
