@@ -149,4 +149,18 @@ onBothEngines(() => {
     `);
     expect(Number(output)).toBeLessThan(4);
   });
+
+  test('requests through an old group die young, so that collecting them does not hold up the event loop', () => {
+    const output = runScript(`
+      import { getHeapSpaceStatistics } from 'node:v8';
+      const oldBytes = () => getHeapSpaceStatistics().find((space) => space.space_name === 'old_space').space_used_size;
+      let [made, before] = [0, 0];
+      await aio.group({ limit: 16 }).feed((all) => {
+        if (++made === 20_000) gc(), gc(), (before = oldBytes());
+        if (made < 30_000) all.add((options) => aio.lstat('.', options));
+      });
+      console.log((oldBytes() - before) / 10_000);
+    `);
+    expect(Number(output)).toBeLessThan(200);
+  });
 });
