@@ -8,7 +8,7 @@ use IO::AIO;
 use Time::HiRes qw(clock_gettime CLOCK_MONOTONIC CLOCK_PROCESS_CPUTIME_ID);
 
 my ($threads, $list, $rehearsal) = @ARGV;
-my ($outstanding, $rehearsed_paths) = (256, 100_000);
+my ($outstanding, $rehearsed_paths) = (256, 200_000);
 
 open my $file, '<', $list or die "$list: $!\n";
 my @paths = split /\0/, do { local $/; <$file> };

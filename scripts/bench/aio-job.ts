@@ -22,7 +22,8 @@ export interface Report extends Sample {
 type Job = (paths: string[]) => Promise<number>;
 
 const OUTSTANDING = 256;
-const REHEARSED_PATHS = 100_000;
+const BATCH = 64;
+const REHEARSED_PATHS = 200_000;
 
 function eachPath<T>(call: (path: string) => Promise<T>, sizeOf: (result: T) => number): Job {
   return async (paths) => {
@@ -38,6 +39,20 @@ function eachPath<T>(call: (path: string) => Promise<T>, sizeOf: (result: T) => 
   };
 }
 
+async function inBatches(paths: string[]): Promise<number> {
+  let [next, total] = [0, 0];
+  async function lane(): Promise<void> {
+    while (next < paths.length) {
+      for (const result of await aio.lstatMany(paths.slice(next, (next += BATCH)))) {
+        if (result instanceof Error) throw result;
+        total += result.size;
+      }
+    }
+  }
+  await Promise.all(Array.from({ length: OUTSTANDING / BATCH }, lane));
+  return total;
+}
+
 function fed(requests: number): Job {
   return async (paths) => {
     let [next, total] = [0, 0];
@@ -51,6 +66,7 @@ function fed(requests: number): Job {
 
 const JOBS = {
   'aio lstat': eachPath(aio.lstat<false>, ({ size }) => size),
+  'aio lstatMany': inBatches,
   'fs lstat': eachPath(
     (path) => fs.lstat(path),
     ({ size }) => size,

@@ -30,6 +30,8 @@ class Course {
     readonly storage: Kind,
   ) {
     this.#tree = uniformTree(bench.folder(), bench.options.files ?? FILES[storage], FILES_PER_DIRECTORY, FILE_BYTES);
+    // Otherwise the kernel would write the new tree out in the middle of some run.
+    spawnSync('sync', ['--file-system', this.#tree]);
     this.#place = bench.place(storage, this.#tree);
     this.#list = join(bench.folder(), 'paths');
     writeFileSync(this.#list, listFiles(this.#tree).join('\0'));
@@ -61,6 +63,13 @@ function against(rival: string, theirs: JobName, ours: JobName, targets: Record<
   };
 }
 
+/** The first has the target. The others show how much of its result is V8's warming up, and the promises. */
+const PERL_MATCHES: [suffix: string, JobName, rehearse: boolean, atLeast?: number][] = [
+  ['', 'aio lstat', false, 1],
+  [', rehearsed', 'aio lstat', true],
+  [', against lstatMany', 'aio lstatMany', false],
+];
+
 /** The thread count is chosen in a round of its own, so that its luck does not count towards the result. */
 async function againstPerl(bench: Bench, course: Course, row: string): Promise<void> {
   if (spawnSync('perl', ['-MIO::AIO', '-e', '']).status !== 0) return report(`skipping ${row}: Perl has no IO::AIO`);
@@ -70,13 +79,13 @@ async function againstPerl(bench: Bench, course: Course, row: string): Promise<v
   );
   const threads = Number(Object.values(trials).sort((a, b) => a.wallMs - b.wallMs)[0]?.name);
 
-  for (const rehearse of [false, true]) {
+  for (const [suffix, job, rehearse, atLeast] of PERL_MATCHES) {
     const { perl, aio } = await bench.alternate({
       perl: course.perl(threads, rehearse),
-      aio: course.node('aio lstat', rehearse),
+      aio: course.node(job, rehearse),
     });
     const baseline = { ...perl, name: `IO::AIO, ${threads} threads` };
-    bench.record({ row: rehearse ? `${row}, rehearsed` : row, storage, baseline, subject: aio, atLeast: 1 });
+    bench.record({ row: row + suffix, storage, baseline, subject: aio, atLeast });
   }
 }
 
