@@ -1,0 +1,140 @@
+/** `compare`, `tune` and `doctor`. Nothing here depends on how fast a run is, only on the simulated storage's wait. */
+import { statSync, utimesSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
+import { hasRing } from '../support/shim.js';
+import { mountSlowStorage } from '../support/slow-storage.js';
+import { expectRefused, Home, succeeded } from './support.js';
+
+describe('compare', () => {
+  function compare(home: Home, ...args: string[]) {
+    return JSON.parse(home.foreactor(['compare', '--json', '--runs', '2', ...args]).stdout);
+  }
+
+  test('warns first, alternates its runs, and prepares each', () => {
+    const home = new Home();
+    const command = ['sh', '-c', 'echo "${USE_FOREACTOR-no}" >>log'];
+    const result = home.foreactor(['compare', '--runs', '2', '--prepare', 'echo prepare >>log', ...command]);
+    expect(home.read('log')).toBe('prepare\nyes\nprepare\nno\n'.repeat(2));
+    expect(result.stderr).toMatch(/^foreactor: this will run sh -c .* 4 times.*\n +1 of 2: .*\n +2 of 2: /);
+    expect(succeeded(result)).toMatch(/Speed-up: [\d.]+x \(from [\d.]+x to [\d.]+x\)\nThe output .* the same/);
+  });
+
+  test('its plain runs are plain under foreactor env too', () => {
+    const home = new Home();
+    succeeded(home.shell(`eval "$("$0" env)"; "$0" compare -r 1 sh -c 'echo "\${LD_PRELOAD:+shim}" >>log'`));
+    expect(home.read('log')).toBe('shim\n\n');
+  });
+
+  test('--json holds the times, their spread and the counters', () => {
+    const home = new Home();
+    const result = compare(home, '--depth', 'du=8', 'du', '-s', home.tree('a "tree" é'));
+    expect(result).toMatchObject({ command: ['du', '-s', 'a "tree" é'], runs: 2, output: 'same' });
+    for (const { least, median, most } of [result.plain.wallMs, result.foreactor.wallMs, result.speedUp]) {
+      expect([most, median, least, 0].sort((a, b) => a - b)).toEqual([0, least, median, most]);
+    }
+    expect(result.graphs.find(({ name }) => name === 'du').preIssued).toBeGreaterThan(0);
+  });
+
+  test('tells output that differs from output that always varies', () => {
+    const home = new Home();
+    expect(home.foreactor(['compare', 'printenv', 'USE_FOREACTOR'])).toMatchObject({
+      status: 1,
+      stdout: expect.stringContaining('DIFFERED'),
+    });
+    expect(compare(home, 'sh', '-c', 'echo $$').output).toBe('varies');
+  });
+
+  test('says why there is no gain', () => {
+    const home = new Home();
+    const still = home.compile('still', 'int main(void) { return 0; }', '-static');
+    expect(compare(home, still).whyNoGain).toMatch(/statically linked/);
+    expect(compare(home, 'true').whyNoGain).toMatch(/No graph applied/);
+    expect(compare(home, '--depth', '0', 'du', home.tree()).whyNoGain).toMatch(/A depth of 0/);
+    expect(compare(home, 'du', 'tree').whyNoGain).toMatch(/data was cached/);
+  });
+
+  test('--cold makes each run read the storage again', async (context) => {
+    const home = new Home();
+    const mount = await mountSlowStorage(context, 'disk', home.at(home.tree()));
+    succeeded(home.foreactor(['compare', '--cold', '--runs', '2', '--depth', '0', 'grep', '-r', 'line', mount.path]));
+    expect((await mount.unmount()).requests).toBeGreaterThan(4 * 40);
+  });
+
+  test('stops at bad input', () => {
+    const home = new Home();
+    expectRefused(home.foreactor(['compare', '--runs', '0', 'true']), /--runs: '0' is not a whole number/);
+    expect(home.foreactor(['compare', 'no-such-command']).status).toBe(127);
+    expect(home.foreactor(['compare', '--prepare', 'echo why >&2; exit 4', 'true'])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('--prepare: the command exited with status 4\nwhy'),
+    });
+  });
+});
+
+describe('tune', () => {
+  test('says when there is nothing to tune', () => {
+    expect(new Home().foreactor(['tune', 'true'])).toMatchObject({
+      status: 0,
+      stdout: '',
+      stderr: expect.stringMatching(/nothing to tune. No graph applied/),
+    });
+  });
+
+  test('tries depths on each engine, and prints only lines for a shell', async (context) => {
+    const home = new Home();
+    const { path } = await mountSlowStorage(context, 'net', home.at(home.tree()), { latencyUs: 2000 });
+    const result = home.foreactor(['tune', '--runs', '1', 'grep', '-r', 'line', path]);
+    expect(result.stderr).toMatch(/grep \(103\):\n +pool at depth 4: /);
+    expect(/ring at depth 1024: /.test(result.stderr)).toBe(hasRing());
+    const keepsDefaults = result.stderr.includes('the defaults are as good');
+    expect(succeeded(result)).toMatch(
+      keepsDefaults ? /^$/ : /^export DEPTH_103=\d+\nexport (QUEUE|UTHREADS)_103=\d+\n$/,
+    );
+  });
+});
+
+describe('doctor', () => {
+  test('reports on the kernel, the ring and a program', () => {
+    const home = new Home();
+    const report = succeeded(home.foreactor(['doctor', 'tar']));
+    expect(report).toContain(home.spawn(['uname', '-r']).stdout.trim());
+    expect(/^io_uring +allowed$/m.test(report)).toBe(hasRing());
+    expect(report).toMatch(/tar can be preloaded\ngraphs +its own: tar;/);
+    expect(report).toMatch(/no file here to read/);
+    const still = home.compile('still', 'int main(void) { return 0; }', '-static');
+    expect(succeeded(home.foreactor(['doctor', still]))).toMatch(/gains nothing: it is statically linked/);
+  });
+
+  test('notices that io_uring is refused', () => {
+    const home = new Home();
+    const report = succeeded(home.spawn([packagePath('build/without-io-uring'), home.command, 'doctor']));
+    expect(report).toMatch(/^io_uring .*the thread pool takes its place$/m);
+  });
+
+  test('measures slow storage', async (context) => {
+    const home = new Home();
+    const mount = await mountSlowStorage(context, 'net', home.at(home.tree()), { latencyUs: 5000 });
+    const report = succeeded(home.foreactor(['doctor', '--path', mount.path]));
+    expect(Number(/^latency +([\d.]+) ms/m.exec(report)[1])).toBeGreaterThanOrEqual(5);
+    expect(report).toMatch(/^storage .*\(fuse.*\nlatency .*\nparallelism +\d+ at once/m);
+    expect((await mount.unmount()).mostAtOnce).toBeGreaterThan(8);
+  });
+
+  test('leaves the files as they were', () => {
+    const home = new Home();
+    const file = home.at(home.write('data/file', 'x'.repeat(100_000)));
+    utimesSync(file, 1, 2);
+    const before = statSync(file);
+    expect(succeeded(home.foreactor(['doctor', '--path', 'data']))).toMatch(/^expect /m);
+    expect(statSync(file)).toEqual(before);
+  });
+
+  test.for([
+    [['--path', 'missing'], /--path: cannot read missing/],
+    [['--path', '/dev/null'], /is not a directory/],
+    [['no-such-program'], /no program 'no-such-program'/],
+  ])('refuses %j', ([args, message]) => {
+    expectRefused(new Home().foreactor(['doctor', ...args]), message);
+  });
+});

@@ -1,0 +1,117 @@
+/** Options, `env`, `list` and help: all that happens before a command is launched. */
+import { existsSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { GRAPH, SHIM } from '../support/shim.js';
+import { expectRefused, FOREACTOR, Home, succeeded } from './support.js';
+
+const COMMANDS = ['run', 'env', 'list', 'compare', 'tune', 'doctor', 'new', 'build', 'graph', 'verify'];
+
+/** The shim's variables as a command sees them, which must be the same by way of `run` and of `env`. */
+function variables(options: string, env = {}) {
+  const home = new Home();
+  const [launched, exported] = [`"$0" run ${options} -- env`, `eval "$("$0" env ${options})"; env`].map((script) => {
+    const lines = succeeded(home.shell(script, { env })).match(/^(DEPTH|QUEUE|UTHREADS|SQE|FOREACTOR)_.*/gm) ?? [];
+    return Object.fromEntries(lines.map((line) => line.split('=')));
+  });
+  expect(exported).toEqual(launched);
+  return launched;
+}
+
+function forEveryGraph(prefix: string, value: string) {
+  return Object.fromEntries(Object.values(GRAPH).map((id) => [`${prefix}_${id}`, value]));
+}
+
+test('by default, only the library is set', () => {
+  expect(variables('')).toEqual({});
+  const lines = succeeded(new Home().foreactor(['env'])).replaceAll("'", '');
+  expect(lines).toBe(`export LD_PRELOAD=${SHIM}\nexport USE_FOREACTOR=yes\n`);
+});
+
+test('a graph is chosen by its name or its id', () => {
+  expect(variables('--depth du=8 --queue 100=16 --threads tar=300')).toEqual({
+    DEPTH_100: '8',
+    QUEUE_100: '16',
+    UTHREADS_104: '300',
+  });
+});
+
+test('an option for one graph wins over one for all, in either order', () => {
+  expect(variables('--depth grep=0 --depth 8')).toEqual({ ...forEveryGraph('DEPTH', '8'), DEPTH_103: '0' });
+});
+
+test('the switches set their variables', () => {
+  expect(variables('--sqe-async --warm-only --plugin tar --plugin 100')).toEqual({
+    ...forEveryGraph('SQE_ASYNC_FLAG', 'yes'),
+    FOREACTOR_SERVE: 'no',
+    FOREACTOR_PLUGINS: 'tar:du',
+  });
+});
+
+test('variables in the environment hold unless an option overrides them', () => {
+  const env = { DEPTH_100: '5', DEPTH_104: '6', UTHREADS_104: '7' };
+  expect(variables('--depth tar=9 --queue tar=32', env)).toEqual({ DEPTH_100: '5', DEPTH_104: '9', QUEUE_104: '32' });
+});
+
+test('env quotes its values for the shell', () => {
+  const home = new Home();
+  const env = { FOREACTOR_PLUGINS: `it's "$(touch oops)" \`;*\\` };
+  const script = 'eval "$("$0" env --plugin du)"; printf %s "$FOREACTOR_PLUGINS"';
+  expect(succeeded(home.shell(script, { env }))).toBe(`${env.FOREACTOR_PLUGINS}:du`);
+  expect(existsSync(home.at('oops'))).toBe(false);
+});
+
+test.for([
+  ['--depth dux=4', /--depth: there is no graph 'dux'; the graphs are du \(100\), find \(101\)/],
+  ['--threads 7=4', /--threads: there is no graph '7'/],
+  ['--depth 4097', /--depth: '4097' is not a whole number from 0 to 4096/],
+  ['--depth -1', /--depth: '-1' is not a whole number/],
+  ['--depth du=1.5', /--depth: '1.5' is not a whole number/],
+  ['--depth du=', /--depth: '' is not a whole number/],
+  ['--queue 0', /--queue: '0' is not a whole number from 1 to 1024/],
+  ['--threads 1025', /--threads: '1025' is not a whole number from 1 to 1024/],
+  ['--depth 64 --queue 32', /--queue 32 is below --depth 64 for du; it must be from 64 to 1024/],
+  ['--plugin missing.ts', /--plugin: 'missing.ts' is neither a file nor a plugin that ships; those are du .*leveldb/],
+  ['--plugin .', /--plugin: '.' is neither a file/],
+  ['--stats=missing/stats.json', /--stats: cannot write missing\/stats.json: no such file/],
+  ['--trace .', /--trace: cannot write .: it is a directory/],
+  ['--dept 4', /unknown option '--dept'\n.*--depth/],
+])('run %s is refused before anything is launched', ([options, message]) => {
+  const home = new Home();
+  expectRefused(home.foreactor(['run', ...options.split(' '), '--', 'touch', 'launched']), message);
+  expect(existsSync(home.at('launched'))).toBe(false);
+});
+
+test.for([
+  [[], /Usage: foreactor/],
+  [['run'], /missing required argument 'command'/],
+  [['rnu'], /unknown command 'rnu'/],
+  [['env', '--queue', '2000'], /--queue: '2000'/],
+])('foreactor %j is refused', ([args, message]) => {
+  expectRefused(new Home().foreactor(args), message);
+});
+
+test('list shows each graph with its programs and description', () => {
+  const home = new Home();
+  const table = succeeded(home.foreactor(['list']));
+  expect(table).toMatch(/^102 +ls +ls dir vdir +stats a listing/m);
+  expect(table).toMatch(/^107 +walk +\(any\) +\w/m);
+  const { graphs } = JSON.parse(succeeded(home.foreactor(['list', '--json'])));
+  expect(Object.fromEntries(graphs.map(({ name, id }) => [name, id]))).toEqual(GRAPH);
+});
+
+test('the help names every command, and each has an example and no colour', () => {
+  const home = new Home();
+  expect(succeeded(home.foreactor(['--help'])).match(/(?<=^ {2})[a-z]+(?= \[)/gm)).toEqual([...COMMANDS, 'help']);
+  for (const command of COMMANDS) {
+    const help = succeeded(home.foreactor([command, '--help']));
+    expect(help).toMatch(new RegExp(`Examples?:\n.*foreactor ${command}`));
+    expect(help).not.toContain('\x1b');
+  }
+});
+
+test('a reader that leaves early is no error, but a full disk is', () => {
+  const home = new Home();
+  const closedPipe = 'pipe(R, W); close(R); open(STDOUT, ">&W"); exec @ARGV';
+  expect(home.spawn(['perl', '-e', closedPipe, FOREACTOR, 'list'])).toMatchObject({ status: 0, stderr: '' });
+  expect(home.shell('"$0" list >/dev/full')).toMatchObject({ status: 1, stderr: expect.stringMatching(/no space/) });
+});

@@ -1,0 +1,12 @@
+import { rmSync } from 'node:fs';
+import { test } from 'vitest';
+import { Home } from '../cli/support.js';
+import { expectWorking, INSTALLING, npm, publishToGit } from './support.js';
+
+test('a global install from a git URL works once the repository is gone', INSTALLING, () => {
+  const home = new Home();
+  npm(home, ['install', '--global', '--prefix', home.at('prefix'), publishToGit(home)]);
+  rmSync(home.at('repository'), { recursive: true });
+  home.command = home.at('prefix/bin/foreactor');
+  expectWorking(home);
+});

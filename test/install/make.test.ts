@@ -1,0 +1,24 @@
+import { expect, test } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
+import { Home, succeeded } from '../cli/support.js';
+import { expectSameAsPlain, GRAPH } from '../support/shim.js';
+
+const C_USER = `
+#include <foreactor.h>
+#include <stdio.h>
+int main(void) { return puts(foreactor_pause ? "loaded" : "absent") < 0; }`;
+
+test('make install gives C users a header, and a library that needs only libc', async () => {
+  const home = new Home();
+  const prefix = home.at('prefix');
+  succeeded(home.spawn(['make', '-C', packagePath(''), 'install', `PREFIX=${prefix}`]));
+  const library = `${prefix}/lib/libforeactor.so`;
+
+  const needed = succeeded(home.spawn(['readelf', '--dynamic', library])).match(/(?<=Shared library: \[)[^\]]+/g);
+  expect(needed.filter((name) => !/^(libc|libdl|libpthread|libm|ld-linux.*)\.so/.test(name))).toEqual([]);
+  await expectSameAsPlain(['du', '-s', home.at(home.tree())], { graphs: [GRAPH.du], preload: [library] });
+
+  const program = home.compile('user', C_USER, '-fPIE', '-pie', `-I${prefix}/include`);
+  expect(home.spawn([program]).stdout).toBe('absent\n');
+  expect(home.spawn([program], { env: { LD_PRELOAD: library } }).stdout).toBe('loaded\n');
+});
