@@ -1,6 +1,5 @@
-// System calls that go around libc's named functions, and so around our own wrappers and those of
-// any other preloaded library. They return a negative errno, are no cancellation points, and may
-// change `errno`.
+// System calls that go around libc, and so around our own wrappers and those of any other preloaded
+// library. They return a negative errno, leave `errno` alone, and are no cancellation points.
 #pragma once
 
 #include <errno.h>
@@ -9,9 +8,27 @@
 #include <time.h>
 #include <unistd.h>
 
-static inline long sys_result(long result) { return result < 0 ? -errno : result; }
+static inline long sys_call(long number, long a, long b, long c, long d, long e, long f) {
+#if defined(__x86_64__)
+    register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
+    __asm__ volatile("syscall"
+                     : "+a"(number)
+                     : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+                     : "rcx", "r11", "memory");
+    return number;
+#elif defined(__aarch64__)
+    register long x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b, x2 __asm__("x2") = c;
+    register long x3 __asm__("x3") = d, x4 __asm__("x4") = e, x5 __asm__("x5") = f;
+    __asm__ volatile("svc 0" : "+r"(x0) : "r"(x8), "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5) : "memory");
+    return x0;
+#else
+#error "foreactor runs on x86-64 and arm64"
+#endif
+}
 
-#define sys(name, ...) sys_result(syscall(SYS_##name, __VA_ARGS__))
+#define SYS_PADDED(number, a, b, c, d, e, f, ...)                                                                      \
+    sys_call(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+#define sys(name, ...) SYS_PADDED(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
 
 #define NS_PER_US INT64_C(1000)
 #define NS_PER_MS INT64_C(1000000)

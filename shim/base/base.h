@@ -1,0 +1,42 @@
+// Small things that every part of the shim uses.
+#pragma once
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "base/sys.h"
+
+#define EXPORT __attribute__((visibility("default")))
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+#define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+
+static inline uint32_t hash_name(const char *name) {
+    uint32_t hash = 2166136261u; // FNV-1a
+    for (; *name && *name != '/'; name++) hash = (hash ^ (unsigned char)*name) * 16777619u;
+    return hash ^ hash >> 15;
+}
+
+// The last name in a path. Slashes may follow it.
+static inline const char *last_name(const char *path) {
+    const char *end = path + strlen(path);
+    while (end > path && end[-1] == '/') end--;
+    while (end > path && end[-1] != '/') end--;
+    return end;
+}
+
+// A lock for a few instructions. Its holder may never come back, after a longjmp out of a signal
+// handler, so taking it can fail. All zeros is unlocked.
+typedef atomic_bool brief_lock;
+
+static inline bool brief_lock_take(brief_lock *lock) {
+    for (int attempt = 0; attempt < 10000; attempt++) {
+        if (!atomic_exchange_explicit(lock, true, memory_order_acquire)) return true;
+        if (attempt >= 100) sys(sched_yield, 0);
+    }
+    return false;
+}
+
+static inline void brief_lock_drop(brief_lock *lock) { atomic_store_explicit(lock, false, memory_order_release); }

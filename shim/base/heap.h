@@ -1,0 +1,12 @@
+// The shim's own memory. The program's allocator is off limits: we may be called from inside it, or
+// from a signal handler that interrupted it. The heap has a fixed budget, so any allocation may fail.
+#pragma once
+
+#include <stddef.h>
+
+// Not cleared. Aligned to its size or to a page, whichever is less, which suits O_DIRECT.
+void *heap_allocate(size_t size_bytes);
+void heap_free(void *, size_t size_bytes);
+
+// In the child of a fork, where another thread may have been halfway through a change.
+void heap_forget(void);

@@ -1,0 +1,72 @@
+#include "base/host.h"
+
+#include <limits.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/uio.h>
+
+enum { SMALLEST_PAGE_BYTES = 4096, KERNEL_SIGSET_BYTES = 8 };
+
+static long process_id;
+
+void host_adopt(void) { process_id = sys(getpid, 0); }
+bool host_is_this_process(void) { return sys(getpid, 0) == process_id; }
+
+// The cheapest call that reads memory: the kernel fetches the mask before it refuses the operation.
+static bool page_is_readable(uintptr_t address) {
+    uintptr_t page = address & -(uintptr_t)SMALLEST_PAGE_BYTES;
+    return page && sys(rt_sigprocmask, -1, page, NULL, KERNEL_SIGSET_BYTES) == -EINVAL;
+}
+
+static size_t rest_of_page(uintptr_t address) { return SMALLEST_PAGE_BYTES - address % SMALLEST_PAGE_BYTES; }
+
+bool host_can_read(const void *address, size_t size_bytes) {
+    for (uintptr_t at = (uintptr_t)address; at - (uintptr_t)address < size_bytes; at += rest_of_page(at))
+        if (!page_is_readable(at)) return false;
+    return true;
+}
+
+bool host_can_read_path(const char *path) {
+    for (const char *at = path; at - path < PATH_MAX && page_is_readable((uintptr_t)at);) {
+        size_t rest = rest_of_page((uintptr_t)at);
+        if (strnlen(at, rest) < rest) return true;
+        at += rest;
+    }
+    return false;
+}
+
+// By thread id, because the process's id names no memory once the main thread has exited.
+bool host_read(void *target, uintptr_t address, size_t size_bytes) {
+    struct iovec ours = {target, size_bytes}, theirs = {(void *)address, size_bytes};
+    return sys(process_vm_readv, sys(gettid, 0), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
+}
+
+bool host_write(void *address, const void *source, size_t size_bytes) {
+    struct iovec ours = {(void *)source, size_bytes}, theirs = {address, size_bytes};
+    return sys(process_vm_writev, sys(gettid, 0), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
+}
+
+bool host_may_be_in_handler(void) {
+    uint64_t blocked = 0;
+    sys(rt_sigprocmask, SIG_BLOCK, NULL, &blocked, KERNEL_SIGSET_BYTES);
+    for (; blocked; blocked &= blocked - 1) {
+        struct sigaction action;
+        if (sigaction(__builtin_ctzll(blocked) + 1, NULL, &action)) continue;
+        if (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN) return true;
+    }
+    return false;
+}
+
+void host_tell(const char *format, ...) {
+    char line[512] = "foreactor: ";
+    size_t length = strlen(line);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line + length, sizeof line - length - 1, format, arguments);
+    va_end(arguments);
+    for (; line[length]; length++)
+        if (line[length] == '\n') line[length] = ' ';
+    line[length++] = '\n';
+    sys(write, STDERR_FILENO, line, length);
+}

@@ -1,0 +1,21 @@
+// The process that the shim is a guest in. An address that it hands us may be bad, and then the
+// plain call must get to say EFAULT, so its memory is touched only through these.
+#pragma once
+
+#include "base/base.h"
+
+// Notes which process this is: at the start, and in the child of a fork.
+void host_adopt(void);
+// False in the child of vfork or of a raw clone, which has our memory but none of our helpers.
+bool host_is_this_process(void);
+
+bool host_can_read(const void *address, size_t size_bytes);
+bool host_can_read_path(const char *path);
+bool host_read(void *target, uintptr_t address, size_t size_bytes);
+bool host_write(void *address, const void *source, size_t size_bytes);
+
+// True if this thread blocks a signal that has a handler, as it does while it runs that handler.
+bool host_may_be_in_handler(void);
+
+// One line on standard error.
+__attribute__((format(printf, 1, 2))) void host_tell(const char *format, ...);

@@ -1,0 +1,21 @@
+// A call that the program is making, whichever way it was spelled.
+#pragma once
+
+#include "base/base.h"
+#include "foreactor.h"
+
+enum { AT_POSITION = -1 }; // the offset of a read or write that has none
+
+struct act {
+    enum foreactor_call_kind kind;
+    int fd;           // the file, or the directory that `path` starts from
+    const char *path; // NULL for a call on `fd` itself
+    int flags;        // of open or stat; or lseek's whence
+    unsigned mode;
+    void *buffer;
+    size_t size_bytes;
+    int64_t offset_bytes;
+    bool at_position;   // set when `offset_bytes` has been filled in from the file's position
+    bool must_be_plain; // its wrapper has no way to hand over an early result
+    int64_t result;     // or a negative errno
+};

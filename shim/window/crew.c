@@ -1,0 +1,66 @@
+#include "window/crew.h"
+
+#include <pthread.h>
+
+#include "window/mailbox.h"
+#include "window/stats.h"
+
+enum {
+    DEFAULT_THREADS = 128,
+    MAX_STARTS = 256, // bounds what a program that keeps changing its user can make us leak
+};
+
+static brief_lock lock;
+static struct crew *started;
+static unsigned starts;
+
+static void start(struct crew *crew, struct window *asking) {
+    struct engine_options options = {
+        .limits = {.max_threads = crew->threads ? crew->threads : DEFAULT_THREADS, .idle_timeout_ns = 2 * NS_PER_S},
+        .ring_entries = crew->ring_entries,
+        .sqe_async = crew->sqe_async,
+        .private_descriptors = true,
+        .shared_fd = crew->wants_mailbox ? mailbox_open(asking) : -1,
+    };
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    struct engine *engine = NULL;
+    crew->failed = engine_start(&options, &engine) != 0;
+    pthread_setcancelstate(cancel_state, NULL);
+
+    if (options.shared_fd >= 0) sys(close, options.shared_fd);
+    if (crew->failed) {
+        if (options.shared_fd >= 0) mailbox_close();
+        return;
+    }
+    stats_note_engine(crew->graph_id, engine_has_ring(engine) ? ENGINE_RING : ENGINE_POOL);
+    starts++;
+    crew->next_started = started;
+    started = crew;
+    crew->engine = engine;
+}
+
+struct engine *crew_engine(struct crew *crew, struct window *asking) {
+    if (!crew->engine && brief_lock_take(&lock)) {
+        if (!crew->engine && !crew->failed && starts < MAX_STARTS) start(crew, asking);
+        brief_lock_drop(&lock);
+    }
+    return crew->engine;
+}
+
+void crews_stop(int64_t timeout_ns, bool for_good) {
+    if (!brief_lock_take(&lock)) return;
+    if (for_good) starts = MAX_STARTS;
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    for (; started; started = started->next_started) engine_stop(atomic_exchange(&started->engine, NULL), timeout_ns);
+    pthread_setcancelstate(cancel_state, NULL);
+    mailbox_close();
+    brief_lock_drop(&lock);
+}
+
+void crews_forget(void) {
+    for (; started; started = started->next_started) started->engine = NULL;
+    brief_lock_drop(&lock);
+    mailbox_forget();
+}

@@ -1,0 +1,31 @@
+// Whether an early result may still be handed to the program.
+//
+// It may not after a second, nor once the process may have heard from another: whatever that one
+// did must be seen. Writes by this process spoil only what was read from the same file.
+#pragma once
+
+#include "window/identity.h"
+
+// Taken before the early call starts.
+struct stamp {
+    unsigned epoch;
+    int64_t time_ns;
+};
+
+struct stamp stamp_now(void);
+bool stamp_is_fresh(struct stamp);
+
+// After a wait, a sleep, a lock or a message, and after a change of directory or of rights.
+void note_synchronisation(void);
+// After a read from `fd`, which counts if that is a pipe, a socket or a terminal.
+void note_input(int fd);
+
+// Files share these counters by hash, so a clash costs speed and nothing else.
+enum { CHANGE_COUNTERS = 61 };
+static inline unsigned change_counter_of(struct identity file) { return (file.inode ^ file.device) % CHANGE_COUNTERS; }
+
+// Changes are counted from the first time that this is called.
+unsigned changes_to(struct identity);
+void note_change_to(struct identity);
+// After a write to `fd`, or anything else that changes its contents.
+void note_output(int fd);

@@ -1,0 +1,29 @@
+#include "window/warm.h"
+
+#include <fcntl.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+
+#include "base/base.h"
+
+// The kernel cuts advice down to the device's read-ahead size, which is this by default.
+enum { ADVICE_BYTES = 128 << 10 };
+
+static int64_t warm_range(struct request *r) {
+    int64_t end = r->offset_bytes + (int64_t)r->size_bytes;
+    for (int64_t at = r->offset_bytes; at < end; at += ADVICE_BYTES)
+        sys(fadvise64, r->fd, at, MIN(end - at, (int64_t)ADVICE_BYTES), POSIX_FADV_WILLNEED);
+    char last;
+    return sys(pread64, r->fd, &last, 1, end - 1);
+}
+
+static int64_t warm_mapping(struct request *r) {
+    uintptr_t start = (uintptr_t)r->buffer & -getauxval(AT_PAGESZ), end = (uintptr_t)r->buffer + r->size_bytes;
+    long error = 0;
+    for (uintptr_t at = start; at < end && !error; at += ADVICE_BYTES)
+        error = sys(madvise, at, MIN(end - at, (uintptr_t)ADVICE_BYTES), MADV_WILLNEED);
+    return error;
+}
+
+const struct operation op_warm_range = {warm_range, NULL};
+const struct operation op_warm_mapping = {warm_mapping, NULL};
