@@ -1,13 +1,26 @@
 # liburing is linked statically, so that nothing needs it at run time. Without it there is only the pool.
 LIBURING := $(filter /%,$(shell $(CC) -print-file-name=liburing.a))
 SHIM_CFLAGS := -std=c11 -D_GNU_SOURCE $(if $(LIBURING),-DHAVE_LIBURING) -Ishim -Ishim/include \
-    -fPIC -fvisibility=hidden -pthread $(WARNINGS)
+    -fPIC -fvisibility=hidden -pthread $(WARNINGS) -Wno-missing-field-initializers
+
+# Binding at load time keeps the dynamic linker out of signal handlers, and off helpers' small stacks.
+SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,nodelete,-Bsymbolic-functions,--exclude-libs,ALL,--as-needed
+SHIM_LIBRARIES := $(LIBURING) -ldl
 
 shim_objects = $(patsubst %.c,build/%.o,$(wildcard $(1:%=shim/%/*.c)))
 ENGINE_OBJECTS := $(call shim_objects,engine)
+SHIM_SOURCES := $(wildcard shim/*/*.c) $(BUILTIN_SOURCES)
+SHIM_OBJECTS := $(call shim_objects,*) $(BUILTIN_SOURCES:.c=.o)
+PRODUCTS += build/libforeactor.so
+
+build/libforeactor.so: $(SHIM_OBJECTS)
+	$(CC) $(CFLAGS) $(SHIM_LDFLAGS) $(LDFLAGS) $^ $(SHIM_LIBRARIES) -o $@
 
 build/shim/%.o: shim/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) -MMD -MP -c $< -o $@
+
+build/builtin/%.o: build/builtin/%.c $(wildcard shim/include/*.h shim/include/*/*.h)
+	$(CC) $(CFLAGS) $(SHIM_CFLAGS) -w -c $< -o $@
 
 -include $(wildcard build/shim/*/*.d)

@@ -26,6 +26,9 @@ static inline long sys_call(long number, long a, long b, long c, long d, long e,
 #endif
 }
 
+// For a result of libc's `syscall`.
+static inline long sys_result(long result) { return result < 0 ? -errno : result; }
+
 #define SYS_PADDED(number, a, b, c, d, e, f, ...)                                                                      \
     sys_call(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 #define sys(name, ...) SYS_PADDED(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)

@@ -93,7 +93,7 @@ static void issue_own_job(struct call *call, struct window *window, int priority
     if (!operation) return;
     job_step(&call->job, operation)->fd = file ? file->errand.fd : AT_FDCWD;
     if (file) file->borrowers++;
-    call->job.unblocks = call->awaited;
+    call->job.unblocks = call->unblocks;
     job_launch(&call->job, window, priority);
     call->issued = true;
 }
@@ -107,7 +107,7 @@ void call_issue(struct call *call, struct window *window, int priority) {
     unsigned steps = step == STEP_OPEN ? step | file->extras : step;
     if (!file_request(file, window, steps, priority)) return;
     if (step == STEP_OPEN) file->approved = true;
-    if (call->awaited && file->job.state == JOB_QUEUED) file->job.unblocks = true;
+    if (call->unblocks && file->job.state == JOB_QUEUED) file->job.unblocks = true;
     call->issued = true;
 }
 
@@ -168,16 +168,17 @@ static void adopt_status(struct call *call, const struct act *act) {
     if (call->result == 0) learn_status(call, &status);
 }
 
-static void adopt_descriptor(struct call *call, const struct act *act, bool may_write) {
-    struct file *file = call->file;
+// What the graph does in this file can still go ahead, through a descriptor taken from the program's.
+static void adopt_descriptor(struct file *file, const struct act *act) {
     if (act->result < 0) return file_abandon(file);
     file->program_fd = (int)act->result;
-    if (file_is_idle(file) && !file->is_open && !file->errand.listing) file_import(file, file->program_fd, true, may_write);
+    if (file_is_idle(file) && !file->is_open) file_import(file, file->program_fd, true, opens_for_writing(act->flags));
 }
 
-void call_adopt(struct call *call, const struct act *act, bool may_write) {
-    if (call->kind == FOREACTOR_OPEN) adopt_descriptor(call, act, may_write);
-    if (call_poll(call)) return;
+void call_adopt(struct call *call, const struct act *act) {
+    bool known = call_poll(call);
+    if (call->kind == FOREACTOR_OPEN) adopt_descriptor(call->file, act);
+    if (known) return;
     call->known = true;
     call->result = act->result;
     if (act->result < 0) return;

@@ -22,15 +22,18 @@ struct call {
     size_t size_bytes;
     int64_t offset_bytes; // or a mapping's address
 
-    bool buffers;         // a read whose bytes we keep, and not only the page cache
-    struct block *data;   // read, or to be written
-    size_t data_offset;   // where a write's bytes start
-    struct call *source;  // the read that a write is linked to, until its bytes are known
+    bool buffers;        // a read whose bytes we keep, and not only the page cache
+    struct block *data;  // read, or to be written
+    size_t data_offset;  // where a write's bytes start
+    struct call *source; // the read that a write is linked to, until its bytes are known
 
     bool issued;
-    bool awaited; // a strand needs its result
-    bool pinned;  // a later write has been issued over it, so only the early result is right
-    bool spoiled; // an earlier write has been predicted since it was issued
+    bool passed;   // the program has made it
+    bool awaited;  // a strand needs its result
+    bool unblocks; // a strand or a later call waits for it
+    bool renewed;  // issued a second time, because the first result grew old
+    bool pinned;   // a later write has been issued over it, so only the early result is right
+    bool spoiled;  // an earlier write has been predicted since it was issued
     struct stamp stamp;
     unsigned version; // of the file's contents when it was issued
 
@@ -43,7 +46,9 @@ struct call {
 extern const struct object_class call_class;
 
 static inline struct call *call_of(struct node *node) { return CONTAINER_OF(node, struct call, node); }
-static inline uint32_t call_hash(enum foreactor_call_kind kind, uint32_t name_hash) { return name_hash + kind * 0x9e37u; }
+static inline uint32_t call_hash(enum foreactor_call_kind kind, uint32_t name_hash) {
+    return name_hash + kind * 0x9e37u;
+}
 
 static inline bool opens_for_writing(int flags) { return flags & (O_ACCMODE | O_CREAT | O_TRUNC); }
 
@@ -71,7 +76,7 @@ bool call_resolve_link(struct call *);
 void call_rewind(struct call *);
 
 // Takes the result of the program's own call, where there was no early one.
-void call_adopt(struct call *, const struct act *, bool may_write);
+void call_adopt(struct call *, const struct act *);
 // The program has passed it by.
 void call_drop(struct call *);
 

@@ -138,7 +138,8 @@ static bool begin_classify(struct file *file) {
 // A local link lies in its inode, which the stat has fetched. Reading it would only change its access time.
 static bool begin_readlink(struct file *file) {
     static const struct operation operation = {run_readlink, NULL};
-    return may_readlink(&file->errand) && file->errand.storage == STORAGE_REMOTE && set_up(file, &operation, -1, NULL, 0);
+    return may_readlink(&file->errand) && file->errand.storage == STORAGE_REMOTE &&
+           set_up(file, &operation, -1, NULL, 0);
 }
 
 static bool begin_open(struct file *file) {
@@ -184,7 +185,8 @@ static bool begin_restat(struct file *file) {
 
 static bool begin_close(struct file *file) {
     struct errand *errand = &file->errand;
-    if (!wants(errand, STEP_OPEN) || errand->fd < 0 || is_kept(errand) || S_ISDIR(errand->status.stx_mode)) return false;
+    if (!wants(errand, STEP_OPEN) || errand->fd < 0 || is_kept(errand) || S_ISDIR(errand->status.stx_mode))
+        return false;
     return set_up(file, &op_close, errand->fd, NULL, 0);
 }
 

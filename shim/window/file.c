@@ -31,7 +31,8 @@ static void errand_landed(struct job *job) {
         file->is_open = errand->fd >= 0;
         if (!file->is_open) job->window->open_files--;
     }
-    if (tracing() && job->start_ns) trace_add("early", job->start_ns, job->end_ns, name_of_plan(errand->plan), file->path);
+    if (tracing() && job->start_ns)
+        trace_add("early", job->start_ns, job->end_ns, name_of_plan(errand->plan), file->path);
 }
 
 struct file *file_named(struct file *parent, const char *path, size_t length, bool follows) {

@@ -115,7 +115,8 @@ static int64_t run_delivery(struct request *request) {
         message_init(&message, true);
         message.ticket = sending->first_ticket + i;
         struct cmsghdr *rights = (struct cmsghdr *)message.control;
-        *rights = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+        *rights =
+            (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
         memcpy(CMSG_DATA(rights), &sending->files[i]->errand.fd, sizeof(int));
         long error = sys(sendmsg, sending->socket, &message.header, MSG_NOSIGNAL);
         if (error < 0) return error;

@@ -50,7 +50,8 @@ static bool serve_creation(const struct call *call, struct act *act) {
 
 static bool serve_readlink(const struct call *call, struct act *act) {
     const struct file *file = call->file;
-    if (!file_is_idle(file) || !file->errand.link || (int)act->size_bytes <= 0 || act->size_bytes > INT32_MAX) return false;
+    if (!file_is_idle(file) || !file->errand.link || (int)act->size_bytes <= 0 || act->size_bytes > INT32_MAX)
+        return false;
     if (!still_names(act, false, file)) return false;
     act->result = (int64_t)MIN(act->size_bytes, file->errand.link->size_bytes);
     return host_write(act->buffer, file->errand.link->bytes, (size_t)act->result);

@@ -14,11 +14,10 @@ void trace_add(const char *who, int64_t start_ns, int64_t end_ns, const char *ca
 
 const char *name_of_kind(enum foreactor_call_kind kind) {
     static const char *const NAMES[] = {
-        [FOREACTOR_OPEN] = "open",          [FOREACTOR_CLOSE] = "close",   [FOREACTOR_STAT] = "stat",
-        [FOREACTOR_READLINK] = "readlink",  [FOREACTOR_READ] = "read",     [FOREACTOR_WRITE] = "write",
-        [FOREACTOR_LSEEK] = "lseek",        [FOREACTOR_FSYNC] = "fsync",   [FOREACTOR_UNLINK] = "unlink",
-        [FOREACTOR_WARM_RANGE] = "warm",    [FOREACTOR_WARM_MAPPING] = "warm",
-        [FOREACTOR_MAY_LEAVE] = "mayLeave",
+        [FOREACTOR_OPEN] = "open",         [FOREACTOR_CLOSE] = "close",       [FOREACTOR_STAT] = "stat",
+        [FOREACTOR_READLINK] = "readlink", [FOREACTOR_READ] = "read",         [FOREACTOR_WRITE] = "write",
+        [FOREACTOR_LSEEK] = "lseek",       [FOREACTOR_FSYNC] = "fsync",       [FOREACTOR_UNLINK] = "unlink",
+        [FOREACTOR_WARM_RANGE] = "warm",   [FOREACTOR_WARM_MAPPING] = "warm", [FOREACTOR_MAY_LEAVE] = "mayLeave",
     };
     return NAMES[kind];
 }

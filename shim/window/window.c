@@ -94,6 +94,8 @@ void window_collect(struct window *window) {
         next = job->next_landed;
         job->state = JOB_IDLE;
         window->jobs--;
+        window->overdue_jobs -= job->overdue;
+        job->overdue = false;
         window->unblocked |= job->unblocks;
         if (job->start_ns && !job->class->is_housekeeping) {
             window->timed_jobs++;
@@ -107,7 +109,11 @@ void window_collect(struct window *window) {
 bool window_sleep(struct window *window, struct job *job, int64_t deadline_ns) {
     window_flush(window);
     int64_t start_ns = now_ns();
-    if (start_ns >= deadline_ns) return false;
+    if (start_ns >= deadline_ns && job && !job->overdue) {
+        job->overdue = true;
+        window->overdue_jobs++;
+    }
+    if (start_ns >= deadline_ns || (window->overdue_jobs && deadline_ns != NEVER)) return false;
 
     window->awaited = job;
     window->asleep = 1;
@@ -120,7 +126,7 @@ bool window_sleep(struct window *window, struct job *job, int64_t deadline_ns) {
     return true;
 }
 
-static int64_t deadline_after(int64_t timeout_ns) { return timeout_ns < 0 ? INT64_MAX : now_ns() + timeout_ns; }
+static int64_t deadline_after(int64_t timeout_ns) { return timeout_ns == NEVER ? NEVER : now_ns() + timeout_ns; }
 
 bool window_await(struct window *window, struct job *job, int64_t timeout_ns) {
     if (job->state == JOB_IDLE) return true;

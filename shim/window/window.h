@@ -26,6 +26,7 @@ struct job {
     struct window *window;
     enum job_state state;
     bool unblocks; // more can be issued once this has landed; fixed at launch
+    bool overdue;
     struct request request;
     const struct operation *operation;
     int64_t start_ns, end_ns;
@@ -37,8 +38,9 @@ struct window {
     struct engine *engine; // NULL until connected
     struct batch queued;
     struct closing *closing;
-    unsigned jobs;       // queued or flying
-    unsigned open_files; // in the helpers' table, or about to be
+    unsigned jobs;         // queued or flying
+    unsigned overdue_jobs; // while one hangs, helpers may all be stuck, and nothing is waited for
+    unsigned open_files;   // in the helpers' table, or about to be
     unsigned max_open_files;
     bool unblocked; // a job that `unblocks` has landed; its reader clears this
 
@@ -52,6 +54,7 @@ struct window {
 
 // No guess is worth a longer wait. The program then makes its own call.
 #define PATIENCE_NS (250 * NS_PER_MS)
+#define NEVER INT64_MAX // as a deadline or a timeout
 // Anything faster came from a cache.
 #define SLOW_NS (50 * NS_PER_US)
 

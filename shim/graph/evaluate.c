@@ -1,0 +1,122 @@
+// Primitives on results and listings, and the way to the others.
+#include "graph/strand.h"
+
+enum { UNPROVEN_HITS = 32 }; // a choice that leads astray sooner than this loses to one not yet tried
+
+static enum progress evaluate_result(struct foreactor_strand *strand, enum foreactor_primitive primitive,
+                                     foreactor_value *result, foreactor_value subject) {
+    struct call *call = object_as(&call_class, subject.owner);
+    if (!call) return primitive == FOREACTOR_OK ? give_number(result, subject.owner || subject.number >= 0) : FAULT;
+    if (strand_need(strand, call) == PARKED) return PARKED;
+    if (primitive == FOREACTOR_OK) return give_number(result, call->result >= 0);
+    return give_number(result, primitive == FOREACTOR_RESULT ? (double)MAX(call->result, 0) : call->file_type);
+}
+
+// With no helpers, the graph follows the program step by step, and reads the directory once that has opened it.
+static enum progress list_in_step(struct file *directory) {
+    if (directory->program_fd < 0 || !file_is_idle(directory)) return PARKED;
+    long fd = sys(openat, directory->program_fd, ".", O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0) return DONE;
+    directory->errand.listing = listing_read((int)fd);
+    directory->tried |= STEP_LIST;
+    sys(close, fd);
+    return DONE;
+}
+
+static enum progress fetch_listing(struct foreactor_strand *strand, struct file *directory) {
+    struct run *run = strand->run;
+    if (directory->tried & STEP_LIST && file_is_idle(directory)) return DONE;
+    if (file_has_failed(directory, STEP_OPEN)) return DONE;
+    directory->extras |= STEP_LIST;
+    if (!run_may_issue(run)) return list_in_step(directory);
+    // A listing must show what the side effects before it have done.
+    bool may_go = !run_has_effects(run) || strand->node.previous == &run->timeline;
+    if (!may_go) directory->extras &= ~STEP_LIST;
+    if (may_go && directory->approved)
+        file_request(directory, &run->lane->window, STEP_OPEN | STEP_LIST, PRIORITY_HIGHEST - 1);
+    strand->obstacle = file_obstacle(directory);
+    return PARKED;
+}
+
+static enum progress evaluate_list(struct foreactor_strand *strand, foreactor_value *result, foreactor_value subject) {
+    struct file *directory = file_of_value(strand->run, subject);
+    if (!directory) return FAULT;
+    if (fetch_listing(strand, directory) == PARKED) return PARKED;
+    // A list with no owner is empty.
+    foreactor_assign(result, (foreactor_value){(struct foreactor_object *)directory->errand.listing, 0});
+    return DONE;
+}
+
+static enum progress evaluate_sorted(foreactor_value *result, const foreactor_value *arguments) {
+    struct listing *listing = object_as(&listing_class, arguments[0].owner);
+    const char *order = text_of(arguments[1]);
+    if (!listing || !strcmp(order, "listing")) {
+        foreactor_assign(result, arguments[0]);
+        return DONE;
+    }
+    enum order by = !strcmp(order, "inode") ? BY_INODE : !strcmp(order, "locale") ? BY_LOCALE : BY_NAME;
+    return give_object(result, listing_sorted(listing, by));
+}
+
+// An element is a place in the listing's records: of an entry, or of a string.
+static enum progress evaluate_element(foreactor_value *result, const foreactor_value *arguments) {
+    const struct listing *listing = object_as(&listing_class, arguments[0].owner);
+    double index = arguments[1].number;
+    if (!listing || !is_extent(index) || index >= listing->count) return FAULT;
+    foreactor_assign(result, (foreactor_value){&listing->records->object, listing->offsets[(uint32_t)index]});
+    return DONE;
+}
+
+static double promise_of(struct choice_record record) { return (record.hits + UNPROVEN_HITS) / (record.seeks + 1.0); }
+
+static enum progress evaluate_guess(struct run *run, foreactor_value *result, double wanted) {
+    if (!(wanted >= 1)) return FAULT;
+    unsigned choices = wanted < MAX_CHOICES ? (unsigned)wanted : MAX_CHOICES;
+    if (!run->choices) {
+        struct choice_record *records = run->lane->seeking.choices;
+        run->choices = choices;
+        for (unsigned choice = 1; choice < choices; choice++)
+            if (promise_of(records[choice]) > promise_of(records[run->choice])) run->choice = choice;
+        records[run->choice].seeks++;
+    }
+    return give_number(result, run->choice % choices);
+}
+
+static enum progress evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,
+                              foreactor_value *result, const foreactor_value *arguments) {
+    foreactor_value subject = arguments[0];
+    const struct block *records = object_as(&block_class, subject.owner);
+    const struct listing *listing = object_as(&listing_class, subject.owner);
+    switch (primitive) {
+    case FOREACTOR_FILE_TYPE:
+        if (!records) return evaluate_result(strand, primitive, result, subject);
+        return give_number(result, DTTOIF(((struct dirent64 *)(records->bytes + (size_t)subject.number))->d_type));
+    case FOREACTOR_OK:
+    case FOREACTOR_RESULT: return evaluate_result(strand, primitive, result, subject);
+    case FOREACTOR_LIST: return evaluate_list(strand, result, subject);
+    case FOREACTOR_WARM: {
+        struct file *file = file_of_value(strand->run, subject);
+        if (file) file->extras |= STEP_WARM;
+        return DONE;
+    }
+    case FOREACTOR_SORTED: return evaluate_sorted(result, arguments);
+    case FOREACTOR_COUNT: return give_number(result, listing ? listing->count : 0);
+    case FOREACTOR_ELEMENT: return evaluate_element(result, arguments);
+    case FOREACTOR_NAME:
+        foreactor_assign(result, (foreactor_value){subject.owner, subject.number + offsetof(struct dirent64, d_name)});
+        return records ? DONE : FAULT;
+    case FOREACTOR_GUESS: return evaluate_guess(strand->run, result, subject.number);
+    case FOREACTOR_TEXT_AT:
+    case FOREACTOR_BUFFER:
+    case FOREACTOR_COPY:
+    case FOREACTOR_LOAD:
+    case FOREACTOR_STORE:
+    case FOREACTOR_ADDRESS: return evaluate_memory(strand, primitive, result, arguments);
+    default: return evaluate_text(primitive, result, arguments);
+    }
+}
+
+EXPORT bool foreactor_evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,
+                               foreactor_value *result, const foreactor_value *arguments) {
+    return strand_settle(strand, evaluate(strand, primitive, result, arguments));
+}

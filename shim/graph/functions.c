@@ -1,0 +1,214 @@
+// Graphs of wrapped functions. A run starts on entry, and ends when the function returns or throws.
+#include "base/host.h"
+#include "graph/follow.h"
+#include "graph/strand.h"
+#include "graph/thread.h"
+#include "graph/verify.h"
+#include "window/trace.h"
+
+enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 64, QUICK_ENTRIES_PER_SKIP = 8 };
+
+// An entry that lasts longer than this is never skipped: the next one may have much to gain.
+static const int64_t QUICK_ENTRY_NS = 200 * NS_PER_US;
+
+static bool is_irrevocable(const struct call *call) {
+    return call->issued && call_has_effect(call) && (call->kind != FOREACTOR_OPEN || call->flags & O_CREAT);
+}
+
+// Returns the first that took effect, if any did.
+static const struct call *await_effects(struct run *run) {
+    const struct call *first = NULL;
+    for (struct node *node = run->timeline.next; run_has_effects(run) && node != &run->timeline; node = node->next) {
+        struct call *call = node->is_strand ? NULL : call_of(node);
+        if (!call || !is_irrevocable(call)) continue;
+        for (struct job *job; (job = call_job(call));) window_await(&run->lane->window, job, NEVER);
+        bool took_effect = call_poll(call) || (call->kind == FOREACTOR_WRITE && call->job.request.result > 0);
+        if (!first && took_effect && call->kind != FOREACTOR_FSYNC) first = call;
+    }
+    return first;
+}
+
+static void cancel_effects(struct run *run) {
+    for (struct node *node = run->timeline.previous; node != &run->timeline; node = node->previous)
+        if (!node->is_strand && call_of(node)->job.state != JOB_IDLE && !call_is_advice(call_of(node)))
+            request_cancel(&call_of(node)->job.request);
+}
+
+static void end_innermost(void) {
+    struct run *run = self.functions;
+    struct lane *lane = run->lane;
+    self.functions = run->next;
+    cancel_effects(run);
+    const struct call *unmade = await_effects(run);
+    if (unmade && !run->effect_failed && !atomic_exchange(&lane->graph->disabled, true)) {
+        const struct foreactor_site *site = &lane->graph->plugin->sites[unmade->site];
+        host_tell(
+            "plugin %s is wrong, and is now off: the program did not make the %s of %s:%u, which was already issued",
+            lane->graph->plugin->name, name_of_kind(unmade->kind), site->file, site->line);
+    }
+    // A file that is open for writing cannot be executed or leased.
+    bool must_close = run_has_effects(run) && run->engine;
+    run_end(run);
+    if (must_close) window_drain(&lane->window, PATIENCE_NS);
+}
+
+void functions_abandon(void) {
+    while (self.functions) end_innermost();
+}
+
+// The stack grows down, so these were left by a longjmp.
+static void end_runs_below(const void *frame) {
+    while (self.functions && (uintptr_t)self.functions->frame < (uintptr_t)frame) end_innermost();
+}
+
+static bool is_listening(const struct run *run) { return !self.pauses[run->lane->graph->slot]; }
+
+static bool predict_alike(const struct call *a, const struct call *b) {
+    return a && b && a->kind == b->kind && a->hash == b->hash && a->offset_bytes == b->offset_bytes &&
+           a->size_bytes == b->size_bytes;
+}
+
+// A graph may describe the functions that its own calls, and a side effect must be issued only once.
+// So only the outermost run has any, and a run that would repeat an outer one is not started.
+static bool fits_inside(struct run *run) {
+    for (struct run *outer = self.functions; outer; outer = outer->next) {
+        if (!is_listening(outer)) continue;
+        run->effects_stopped |= run_has_effects(outer);
+        if (outer->lane != run->lane) continue;
+        run_catch_up(outer);
+        // Dormant for a moment, so that looking issues nothing.
+        unsigned depth = run->lane->depth.calls;
+        run->lane->depth.calls = 0;
+        run_pump(run);
+        run->lane->depth.calls = depth;
+        return !predict_alike(run_first_call(run), run_first_call(outer));
+    }
+    return true;
+}
+
+static void start_run(struct lane *lane, const void *frame, const uint64_t *words) {
+    const struct foreactor_plugin *plugin = lane->graph->plugin;
+    foreactor_value arguments[MAX_PARAMETERS];
+    unsigned count = MIN(plugin->parameter_count, (unsigned)MAX_PARAMETERS);
+    for (unsigned i = 0; i < count; i++)
+        arguments[i] = (foreactor_value){NULL, number_in(words[i], plugin->parameters[i])};
+
+    lane_rest_if_idle(lane);
+    bool awake = lane_try_wake(lane);
+    struct run *run = run_start(lane, count, arguments);
+    if (!run) return;
+    if (!fits_inside(run)) return run_end(run);
+    run->frame = frame;
+    run->entry_ns = awake ? 0 : now_ns();
+    run->next = self.functions;
+    self.functions = run;
+    run_pump(run);
+}
+
+EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments) {
+    struct graph *graph = graph_with_id(id);
+    if (!graph || graph->disabled || self.pauses[graph->slot]) return;
+    struct lane *lane = self.lanes ? self.lanes->of_slot[graph->slot] : NULL;
+    if (lane && lane->entries_to_skip) {
+        lane->entries_to_skip--;
+        return;
+    }
+    if (!thread_enter()) return;
+    end_runs_below((const char *)frame + 1);
+    if ((lane = lane_of(graph))) start_run(lane, frame, arguments);
+    thread_leave();
+}
+
+// A dormant graph follows only a sample of entries while they are quick. A function that makes no
+// calls may still wait for pages of a mapping, so then it is timed as a whole.
+static void note_dormant_entry(struct run *run) {
+    struct lane *lane = run->lane;
+    if (!run->matched_calls) pace_end(&self.pace, run->entry_ns, -1);
+    bool quick = !self.pace.score && now_ns() - run->entry_ns < QUICK_ENTRY_NS && !verifying();
+    lane->quick_entries =
+        quick ? MIN(lane->quick_entries + 1, (unsigned)MAX_SKIPPED_ENTRIES * QUICK_ENTRIES_PER_SKIP) : 0;
+    lane->entries_to_skip = lane->quick_entries / QUICK_ENTRIES_PER_SKIP;
+}
+
+EXPORT void foreactor_leave(unsigned id, const void *frame) {
+    if (!self.functions || (uintptr_t)self.functions->frame > (uintptr_t)frame || !thread_enter()) return;
+    end_runs_below(frame);
+    struct run *run = self.functions;
+    if (run && run->frame == frame && run->lane->graph->plugin->id == id) {
+        if (verifying()) verify_return(run);
+        if (run->entry_ns) note_dormant_entry(run);
+        end_innermost();
+    }
+    thread_leave();
+}
+
+EXPORT void foreactor_pause(unsigned id) {
+    const struct graph *graph = graph_with_id(id);
+    if (graph) self.pauses[graph->slot]++;
+}
+
+EXPORT void foreactor_resume(unsigned id) {
+    const struct graph *graph = graph_with_id(id);
+    if (graph && self.pauses[graph->slot]) self.pauses[graph->slot]--;
+}
+
+// ---- The program's calls inside them ----
+
+// The program may skip calls, but not a side effect that has been issued.
+static struct call *find_call(struct run *run, const struct act *act) {
+    for (struct node *node = run->timeline.next; node != &run->timeline; node = node->next) {
+        if (node->is_strand) continue;
+        struct call *call = call_of(node);
+        if (call_is_exactly(call, act)) return call;
+        if (is_irrevocable(call)) break;
+    }
+    return NULL;
+}
+
+// A call that the graph did not expect must not race with writes in flight, nor have more issued over it.
+static void make_way_for(struct run *run, const struct act *act) {
+    await_effects(run);
+    const struct call *next = run_first_call(run);
+    if (act->kind == FOREACTOR_WRITE && next && next->file->program_fd == act->fd) run->effects_stopped = true;
+}
+
+enum verdict functions_offer(struct act *act, struct match *match) {
+    act_locate(act);
+    for (struct run *run = self.functions; run; run = run->next) {
+        struct graph *graph = run->lane->graph;
+        if (!is_listening(run) || graph->plugin->ignored_kinds >> act->kind & 1) continue;
+        graph_count_call(graph);
+        if (!run->lane->depth.calls && lane_try_wake(run->lane)) run_pump(run);
+        run_catch_up(run);
+        if (verifying()) verify_call(run, act);
+        struct call *call = graph_predicts(graph, act->kind) ? find_call(run, act) : NULL;
+        if (call) {
+            *match = (struct match){run, call};
+            return run_meet(run, call, act) ? SERVED : MATCHED;
+        }
+        make_way_for(run, act);
+        if (verifying()) break;
+    }
+    return MISSED;
+}
+
+static bool went_as_predicted(const struct call *call, const struct act *act) {
+    bool transfers = call->kind == FOREACTOR_READ || call->kind == FOREACTOR_WRITE;
+    return transfers ? act->result == (int64_t)call->size_bytes : act->result >= 0;
+}
+
+void functions_conclude(const struct act *act, struct match match, bool served) {
+    struct run *run = match.run;
+    struct call *call = match.call;
+    // A graph that looks at a result has allowed for its failing, unless it was a transfer that moved the position.
+    if (!went_as_predicted(call, act) && (!call->awaited || act->at_position)) run->effects_stopped = true;
+    if (!went_as_predicted(call, act)) run->effect_failed = true;
+    if (call->kind == FOREACTOR_WRITE && act->result > 0 && identity_is_known(call->file->identity))
+        run->own_changes[change_counter_of(call->file->identity)]++;
+
+    call_adopt(call, act);
+    if (call->kind == FOREACTOR_CLOSE) call->file->program_fd = -1;
+    run_pass(run, call, served);
+    lane_rest_if_idle(run->lane);
+    run_pump_if_due(run);
+}

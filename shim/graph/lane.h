@@ -1,0 +1,61 @@
+// One graph on one thread of the program: its runs, its depth, and what it has learned of the program.
+#pragma once
+
+#include "graph/depth.h"
+#include "graph/graph.h"
+#include "window/identity.h"
+#include "window/window.h"
+
+enum { MAX_CHOICES = 16, MAX_STREAMS = 4 };
+
+struct run;
+
+// How the program makes the call of one site.
+struct habit {
+    bool is_known;
+    int open_flags;
+};
+
+// The state of walks.c.
+struct seeking {
+    unsigned misses; // rises with calls that no run predicted, and falls with those that one did
+    unsigned hits_since_seek, barren_seeks, misses_to_skip;
+    uint32_t last_hash; // of the last name that a run predicted
+    struct identity last_directory;
+    struct choice_record {
+        unsigned hits, seeks;
+    } choices[MAX_CHOICES];
+};
+
+// The state of streams.c: the last reads of a descriptor.
+struct stride {
+    int fd;
+    unsigned even_reads;
+    size_t size_bytes;
+    int64_t offset_bytes, stride_bytes;
+};
+
+struct lane {
+    struct graph *graph;
+    struct window window;
+    struct depth depth;
+    struct run *runs; // of an event graph: the most recently matched first
+
+    bool has_opened_files, must_not_open_files;
+    unsigned entries_to_skip, quick_entries; // of a dormant function graph
+    struct seeking seeking;
+    struct stride strides[MAX_STREAMS];
+    struct habit habits[]; // for each site
+};
+
+// This thread's. NULL if there is no memory for it.
+struct lane *lane_of(struct graph *);
+
+// Leaves dormancy if the graph's depth is fixed or the thread's calls are slow. Returns whether it is awake.
+bool lane_try_wake(struct lane *);
+// Returns to dormancy if early calls are finding everything cached, or the helpers have been stopped.
+void lane_rest_if_idle(struct lane *);
+
+void lane_add_run(struct lane *, struct run *); // or moves it to the front
+void lane_end_run(struct lane *, struct run *);
+void lane_end_runs(struct lane *);

@@ -1,0 +1,145 @@
+// Memory, as graphs see it. A value with no owner is an address in the program. With one, it is an
+// offset into a block of the graph's own, or into the bytes of a read, which are a barrier.
+#include <limits.h>
+
+#include "base/host.h"
+#include "foreactor/numbers.h"
+#include "graph/strand.h"
+
+enum { SIZE_BITS = FOREACTOR_SIGNED - 1 };
+
+struct span {
+    char *start;
+    size_t size_bytes;
+};
+
+// From the value's place to the end of its owner.
+static enum progress owned_span(struct foreactor_strand *strand, foreactor_value value, struct span *span) {
+    const struct block *block = object_as(&block_class, value.owner);
+    size_t size_bytes = block ? block->size_bytes : 0;
+    struct call *read = object_as(&call_class, value.owner);
+    if (read && read->kind == FOREACTOR_READ) {
+        if (strand_need(strand, read) == PARKED) return PARKED;
+        block = read->result >= 0 ? read->data : NULL;
+        size_bytes = (size_t)read->result;
+    }
+    if (!block || !is_extent(value.number) || value.number > (double)size_bytes) return FAULT;
+    *span = (struct span){block->bytes + (size_t)value.number, size_bytes - (size_t)value.number};
+    return DONE;
+}
+
+static char *writable(foreactor_value value, size_t size_bytes) {
+    const struct block *block = object_as(&block_class, value.owner);
+    if (!block || !is_extent(value.number) || value.number + (double)size_bytes > (double)block->size_bytes)
+        return NULL;
+    return block->bytes + (size_t)value.number;
+}
+
+// A safe read costs a system call, so neighbours share one.
+static bool read_program(struct run *run, void *target, uintptr_t address, size_t size_bytes) {
+    size_t place = address % MEMORY_LINE_BYTES;
+    if (place + size_bytes > MEMORY_LINE_BYTES) return host_read(target, address, size_bytes);
+    if (!run->line_address || run->line_address != address - place) {
+        run->line_address = host_read(run->line, address - place, MEMORY_LINE_BYTES) ? address - place : 0;
+        if (!run->line_address) return false;
+    }
+    memcpy(target, run->line + place, size_bytes);
+    return true;
+}
+
+enum progress memory_read(struct foreactor_strand *strand, void *target, foreactor_value source, size_t size_bytes) {
+    if (!size_bytes) return DONE;
+    if (!source.owner)
+        return is_extent(source.number) && read_program(strand->run, target, (uintptr_t)source.number, size_bytes)
+                   ? DONE
+                   : FAULT;
+    struct span span;
+    enum progress progress = owned_span(strand, source, &span);
+    if (progress != DONE) return progress;
+    if (size_bytes > span.size_bytes) return FAULT;
+    memmove(target, span.start, size_bytes);
+    return DONE;
+}
+
+// Both architectures are little-endian.
+double number_in(uint64_t word, unsigned format) {
+    unsigned unused_bits = 64 - 8 * (format & SIZE_BITS);
+    union {
+        uint64_t word;
+        float single;
+        double full;
+    } bits = {word};
+    if (format & FOREACTOR_FLOAT) return unused_bits ? bits.single : bits.full;
+    word <<= unused_bits;
+    return format & FOREACTOR_SIGNED ? (double)((int64_t)word >> unused_bits) : (double)(word >> unused_bits);
+}
+
+// Format 0 is an array that lies in its struct, and so is its own address.
+static enum progress load(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place,
+                          unsigned format) {
+    if (!format) {
+        foreactor_assign(result, place);
+        return DONE;
+    }
+    uint64_t word = 0;
+    if ((format & SIZE_BITS) > sizeof word) return FAULT;
+    enum progress progress = memory_read(strand, &word, place, format & SIZE_BITS);
+    return progress == DONE ? give_number(result, number_in(word, format)) : progress;
+}
+
+static enum progress store(foreactor_value place, unsigned format, double number) {
+    size_t size_bytes = format & SIZE_BITS;
+    char *target = writable(place, size_bytes);
+    uint64_t word = js_bits(number);
+    float single = (float)number;
+    if (!target || size_bytes > sizeof word) return FAULT;
+    const void *source = !(format & FOREACTOR_FLOAT)   ? (void *)&word
+                         : size_bytes == sizeof single ? (void *)&single
+                                                       : &number;
+    memcpy(target, source, size_bytes);
+    return DONE;
+}
+
+static enum progress text_at(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
+    struct block *text = block_new(0);
+    enum progress progress = text ? DONE : FAULT;
+    for (char byte = 1; byte && progress == DONE; place.number++) {
+        progress = memory_read(strand, &byte, place, 1);
+        if (progress == DONE && (text->size_bytes > PATH_MAX || !block_append(text, &byte, 1))) progress = FAULT;
+    }
+    if (progress == DONE) return give_object(result, text);
+    release(text);
+    return progress;
+}
+
+static enum progress buffer(foreactor_value *result, double size) {
+    struct block *block = is_extent(size) ? block_new((size_t)size) : NULL;
+    if (block) memset(block->bytes, 0, block->size_bytes);
+    return give_object(result, block);
+}
+
+static enum progress copy(struct foreactor_strand *strand, const foreactor_value *arguments) {
+    double size = arguments[2].number;
+    char *target = is_extent(size) ? writable(arguments[0], (size_t)size) : NULL;
+    return target ? memory_read(strand, target, arguments[1], (size_t)size) : FAULT;
+}
+
+static enum progress address(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
+    strand->run->line_address = 0; // a helper may write there
+    if (!place.owner) return give_number(result, place.number);
+    struct span span;
+    enum progress progress = owned_span(strand, place, &span);
+    return progress == DONE ? give_number(result, (double)(uintptr_t)span.start) : progress;
+}
+
+enum progress evaluate_memory(struct foreactor_strand *strand, enum foreactor_primitive primitive,
+                              foreactor_value *result, const foreactor_value *arguments) {
+    switch (primitive) {
+    case FOREACTOR_TEXT_AT: return text_at(strand, result, arguments[0]);
+    case FOREACTOR_BUFFER: return buffer(result, arguments[0].number);
+    case FOREACTOR_COPY: return copy(strand, arguments);
+    case FOREACTOR_LOAD: return load(strand, result, arguments[0], (unsigned)arguments[1].number);
+    case FOREACTOR_STORE: return store(arguments[0], (unsigned)arguments[1].number, arguments[2].number);
+    default: return address(strand, result, arguments[0]);
+    }
+}

@@ -1,0 +1,100 @@
+#include "graph/observe.h"
+
+#include "base/host.h"
+#include "graph/thread.h"
+#include "window/stats.h"
+#include "window/trace.h"
+
+// Helpers end at once unless they are in a call that hangs.
+static const int64_t STOP_TIMEOUT_NS = 2 * NS_PER_S;
+
+static bool is_readable(const struct act *act) { return !act->path || host_can_read_path(act->path); }
+
+static bool concerns_events(const struct act *act) {
+    return act->path || act->kind == FOREACTOR_READ || act->kind == FOREACTOR_CLOSE;
+}
+
+static enum verdict offer(struct observation *seen) {
+    struct act *act = &seen->act;
+    if (!is_readable(act)) return MISSED;
+    if (self.functions) return functions_offer(act, &seen->match);
+    return act->path ? walks_offer(act) : streams_offer(act);
+}
+
+// Outside wrapped functions, waiting for a write or a flush is nothing that a graph could help with.
+static bool shows_pace(const struct observation *seen) {
+    return seen->match.call || seen->act.path || seen->act.kind == FOREACTOR_READ;
+}
+
+bool observe_begin(struct observation *seen) {
+    if (!settings.on || self.is_inside) return false;
+    if (tracing()) seen->trace_start_ns = now_ns();
+    if (self.live_runs && (self.functions || concerns_events(&seen->act)) && thread_enter()) {
+        seen->verdict = offer(seen);
+        seen->visit = self.visits;
+        thread_leave();
+    }
+    if (seen->verdict != SERVED && shows_pace(seen)) seen->start_ns = pace_begin(&self.pace);
+    return seen->verdict == SERVED;
+}
+
+static bool might_start_a_run(const struct observation *seen) {
+    if (seen->verdict || seen->act.result < 0 || self.functions) return false;
+    if (!seen->act.path && seen->act.kind != FOREACTOR_READ) return false;
+    return self.live_runs || pace_is_slow(&self.pace) || settings.any_fixed_depth || stats_table;
+}
+
+static void conclude(struct observation *seen) {
+    struct act *act = &seen->act;
+    if (!settings.on) return;
+    if (act->kind == FOREACTOR_WRITE) note_output(act->fd);
+    if (act->kind == FOREACTOR_READ && seen->verdict != SERVED) note_input(act->fd);
+
+    // If a signal handler has made calls meanwhile, the match may be gone.
+    bool concludes_match = seen->match.call && seen->visit == self.visits;
+    if (!(concludes_match || might_start_a_run(seen) || seen->trace_start_ns) || !thread_enter()) return;
+    if (seen->trace_start_ns)
+        trace_add("program", seen->trace_start_ns, now_ns(), name_of_kind(act->kind),
+                  act->path && is_readable(act) ? act->path : "");
+    if (concludes_match)
+        functions_conclude(act, seen->match, seen->verdict == SERVED);
+    else if (might_start_a_run(seen))
+        act->path ? walks_note_miss(act) : streams_note_miss(act);
+    thread_leave();
+}
+
+long observe_served(struct observation *seen) {
+    conclude(seen);
+    if (seen->act.result >= 0) return seen->act.result;
+    errno = (int)-seen->act.result;
+    return -1;
+}
+
+long observe_end(struct observation *seen, long result) {
+    seen->act.result = result < 0 ? -errno : result;
+    bool transfers = seen->act.kind == FOREACTOR_READ || seen->act.kind == FOREACTOR_WRITE;
+    observe_wait_end(seen->start_ns, transfers ? seen->act.fd : -1);
+    conclude(seen);
+    return result;
+}
+
+int64_t observe_wait_begin(void) { return settings.on ? pace_begin(&self.pace) : 0; }
+
+void observe_wait_end(int64_t start_ns, int fd) {
+    if (start_ns && settings.on) pace_end(&self.pace, start_ns, fd);
+}
+
+static void stop_helpers(bool for_good) {
+    note_synchronisation();
+    if (!thread_enter()) return;
+    crews_stop(STOP_TIMEOUT_NS, for_good);
+    if (for_good) {
+        journal_flush(&trace_journal);
+        trace_journal.path = NULL;
+        settings.on = false;
+    }
+    thread_leave();
+}
+
+void observe_new_identity(void) { stop_helpers(false); }
+void observe_sandbox(void) { stop_helpers(true); }

@@ -1,0 +1,17 @@
+// Whether a thread's own calls are waiting for storage. Until they are, graphs stay dormant.
+#pragma once
+
+#include "base/base.h"
+
+struct pace {
+    unsigned timed_calls, skipped_calls;
+    int score; // rises with each stall, and falls with each quick call
+    long blocked_count;
+};
+
+// Returns the time, or 0 if this call is not to be timed.
+int64_t pace_begin(struct pace *);
+// `fd` is what was read from, or -1. Waiting for a pipe or a terminal does not count.
+void pace_end(struct pace *, int64_t start_ns, int fd);
+
+bool pace_is_slow(const struct pace *);

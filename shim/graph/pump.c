@@ -1,0 +1,269 @@
+// The pump: one pass along a timeline, nearest first, that predicts and issues as far as the depth reaches.
+#include "graph/strand.h"
+#include "window/mailbox.h"
+#include "window/stats.h"
+
+enum {
+    // What things in the timeline count for against the depth. A call that is not issued is cheap,
+    // and a parked strand stands for the calls that it is about to predict.
+    HELD_WEIGHT = 1,
+    CALL_WEIGHT = 4,
+    STRAND_WEIGHT = 16,
+    BYTES_PER_WEIGHT = 8 << 10,
+
+    DORMANT_DEPTH = 4,  // predicted and not issued, so that the graph keeps its place
+    ALWAYS_ALLOWED = 8, // the nearest calls are issued whatever the allowance
+    CALLS_PER_TURN = 16,
+    MOST_CALLS_PER_PUMP = 16,
+    FUEL_PER_PUMP = 1 << 14,
+    MAX_IDLE_STEPS = 1 << 22, // a graph that predicts nothing in this many is taken to loop for ever
+    FILES_PER_EVICTION = 64,
+};
+
+// Past this age, an open file is opened again, so that it is still fresh when the program gets there.
+static const int64_t RENEW_AFTER_NS = 600 * NS_PER_MS;
+
+struct pass {
+    struct run *run;
+    struct window *window;
+    int64_t time_ns;
+    unsigned weight, max_weight;
+    unsigned calls;
+    bool issues;
+    bool after_strand;
+    bool effects_may_go; // all before here is certain, and its side effects have been issued
+    bool sends;          // every open before here that will be served is in the mailbox
+    bool has_evicted;
+};
+
+bool run_may_issue(struct run *run) {
+    const struct lane *lane = run->lane;
+    if (!lane->depth.calls || lane->graph->disabled || !window_is_connected(&lane->window)) return false;
+    if (!run->engine) run->engine = lane->window.engine;
+    return run->engine == lane->window.engine;
+}
+
+// The flags are the program's, once it has shown them, because only then can the open be served.
+static void apply_habit(const struct lane *lane, struct call *call) {
+    const struct habit *habit = &lane->habits[call->site];
+    if (habit->is_known && !call_has_effect(call) && !call->file->errand.imports)
+        call->file->open_flags = (habit->open_flags & ~O_DIRECT) | (call->flags & O_DIRECT);
+}
+
+void run_issue(struct run *run, struct call *call, int priority) {
+    struct lane *lane = run->lane;
+    if (call->kind == FOREACTOR_OPEN) {
+        apply_habit(lane, call);
+        lane->has_opened_files |= !(call->flags & O_DIRECTORY);
+    }
+    if (call->kind == FOREACTOR_READ && !call->file->is_open && !call->file->approved) return;
+    call_issue(call, &lane->window, priority);
+    if (!call->issued) return;
+    if (call->buffers) call->version = run_version_of(run, call);
+    run->outstanding++;
+    stats_add(lane->graph->plugin->id, COUNT_PRE_ISSUED, 1);
+}
+
+static bool take_back_open(struct run *run, struct call *call) {
+    if (call->kind != FOREACTOR_OPEN || !call->issued || !file_rewind(call->file)) return false;
+    call->issued = false;
+    run->outstanding--;
+    return true;
+}
+
+// Listings that arrive push what was issued further off, where it would hold descriptors that nearer calls need.
+static bool has_room_to_open(struct pass *pass, const struct call *call) {
+    struct window *window = pass->window;
+    if (window->open_files >= window->max_open_files && !pass->has_evicted) {
+        pass->has_evicted = true;
+        struct node *node = pass->run->timeline.previous;
+        for (unsigned evicted = 0; node != &call->node && evicted < FILES_PER_EVICTION; node = node->previous)
+            evicted += !node->is_strand && take_back_open(pass->run, call_of(node));
+    }
+    return window->open_files < window->max_open_files;
+}
+
+static bool is_wanted(const struct run *run, const struct call *call) {
+    const struct lane *lane = run->lane;
+    if (call->kind == FOREACTOR_OPEN && lane->must_not_open_files && !(call->flags & O_DIRECTORY)) return false;
+    // The program never confirms advice.
+    return run->confidence[call->site] > 0 || call_is_advice(call);
+}
+
+static bool is_safe(const struct pass *pass, struct call *call) {
+    struct run *run = pass->run;
+    if (!run_has_effects(run) || call_is_advice(call)) return true;
+    if (!call_has_effect(call))
+        return (call->kind == FOREACTOR_READ || !pass->after_strand) && ordering_allows(run, call);
+    if (call->kind == FOREACTOR_OPEN) {
+        // Until the program has been seen to open it in a way that we can serve, it might truncate what we wrote.
+        if (!run->lane->habits[call->site].is_known) return false;
+        bool can_reopen = (call->file->open_mode & (S_IRUSR | S_IWUSR)) == (S_IRUSR | S_IWUSR);
+        if (call->flags & O_CREAT ? !can_reopen : call->flags & O_TRUNC) return false;
+    }
+    return pass->effects_may_go && ordering_allows(run, call);
+}
+
+static void try_issue(struct pass *pass, struct call *call) {
+    struct run *run = pass->run;
+    if (pass->calls > ALWAYS_ALLOWED && run->outstanding >= depth_allowance(&run->lane->depth)) return;
+    if (!is_safe(pass, call) || (call->kind == FOREACTOR_OPEN && !has_room_to_open(pass, call))) return;
+    run_issue(run, call, pass->weight < pass->max_weight / 8 ? 2 : pass->weight < pass->max_weight / 2 ? 1 : 0);
+}
+
+static bool will_be_served(const struct pass *pass, const struct call *call) {
+    const struct file *file = call->file;
+    if (!call_is_servable_open(call) || !pass->run->lane->habits[call->site].is_known) return false;
+    return settings.serving == SERVE_ALWAYS || file->errand.storage == STORAGE_REMOTE;
+}
+
+static void tend_open(struct pass *pass, struct call *call) {
+    struct file *file = call->file;
+    if (!file_is_idle(file) || (!call->issued && is_wanted(pass->run, call))) pass->sends = false;
+    if (!call->issued || file->ticket || !will_be_served(pass, call)) return;
+
+    bool has_wrong_flags =
+        (file->errand.flags ^ pass->run->lane->habits[call->site].open_flags) & (O_NOFOLLOW | O_DIRECTORY);
+    if (!call->renewed && (pass->time_ns - file->stamp.time_ns > RENEW_AFTER_NS || has_wrong_flags)) {
+        call->renewed = take_back_open(pass->run, call);
+        if (call->renewed) run_issue(pass->run, call, 2);
+    }
+    pass->sends = pass->sends && call_is_servable_open(call) && mailbox_send(pass->window, file);
+}
+
+static void visit_call(struct pass *pass, struct call *call) {
+    struct run *run = pass->run;
+    if (call->kind == FOREACTOR_MAY_LEAVE) {
+        pass->effects_may_go = false;
+        pass->weight += HELD_WEIGHT;
+        return;
+    }
+    bool wanted = is_wanted(run, call);
+    pass->calls += wanted;
+    if (call->spoiled) {
+        call_rewind(call);
+        run->outstanding -= !call->issued;
+    }
+    if (!call->issued && wanted && pass->issues) try_issue(pass, call);
+    if (call->kind == FOREACTOR_OPEN && pass->issues && mailbox_belongs_to(pass->window)) tend_open(pass, call);
+    if (!call->issued && call_has_effect(call)) pass->effects_may_go = false;
+
+    bool is_free = call->kind == FOREACTOR_CLOSE || call->kind == FOREACTOR_LSEEK;
+    pass->weight += (wanted || call->issued) && !is_free ? CALL_WEIGHT : HELD_WEIGHT;
+    // Big transfers fill the window sooner, which bounds its memory.
+    if (!call_is_advice(call)) pass->weight += (unsigned)(call->size_bytes / BYTES_PER_WEIGHT / 4);
+}
+
+// Advice at the front has done its part once it has landed, or if it is not going to be issued.
+static void retire_advice(struct run *run, bool issues) {
+    while (!run_is_over(run) && !run->timeline.next->is_strand) {
+        struct call *call = call_of(run->timeline.next);
+        if (!call_is_advice(call) || (issues && (!call->issued || call_job(call)))) return;
+        run_discard(run, &call->node);
+    }
+}
+
+static bool has_room(const struct pass *pass) {
+    return pass->weight < pass->max_weight || (!pass->calls && !pass->after_strand);
+}
+
+static void go_along(struct pass *pass) {
+    struct run *run = pass->run;
+    for (struct node *node = run->timeline.next; node != &run->timeline && has_room(pass);) {
+        struct node *previous = node->previous;
+        if (!node->is_strand) {
+            visit_call(pass, call_of(node));
+        } else if (strand_take_turn(strand_of(node), !pass->after_strand, CALLS_PER_TURN)) {
+            pass->effects_may_go &= !run->effects_stopped;
+            node = previous;
+        } else if (!run->fuel || run->is_seeking) {
+            return;
+        } else {
+            pass->after_strand = true;
+            pass->effects_may_go = pass->sends = false;
+            pass->weight += STRAND_WEIGHT;
+        }
+        node = node->next;
+    }
+}
+
+static void give_up_endless_graph(struct run *run) {
+    run->lane->graph->disabled = true;
+    for (struct node *node = run->timeline.next, *next; node != &run->timeline; node = next) {
+        next = node->next;
+        if (node->is_strand) run_discard(run, node);
+    }
+}
+
+void run_pump(struct run *run) {
+    struct lane *lane = run->lane;
+    struct pass pass = {.run = run, .window = &lane->window, .issues = run_may_issue(run), .sends = true};
+    pass.max_weight = CALL_WEIGHT * (pass.issues ? lane->depth.calls : DORMANT_DEPTH);
+    pass.effects_may_go = lane->graph->serves && graph_wraps(lane->graph) && !run->effects_stopped;
+    if (pass.issues) pass.time_ns = now_ns();
+
+    window_collect(pass.window);
+    pass.window->unblocked = false;
+    run->calls_since_pump = 0;
+    run->line_address = 0;
+    run->fuel = FUEL_PER_PUMP;
+    retire_advice(run, pass.issues);
+    go_along(&pass);
+    window_flush(pass.window);
+
+    if (pass.issues) stats_note_depth(lane->graph->plugin->id, lane->depth.calls);
+    if (!run->fuel) run->idle_steps += FUEL_PER_PUMP;
+    if (run->idle_steps > MAX_IDLE_STEPS) give_up_endless_graph(run);
+}
+
+// A pass costs a visit to every call in the window and a wake-up of the helpers, so it waits until there is a batch.
+void run_pump_if_due(struct run *run) {
+    struct window *window = &run->lane->window;
+    window_collect(window);
+    unsigned batch_calls = MIN(run->lane->depth.calls / 8, (unsigned)MOST_CALLS_PER_PUMP);
+    if (window->unblocked || run->calls_since_pump >= batch_calls) run_pump(run);
+}
+
+// The strand that must run before the program's next call can be in the timeline, if there is one.
+static struct foreactor_strand *lagging_strand(struct run *run) {
+    for (struct node *node = run->timeline.next; node != &run->timeline; node = node->next) {
+        if (node->is_strand) return strand_of(node);
+        const struct call *call = call_of(node);
+        // An event's graph may look things up that the program does not.
+        bool is_for_graph = call->awaited && !graph_wraps(run->lane->graph);
+        if (!is_for_graph && !call_is_advice(call) && call->kind != FOREACTOR_MAY_LEAVE) break;
+    }
+    return NULL;
+}
+
+void run_catch_up(struct run *run) {
+    if (!lagging_strand(run)) return;
+    int64_t deadline_ns = now_ns() + PATIENCE_NS;
+    for (unsigned stuck = 0; stuck < 2;) {
+        run_pump(run);
+        const struct foreactor_strand *strand = lagging_strand(run);
+        if (!strand) return;
+        if (!run->fuel) {
+            if (now_ns() > deadline_ns) return;
+        } else if (!strand->obstacle) {
+            stuck++; // the pump may have issued what it needs only after its turn
+        } else {
+            run->has_waited = true;
+            if (!window_sleep(&run->lane->window, strand->obstacle, deadline_ns)) return;
+        }
+    }
+}
+
+void run_await(struct run *run, struct call *call) {
+    struct window *window = &run->lane->window;
+    window_collect(window);
+    if (!call_job(call)) return;
+    run->has_waited = true;
+    // The program cannot make these again for itself.
+    bool is_irrevocable = call->issued && (call_has_effect(call) || call->pinned);
+    int64_t deadline_ns = is_irrevocable ? NEVER : now_ns() + PATIENCE_NS;
+    for (struct job *job; (job = call_job(call));) {
+        if (!window_sleep(window, job, deadline_ns)) return;
+        if (window->unblocked) run_pump(run);
+    }
+}

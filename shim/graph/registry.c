@@ -1,0 +1,102 @@
+// Start-up, and the table of graphs. A user's plugin may register before our own constructor runs.
+#include "base/host.h"
+#include "graph/graph.h"
+#include "graph/thread.h"
+#include "window/stats.h"
+#include "window/trace.h"
+
+enum { FIRST_BUILTIN_ID = 100 };
+
+static struct graph graphs[MAX_GRAPHS];
+static atomic_uint graph_count;
+
+// Of the graphs that would follow the same event, the one with the best claim does.
+enum claim { CLAIM_NONE, CLAIM_ANY_PROGRAM, CLAIM_THIS_PROGRAM, CLAIM_ASKED_FOR };
+static enum claim best_claims[COUNT_OF(settings.on_event)];
+
+static void start_once(void) {
+    static bool started;
+    if (started) return;
+    started = true;
+    int saved_errno = errno;
+    host_adopt();
+    settings_read();
+    if (settings.on) settings.on = threads_start();
+    errno = saved_errno;
+}
+
+// glibc passes main's arguments to constructors.
+__attribute__((constructor)) static void on_load(int count, char **arguments) {
+    start_once();
+    if (count > 0) settings.arguments = arguments + 1;
+}
+
+__attribute__((destructor)) static void on_unload(void) { journal_flush(&trace_journal); }
+
+struct graph *graph_with_id(unsigned id) {
+    for (unsigned slot = 0, count = graph_count; slot < count; slot++)
+        if (graphs[slot].plugin->id == id) return &graphs[slot];
+    return NULL;
+}
+
+void graph_count_call(struct graph *graph) {
+    if (!stats_table) return;
+    if (!atomic_exchange(&graph->has_seen_a_call, true)) stats_add(graph->plugin->id, COUNT_PROCESSES, 1);
+    stats_add(graph->plugin->id, COUNT_SEEN, 1);
+}
+
+void graphs_forget_calls(void) {
+    for (unsigned slot = 0; stats_table && slot < graph_count; slot++) graphs[slot].has_seen_a_call = false;
+}
+
+static bool names_this_program(const struct foreactor_plugin *plugin) {
+    for (const char *const *name = plugin->programs; *name; name++)
+        if (!strcmp(*name, program_invocation_short_name)) return true;
+    return false;
+}
+
+static enum claim claim_of(const struct foreactor_plugin *plugin) {
+    bool applies = !plugin->programs[0] || names_this_program(plugin);
+    if (plugin->id < FIRST_BUILTIN_ID) return applies ? CLAIM_ASKED_FOR : CLAIM_NONE;
+    if (settings_ask_for(plugin->name)) return CLAIM_ASKED_FOR;
+    return !applies ? CLAIM_NONE : plugin->programs[0] ? CLAIM_THIS_PROGRAM : CLAIM_ANY_PROGRAM;
+}
+
+static bool can_load(const struct foreactor_plugin *plugin) {
+    if (plugin->abi_version != FOREACTOR_ABI_VERSION) {
+        host_tell("a plugin needs ABI %u, and this library has %d; upgrade foreactor, or build the plugin again",
+                  plugin->abi_version, FOREACTOR_ABI_VERSION);
+        return false;
+    }
+    const struct graph *other = graph_with_id(plugin->id);
+    if (other)
+        host_tell("plugins %s and %s both have id %u; ignoring the second", other->plugin->name, plugin->name,
+                  plugin->id);
+    else if (plugin->id >= GRAPH_IDS || graph_count == MAX_GRAPHS)
+        host_tell("there is no room for plugin %s; ignoring it", plugin->name);
+    else
+        return true;
+    return false;
+}
+
+EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
+    start_once();
+    if (!settings.on || !can_load(plugin)) return;
+    struct graph *graph = &graphs[graph_count];
+    *graph = (struct graph){.plugin = plugin, .slot = graph_count, .crew.graph_id = plugin->id};
+    settings_read_for(graph);
+    enum claim claim = claim_of(plugin);
+    if (!claim) return;
+
+    for (unsigned site = 0; site < plugin->site_count; site++) graph->kinds |= 1u << plugin->sites[site].kind;
+    graph->knows_program = names_this_program(plugin);
+    graph->serves = plugin->serve && settings.serving != SERVE_NO && (graph->knows_program || !plugin->programs[0]);
+    graph->crew.wants_mailbox = graph->serves && graph_predicts(graph, FOREACTOR_OPEN);
+    graph->disabled = graph->fixed_depth == 0;
+    graph_count++;
+
+    if (graph_wraps(graph) || claim < best_claims[plugin->trigger]) return;
+    best_claims[plugin->trigger] = claim;
+    settings.on_event[plugin->trigger] = graph->disabled ? NULL : graph;
+    settings.any_fixed_depth |= graph->fixed_depth > 0;
+}

@@ -1,0 +1,89 @@
+// The environment's variables. A bad one gets a line on standard error, and counts as unset.
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/host.h"
+#include "graph/graph.h"
+#include "graph/verify.h"
+#include "window/stats.h"
+#include "window/trace.h"
+
+enum { UNSET = -1, MAX_QUEUE = 1024, MAX_THREADS = 1024, NAME_BYTES = 32 };
+
+struct settings settings;
+
+static const char *variable(const char *name) {
+    const char *value = secure_getenv(name);
+    return value && *value ? value : NULL;
+}
+
+static bool is(const char *value, const char *word) { return value && !strcmp(value, word); }
+
+static enum serving read_serving(void) {
+    const char *value = variable("FOREACTOR_SERVE");
+    if (!value || is(value, "auto")) return SERVE_AUTO;
+    if (is(value, "always")) return SERVE_ALWAYS;
+    // Whoever mistyped it more likely wanted less.
+    if (!is(value, "no")) host_tell("FOREACTOR_SERVE must be auto, no or always, not '%s'; taking it as no", value);
+    return SERVE_NO;
+}
+
+void settings_read(void) {
+    if (!is(variable("USE_FOREACTOR"), "yes")) return;
+    settings.serving = read_serving();
+    const char *path;
+    if ((path = variable("FOREACTOR_STATS"))) stats_open(path);
+    if ((path = variable("FOREACTOR_TRACE"))) journal_start(&trace_journal, path);
+    if ((path = variable("FOREACTOR_VERIFY"))) journal_start(&verify_journal, path);
+    settings.on = true;
+}
+
+// By hand, because snprintf would take longer than all else that a short-lived process asks of us.
+static const char *graph_variable(char name[NAME_BYTES], const char *prefix, unsigned id) {
+    char *end = stpcpy(name, prefix);
+    for (unsigned unit = 100; unit; unit /= 10)
+        if (id >= unit || unit == 1) *end++ = (char)('0' + id / unit % 10);
+    *end = '\0';
+    return variable(name);
+}
+
+static int read_number(const char *prefix, unsigned id, int lowest, int highest) {
+    char name[NAME_BYTES];
+    const char *value = graph_variable(name, prefix, id), *at = value;
+    if (!value) return UNSET;
+    int number = 0;
+    for (; *at >= '0' && *at <= '9' && number <= highest; at++) number = 10 * number + (*at - '0');
+    if (!*at && number >= lowest && number <= highest) return number;
+    host_tell("%s must be a whole number from %d to %d, not '%s'; ignoring it", name, lowest, highest, value);
+    return UNSET;
+}
+
+static bool read_flag(const char *prefix, unsigned id) {
+    char name[NAME_BYTES];
+    const char *value = graph_variable(name, prefix, id);
+    if (value && !is(value, "yes") && !is(value, "no"))
+        host_tell("%s must be yes or no, not '%s'; ignoring it", name, value);
+    return is(value, "yes");
+}
+
+void settings_read_for(struct graph *graph) {
+    unsigned id = graph->plugin->id;
+    int depth = read_number("DEPTH_", id, 0, MAX_DEPTH);
+    int threads = read_number("UTHREADS_", id, 1, MAX_THREADS);
+    int queue = read_number("QUEUE_", id, 1, MAX_QUEUE);
+    if (threads == UNSET && queue != UNSET && queue < depth) {
+        host_tell("QUEUE_%u must not be below DEPTH_%u, which is %d, but is %d; ignoring it", id, id, depth, queue);
+        queue = UNSET;
+    }
+    graph->fixed_depth = depth == UNSET ? ADAPTIVE : depth;
+    graph->crew.threads = threads == UNSET ? 0 : (unsigned)threads;
+    graph->crew.ring_entries = threads != UNSET || queue == UNSET ? 0 : (unsigned)queue;
+    graph->crew.sqe_async = read_flag("SQE_ASYNC_FLAG_", id);
+}
+
+bool settings_ask_for(const char *name) {
+    size_t length = strlen(name);
+    for (const char *at = variable("FOREACTOR_PLUGINS"); at && *at; at += strcspn(at, ":"), at += *at == ':')
+        if (strcspn(at, ":") == length && !strncmp(at, name, length)) return true;
+    return false;
+}

@@ -1,0 +1,128 @@
+// Running compiled functions, and the calls by which they hand control back.
+#include "graph/strand.h"
+
+#include "base/heap.h"
+
+enum { MAX_FRAMES = 4096 };
+
+struct frame {
+    struct frame *caller;
+    const struct foreactor_function *function;
+    foreactor_value *result; // in the caller's slots
+    unsigned resume;
+    foreactor_value slots[];
+};
+
+static size_t size_of_frame(const struct foreactor_function *function) {
+    return sizeof(struct frame) + function->slot_count * sizeof(foreactor_value);
+}
+
+EXPORT void foreactor_assign(foreactor_value *slot, foreactor_value value) {
+    retain(value.owner);
+    if (slot->owner) release(slot->owner);
+    *slot = value;
+}
+
+static bool push_frame(struct foreactor_strand *strand, const struct foreactor_function *function,
+                       foreactor_value *result, unsigned count, const foreactor_value *arguments) {
+    struct frame *frame = strand->frames < MAX_FRAMES ? heap_allocate(size_of_frame(function)) : NULL;
+    if (!frame) return false;
+    memset(frame, 0, size_of_frame(function));
+    frame->caller = strand->frame;
+    frame->function = function;
+    frame->result = result;
+    for (unsigned i = 0; i < MIN(count, function->slot_count); i++) foreactor_assign(&frame->slots[i], arguments[i]);
+    strand->frame = frame;
+    strand->frames++;
+    return true;
+}
+
+static void pop_frame(struct foreactor_strand *strand) {
+    struct frame *frame = strand->frame;
+    for (unsigned i = 0; i < frame->function->slot_count; i++) release(frame->slots[i].owner);
+    strand->frame = frame->caller;
+    strand->frames--;
+    heap_free(frame, size_of_frame(frame->function));
+}
+
+// Whenever a strand is lost, so are calls that later side effects would have had to follow.
+void strand_start(struct run *run, struct node *before, const struct foreactor_function *function, unsigned count,
+                  const foreactor_value *arguments) {
+    struct foreactor_strand *strand = heap_allocate(sizeof *strand);
+    if (strand) {
+        *strand = (struct foreactor_strand){.node.is_strand = true, .run = run};
+        timeline_insert_before(before, &strand->node);
+        if (push_frame(strand, function, NULL, count, arguments)) return;
+        strand_end(strand);
+    }
+    run->effects_stopped = true;
+}
+
+void strand_end(struct foreactor_strand *strand) {
+    if (strand->frame) strand->run->effects_stopped = true;
+    while (strand->frame) pop_frame(strand);
+    timeline_remove(&strand->node);
+    heap_free(strand, sizeof *strand);
+}
+
+bool strand_take_turn(struct foreactor_strand *strand, bool is_first, unsigned room) {
+    const struct node *previous = strand->node.previous;
+    strand->is_first = is_first;
+    strand->is_stopping = false;
+    strand->room = room;
+    strand->obstacle = NULL;
+    while (strand->frame && !strand->is_stopping && foreactor_tick(strand))
+        strand->frame->function->code(strand, &strand->frame->resume, strand->frame->slots);
+
+    if (strand->frame && !strand->has_faulted) return strand->node.previous != previous;
+    strand_end(strand);
+    return true;
+}
+
+bool strand_settle(struct foreactor_strand *strand, enum progress progress) {
+    strand->is_stopping |= progress != DONE;
+    strand->has_faulted |= progress == FAULT;
+    return progress == DONE;
+}
+
+EXPORT bool foreactor_tick(struct foreactor_strand *strand) {
+    if (!strand->run->fuel) return strand_settle(strand, PARKED);
+    strand->run->fuel--;
+    return true;
+}
+
+EXPORT void foreactor_call(struct foreactor_strand *strand, const struct foreactor_function *function,
+                           foreactor_value *result, unsigned count, const foreactor_value *arguments) {
+    if (!push_frame(strand, function, result, count, arguments)) strand_settle(strand, FAULT);
+}
+
+// The new strand's calls come before the rest of this one's, so it goes first.
+EXPORT void foreactor_fork(struct foreactor_strand *strand, const struct foreactor_function *function, unsigned count,
+                           const foreactor_value *arguments) {
+    strand_start(strand->run, &strand->node, function, count, arguments);
+    strand->is_stopping = true;
+}
+
+EXPORT void foreactor_return(struct foreactor_strand *strand, foreactor_value value) {
+    if (strand->frame->result) foreactor_assign(strand->frame->result, value);
+    pop_frame(strand);
+}
+
+enum progress strand_need(struct foreactor_strand *strand, struct call *call) {
+    struct run *run = strand->run;
+    call->awaited = call->unblocks = true;
+    // An earlier strand may yet predict a write that makes the result wrong.
+    if (run_has_effects(run) && !strand->is_first) return PARKED;
+    if (call_poll(call)) return DONE;
+
+    // A wrapped function's graph learns of a failure from the program's own call. Others never get to see that.
+    if (!graph_wraps(run->lane->graph)) {
+        if (call->passed && !call->issued && run_may_issue(run)) call_issue(call, &run->lane->window, PRIORITY_HIGHEST);
+        if ((call->issued || call->passed) && !call_job(call)) {
+            call_drop(call);
+            return DONE;
+        }
+    }
+    strand->obstacle = call_job(call);
+    return PARKED;
+}

@@ -1,0 +1,39 @@
+// What the shim keeps for each of the program's threads.
+#pragma once
+
+#include "graph/graph.h"
+#include "graph/pace.h"
+
+// Never freed, because a job that hangs may land at any time. The next new thread takes them over.
+struct lanes {
+    struct lane *of_slot[MAX_GRAPHS];
+    struct lanes *next_unused;
+};
+
+struct thread {
+    // While we are at work, calls from a signal handler or from a plugin's helper go straight through.
+    volatile bool is_inside;
+    bool has_ended;
+    unsigned visits; // so that the end of a call can tell whether anything happened since its start
+    unsigned live_runs;
+    struct pace pace;
+    struct lanes *lanes;
+    struct run *functions; // the runs of the wrapped functions that it is in, innermost first
+    unsigned pauses[MAX_GRAPHS];
+};
+
+// Initial-exec, because other models may allocate at first use.
+extern __thread struct thread self __attribute__((tls_model("initial-exec")));
+
+// Once, at start-up. Returns false if threads and forks cannot be kept track of.
+bool threads_start(void);
+
+// Around all use of this thread's lanes. Entering fails where the shim must stay out of the way.
+bool thread_enter(void);
+void thread_leave(void);
+
+struct lanes *thread_lanes(void);
+
+// Makes helpers let go of regular files and keep off them, before the program does something that
+// another open descriptor would get in the way of.
+void thread_release_files(bool only_if_remote);

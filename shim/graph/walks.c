@@ -1,0 +1,207 @@
+// Graphs that go through names: those in a directory, or the program's arguments.
+//
+// Nothing tells us where in its walk a program is. So when it turns to a name that no run has
+// predicted, a new run starts in that name's directory and seeks forward to it.
+#include <limits.h>
+
+#include "graph/follow.h"
+#include "graph/thread.h"
+
+enum {
+    MISS_POINTS = 2,
+    SEEK_AT_POINTS = 3,
+    MISSES_PER_RETIREMENT = 64, // a run that the program has left for this long gives up its files
+    FRUITFUL_HITS = 4,
+    FREE_SEEKS = 6, // barren ones, after which they get rarer
+    LEAST_ARGUMENTS = 3,
+};
+
+static const enum foreactor_trigger TRIGGERS[] = {FOREACTOR_ON_LIST, FOREACTOR_ON_START};
+
+// A name as the program gave it. Its directory is looked up only if that is needed to tell two apart.
+struct name {
+    const struct act *act;
+    const char *last;
+    uint32_t hash;
+    bool has_directory;
+    struct identity directory;
+};
+
+static struct name name_of(const struct act *act) {
+    const char *last = last_name(act->path);
+    return (struct name){.act = act, .last = last, .hash = hash_name(last)};
+}
+
+static struct file *directory_file_of(const struct name *name) {
+    return file_named(NULL, name->act->path, (size_t)(name->last - name->act->path), true);
+}
+
+static struct identity directory_of(struct name *name) {
+    if (name->has_directory) return name->directory;
+    struct file *directory = directory_file_of(name);
+    struct statx status = {0};
+    if (directory && peek_status(name->act->fd, directory->path, &status)) name->directory = identity_of(&status);
+    release(directory);
+    name->has_directory = true;
+    return name->directory;
+}
+
+static bool is_followed(const struct graph *graph, const struct act *act) {
+    if (!graph || graph->disabled || self.pauses[graph->slot] || !graph_predicts(graph, act->kind)) return false;
+    return act->kind != FOREACTOR_OPEN || !opens_for_writing(act->flags);
+}
+
+static bool is_in_place(const struct call *call, struct name *name) {
+    const struct file *file = call->file;
+    return file->parent ? same_identity(file->parent->identity, directory_of(name))
+                        : !strcmp(file->path, name->act->path);
+}
+
+// A wrong match costs only time, so the very next call of the only run is taken on its name alone.
+static bool is_next(struct run *run, const struct call *call) {
+    return &call->node == run->timeline.next && run->lane->runs == run && !run->next;
+}
+
+static struct call *find_call(struct run *run, struct name *name, bool only_next) {
+    uint32_t hash = call_hash(name->act->kind, name->hash);
+    for (struct node *node = run->timeline.next; node != &run->timeline; node = node->next) {
+        struct call *call = node->is_strand ? NULL : call_of(node);
+        if (call && call->is_named && call->hash == hash && (is_next(run, call) || is_in_place(call, name)))
+            return call;
+        if (only_next) break;
+    }
+    return NULL;
+}
+
+// Programs ask about one name several times, and those that copy ask about its twin in the target.
+static bool repeats_last_name(const struct lane *lane, struct name *name) {
+    if (name->hash != lane->seeking.last_hash) return false;
+    return lane->graph->knows_program || same_identity(lane->seeking.last_directory, directory_of(name));
+}
+
+static void retire_idle_runs(struct lane *lane) {
+    for (struct run *run = lane->runs, *next; run; run = next) {
+        next = run->next;
+        if (run_is_over(run) || run->misses++ > MISSES_PER_RETIREMENT) lane_end_run(lane, run);
+    }
+}
+
+static enum verdict follow(struct run *run, struct call *call, struct act *act) {
+    struct lane *lane = run->lane;
+    struct seeking *seeking = &lane->seeking;
+    seeking->misses -= seeking->misses > 0;
+    seeking->hits_since_seek++;
+    seeking->choices[run->choice].hits++;
+    seeking->last_hash = call->file->hash;
+    seeking->last_directory = call->file->parent ? call->file->parent->identity : (struct identity){0};
+
+    lane_add_run(lane, run);
+    bool served = run_meet(run, call, act);
+    run_pass(run, call, served);
+    run_pump_if_due(run);
+    retire_idle_runs(lane);
+    lane_rest_if_idle(lane);
+    return served ? SERVED : MATCHED;
+}
+
+// A program may walk one tree twice at once, ahead to stat and behind to read. Each call then
+// belongs to the run that has been getting its kind right.
+static enum verdict offer_to(struct lane *lane, struct act *act) {
+    struct name name = name_of(act);
+    bool repeats = repeats_last_name(lane, &name);
+    struct run *best_run = NULL;
+    struct call *best = NULL;
+    for (struct run *run = lane->runs; run && !(best && best_run->confidence[best->site] > 0); run = run->next) {
+        run_catch_up(run);
+        struct call *call = find_call(run, &name, repeats && act->kind == FOREACTOR_STAT);
+        if (!call || (best && run->confidence[call->site] <= 0)) continue;
+        best = call;
+        best_run = run;
+    }
+    if (best) return follow(best_run, best, act);
+    return repeats && act->kind == FOREACTOR_STAT ? MATCHED : MISSED;
+}
+
+enum verdict walks_offer(struct act *act) {
+    for (size_t i = 0; i < COUNT_OF(TRIGGERS); i++) {
+        struct graph *graph = settings.on_event[TRIGGERS[i]];
+        struct lane *lane = is_followed(graph, act) ? self.lanes->of_slot[graph->slot] : NULL;
+        if (lane) lane_rest_if_idle(lane);
+        enum verdict verdict = lane && lane->runs ? offer_to(lane, act) : MISSED;
+        if (!verdict) continue;
+        graph_count_call(graph);
+        return verdict;
+    }
+    return MISSED;
+}
+
+// ---- Seeking ----
+
+// Most programs pass the very pointer, which spares comparing each argument when there are thousands.
+static bool is_an_argument(const char *path) {
+    char **arguments = settings.arguments;
+    if (!arguments) return false;
+    size_t count = 0;
+    bool found = false;
+    for (; arguments[count] && !(found && count >= LEAST_ARGUMENTS); count++)
+        found = found || arguments[count] == path || !strcmp(arguments[count], path);
+    return found && count >= LEAST_ARGUMENTS;
+}
+
+static bool is_time_to_seek(struct lane *lane) {
+    struct seeking *seeking = &lane->seeking;
+    retire_idle_runs(lane);
+    seeking->misses += MISS_POINTS;
+    if (lane->runs && seeking->misses < SEEK_AT_POINTS) return false;
+    if (seeking->hits_since_seek >= FRUITFUL_HITS * (seeking->barren_seeks + 1))
+        seeking->barren_seeks = seeking->misses_to_skip = 0;
+    if (seeking->misses_to_skip) {
+        seeking->misses_to_skip--;
+        return false;
+    }
+    if (seeking->barren_seeks++ > FREE_SEEKS)
+        seeking->misses_to_skip = 1u << MIN(seeking->barren_seeks - FREE_SEEKS, 12u);
+    seeking->misses = seeking->hits_since_seek = 0;
+    return true;
+}
+
+static struct run *start_run(struct lane *lane, const struct name *name) {
+    bool lists = lane->graph->plugin->trigger == FOREACTOR_ON_LIST;
+    void *subject = lists ? (void *)directory_file_of(name) : (void *)listing_of_strings(settings.arguments);
+    if (subject && lists) file_import(subject, name->act->fd, false, false);
+    struct run *run = subject ? run_start(lane, 1, &(foreactor_value){subject, 0}) : NULL;
+    if (run && lists) run->root = retain(subject);
+    release(subject);
+    return run;
+}
+
+static void seek(struct lane *lane, const struct act *act) {
+    struct name name = name_of(act);
+    struct run *run = start_run(lane, &name);
+    if (!run) return;
+    run->is_seeking = true;
+    run->sought_hash = call_hash(act->kind, name.hash);
+    lane_add_run(lane, run);
+    run_catch_up(run);
+
+    struct call *call = run_first_call(run);
+    if (call && call->hash == run->sought_hash) {
+        struct act made = *act;
+        follow(run, call, &made);
+    } else if (run_is_over(run)) {
+        lane_end_run(lane, run);
+    }
+}
+
+void walks_note_miss(const struct act *act) {
+    for (size_t i = 0; i < COUNT_OF(TRIGGERS); i++) {
+        struct graph *graph = settings.on_event[TRIGGERS[i]];
+        if (!is_followed(graph, act)) continue;
+        const char *last = last_name(act->path);
+        if (!*last || !strcmp(last, ".") || !strcmp(last, "..")) return;
+        if (!(TRIGGERS[i] == FOREACTOR_ON_LIST ? listed_contains(last) : is_an_argument(act->path))) continue;
+        graph_count_call(graph);
+        struct lane *lane = lane_of(graph);
+        if (lane && lane_try_wake(lane) && is_time_to_seek(lane)) seek(lane, act);
+    }
+}

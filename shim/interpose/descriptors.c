@@ -1,0 +1,52 @@
+// Closing and replacing descriptors, and locks. To the program, our one descriptor is a free number.
+#include <stdio.h>
+
+#include "graph/thread.h"
+#include "interpose/interpose.h"
+#include "window/mailbox.h"
+
+static void yield(long fd) { mailbox_yield((unsigned)fd, (unsigned)fd); }
+
+WRAPPER(int, close, int fd) {
+    yield(fd);
+    OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
+}
+
+static int close_stream(int (*plain)(void *), void *stream, int fd) {
+    if (fd < 0) return plain(stream);
+    struct observation seen = {.act = {FOREACTOR_CLOSE, fd}};
+    observe_begin(&seen);
+    return (int)observe_end(&seen, plain(stream));
+}
+
+WRAPPER(int, fclose, void *stream) {
+    return close_stream(NEXT(fclose), stream, stream ? ((FILE *)stream)->_fileno : -1);
+}
+WRAPPER(int, closedir, void *stream) { return close_stream(NEXT(closedir), stream, stream ? dirfd(stream) : -1); }
+
+FORWARDER(dup, yield(a), mailbox_make_room((int)result))
+FORWARDER(dup2, (yield(a), yield(b)), )
+FORWARDER(dup3, (yield(a), yield(b)), )
+FORWARDER(close_range, mailbox_yield((unsigned)a, (unsigned)b), )
+FORWARDER(closefrom, mailbox_yield((int)a < 0 ? 0 : (unsigned)a, ~0U), )
+
+// These locks belong to the open file, which a helper may share if it was served. They would outlast the program's
+// close.
+static void before_locking_open_file(void) { thread_release_files(false); }
+
+static void before_fcntl(long fd, int command, long argument) {
+    yield(fd);
+    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) mailbox_make_room((int)argument);
+    if (command == F_OFD_SETLK || command == F_OFD_SETLKW || command == F_SETLEASE) before_locking_open_file();
+}
+
+static void after_fcntl(int command, int result) {
+    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) mailbox_make_room(result);
+    if (command == F_SETLK || command == F_SETLKW || command == F_GETLK || command == F_OFD_SETLK ||
+        command == F_OFD_SETLKW || command == F_OFD_GETLK)
+        note_synchronisation();
+}
+
+FORWARDER(fcntl, before_fcntl(a, (int)b, c), after_fcntl((int)b, (int)result))
+FORWARDER(fcntl64, before_fcntl(a, (int)b, c), after_fcntl((int)b, (int)result))
+FORWARDER(flock, before_locking_open_file(), note_synchronisation())

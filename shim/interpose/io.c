@@ -1,0 +1,103 @@
+// Reading and writing.
+#include <stdio.h>
+
+#include "interpose/interpose.h"
+
+// A negative offset is an error, and must not be taken for the file's position.
+static int64_t explicit(off_t offset) { return offset < 0 ? INT64_MIN : offset; }
+
+#define TRANSFER(name, arguments, kind, offset, plain)                                                                 \
+    OBSERVED(name, arguments, kind, fd, .buffer = (void *)buffer, .size_bytes = size, .offset_bytes = offset,          \
+             .must_be_plain = (plain))
+
+WRAPPER(ssize_t, read, int fd, void *buffer, size_t size) {
+    TRANSFER(read, (fd, buffer, size), FOREACTOR_READ, AT_POSITION, false);
+}
+
+WRAPPER(ssize_t, __read_chk, int fd, void *buffer, size_t size, size_t room) {
+    TRANSFER(__read_chk, (fd, buffer, size, room), FOREACTOR_READ, AT_POSITION, size > room);
+}
+
+WRAPPER(ssize_t, write, int fd, const void *buffer, size_t size) {
+    TRANSFER(write, (fd, buffer, size), FOREACTOR_WRITE, AT_POSITION, false);
+}
+
+#define POSITIONED_WRAPPERS(suffix)                                                                                    \
+    WRAPPER(ssize_t, pread##suffix, int fd, void *buffer, size_t size, off_t offset) {                                 \
+        TRANSFER(pread##suffix, (fd, buffer, size, offset), FOREACTOR_READ, explicit(offset), false);                  \
+    }                                                                                                                  \
+    WRAPPER(ssize_t, __pread##suffix##_chk, int fd, void *buffer, size_t size, off_t offset, size_t room) {            \
+        TRANSFER(__pread##suffix##_chk, (fd, buffer, size, offset, room), FOREACTOR_READ, explicit(offset),            \
+                 size > room);                                                                                         \
+    }                                                                                                                  \
+    WRAPPER(ssize_t, pwrite##suffix, int fd, const void *buffer, size_t size, off_t offset) {                          \
+        TRANSFER(pwrite##suffix, (fd, buffer, size, offset), FOREACTOR_WRITE, explicit(offset), false);                \
+    }                                                                                                                  \
+    WRAPPER(off_t, lseek##suffix, int fd, off_t offset, int whence) {                                                  \
+        OBSERVED(lseek##suffix, (fd, offset, whence), FOREACTOR_LSEEK, fd, .flags = whence, .offset_bytes = offset);   \
+    }
+
+POSITIONED_WRAPPERS()
+POSITIONED_WRAPPERS(64)
+
+WRAPPER(int, fsync, int fd) { OBSERVED(fsync, (fd), FOREACTOR_FSYNC, fd); }
+WRAPPER(int, fdatasync, int fd) { OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd); }
+
+// ---- Calls that no graph predicts, but that spoil early results or show the storage to be slow ----
+
+static void note_read(int64_t start_ns, int fd) {
+    observe_wait_end(start_ns, fd);
+    if (settings.on) note_input(fd);
+}
+
+static void note_written(long fd) {
+    if (settings.on) note_output((int)fd);
+}
+
+#define READS(name, fd) FORWARDER(name, int64_t start_ns = observe_wait_begin(), note_read(start_ns, (int)(fd)))
+#define WRITES(name, fd) FORWARDER(name, , note_written(fd))
+#define COPIES(name, from, to)                                                                                         \
+    FORWARDER(name, int64_t start_ns = observe_wait_begin(), (note_read(start_ns, (int)(from)), note_written(to)))
+
+READS(readv, a)
+READS(preadv, a)
+READS(preadv64, a)
+READS(preadv2, a)
+READS(preadv64v2, a)
+WRITES(writev, a)
+WRITES(pwritev, a)
+WRITES(pwritev64, a)
+WRITES(pwritev2, a)
+WRITES(pwritev64v2, a)
+WRITES(ftruncate, a)
+WRITES(ftruncate64, a)
+WRITES(fallocate, a)
+WRITES(fallocate64, a)
+COPIES(copy_file_range, a, c)
+COPIES(splice, a, c)
+COPIES(sendfile, b, a)
+COPIES(sendfile64, b, a)
+FORWARDER(truncate, , note_synchronisation())
+FORWARDER(truncate64, , note_synchronisation())
+
+// stdio's own system calls are invisible. A stream that has no descriptor gives -1 here, where fileno would set errno.
+static void note_stream_read(int64_t start_ns, long stream) {
+    int fd = ((FILE *)stream)->_fileno;
+    if (fd >= 0) note_read(start_ns, fd);
+}
+
+#define READS_STREAM(name, stream)                                                                                     \
+    FORWARDER(name, int64_t start_ns = observe_wait_begin(), note_stream_read(start_ns, stream))
+
+READS_STREAM(fread, d)
+READS_STREAM(fread_unlocked, d)
+READS_STREAM(__fread_chk, e)
+READS_STREAM(__fread_unlocked_chk, e)
+READS_STREAM(fgets, c)
+READS_STREAM(fgets_unlocked, c)
+READS_STREAM(__fgets_chk, d)
+READS_STREAM(__fgets_unlocked_chk, d)
+READS_STREAM(getline, c)
+READS_STREAM(getdelim, d)
+READS_STREAM(__getdelim, d)
+READS_STREAM(__uflow, a) // what the inline forms of getc call when the buffer is empty

@@ -1,0 +1,71 @@
+// Opening files.
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "interpose/interpose.h"
+#include "window/mailbox.h"
+
+static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE; }
+
+static int opened(long fd, int flags) {
+    if (fd < 0) return -1;
+    mailbox_make_room((int)fd);
+    if (flags & O_TRUNC) note_output((int)fd);
+    return (int)fd;
+}
+
+#define OPEN_BODY(name, arguments, directory, plain)                                                                   \
+    struct observation seen = {.act = {FOREACTOR_OPEN, directory, path, flags, mode}};                                 \
+    seen.act.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                        \
+    return opened(observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(name) arguments), flags)
+
+#define READ_MODE                                                                                                      \
+    va_list rest;                                                                                                      \
+    va_start(rest, flags);                                                                                             \
+    mode_t mode = needs_mode(flags) ? va_arg(rest, mode_t) : 0;                                                        \
+    va_end(rest)
+
+// The fortified forms are for calls with no mode, and abort if the flags need one.
+#define OPEN_WRAPPERS(suffix)                                                                                          \
+    WRAPPER(int, open##suffix, const char *path, int flags, ...) {                                                     \
+        READ_MODE;                                                                                                     \
+        OPEN_BODY(open##suffix, (path, flags, mode), AT_FDCWD, false);                                                 \
+    }                                                                                                                  \
+    WRAPPER(int, openat##suffix, int directory, const char *path, int flags, ...) {                                    \
+        READ_MODE;                                                                                                     \
+        OPEN_BODY(openat##suffix, (directory, path, flags, mode), directory, false);                                   \
+    }                                                                                                                  \
+    WRAPPER(int, __open##suffix##_2, const char *path, int flags) {                                                    \
+        mode_t mode = 0;                                                                                               \
+        OPEN_BODY(__open##suffix##_2, (path, flags), AT_FDCWD, needs_mode(flags));                                     \
+    }                                                                                                                  \
+    WRAPPER(int, __openat##suffix##_2, int directory, const char *path, int flags) {                                   \
+        mode_t mode = 0;                                                                                               \
+        OPEN_BODY(__openat##suffix##_2, (directory, path, flags), directory, needs_mode(flags));                       \
+    }                                                                                                                  \
+    WRAPPER(int, creat##suffix, const char *path, mode_t mode) {                                                       \
+        int flags = O_WRONLY | O_CREAT | O_TRUNC;                                                                      \
+        OPEN_BODY(creat##suffix, (path, mode), AT_FDCWD, false);                                                       \
+    }
+
+OPEN_WRAPPERS()
+OPEN_WRAPPERS(64)
+
+static int flags_of_stdio_mode(const char *mode) {
+    int flags = mode[0] == 'w' ? O_CREAT | O_TRUNC : mode[0] == 'a' ? O_CREAT | O_APPEND : 0;
+    if (strchr(mode, 'x')) flags |= O_EXCL;
+    return flags | (strchr(mode, '+') ? O_RDWR : mode[0] == 'r' ? O_RDONLY : O_WRONLY);
+}
+
+// A stream can only be warmed: fdopen would not make the same one in every mode.
+static FILE *open_stream(FILE *(*plain)(const char *, const char *), const char *path, const char *mode) {
+    struct observation seen = {.act = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
+    seen.act.must_be_plain = true;
+    observe_begin(&seen);
+    FILE *stream = plain(path, mode);
+    opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), seen.act.flags);
+    return stream;
+}
+
+WRAPPER(FILE *, fopen, const char *path, const char *mode) { return open_stream(NEXT(fopen), path, mode); }
+WRAPPER(FILE *, fopen64, const char *path, const char *mode) { return open_stream(NEXT(fopen64), path, mode); }

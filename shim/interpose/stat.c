@@ -1,0 +1,59 @@
+// Attributes and links.
+#include "interpose/interpose.h"
+
+// An empty path stands for the descriptor itself. If it is a bad pointer, the call may not go on to read it.
+static const char *name_in(const char *path, int flags) {
+    return flags & AT_EMPTY_PATH && (!path || !*path) ? NULL : path;
+}
+
+#define STAT(name, arguments, ...) OBSERVED(name, arguments, FOREACTOR_STAT, __VA_ARGS__)
+
+// Programs that were built before glibc 2.33 call the forms that take a version.
+#define STAT_WRAPPERS(suffix)                                                                                          \
+    WRAPPER(int, stat##suffix, const char *path, void *status) { STAT(stat##suffix, (path, status), AT_FDCWD, path); } \
+    WRAPPER(int, lstat##suffix, const char *path, void *status) {                                                      \
+        STAT(lstat##suffix, (path, status), AT_FDCWD, path, AT_SYMLINK_NOFOLLOW);                                      \
+    }                                                                                                                  \
+    WRAPPER(int, fstat##suffix, int fd, void *status) { STAT(fstat##suffix, (fd, status), fd); }                       \
+    WRAPPER(int, fstatat##suffix, int fd, const char *path, void *status, int flags) {                                 \
+        STAT(fstatat##suffix, (fd, path, status, flags), fd, name_in(path, flags), flags);                             \
+    }                                                                                                                  \
+    WRAPPER(int, __xstat##suffix, int version, const char *path, void *status) {                                       \
+        STAT(__xstat##suffix, (version, path, status), AT_FDCWD, path);                                                \
+    }                                                                                                                  \
+    WRAPPER(int, __lxstat##suffix, int version, const char *path, void *status) {                                      \
+        STAT(__lxstat##suffix, (version, path, status), AT_FDCWD, path, AT_SYMLINK_NOFOLLOW);                          \
+    }                                                                                                                  \
+    WRAPPER(int, __fxstat##suffix, int version, int fd, void *status) {                                                \
+        STAT(__fxstat##suffix, (version, fd, status), fd);                                                             \
+    }                                                                                                                  \
+    WRAPPER(int, __fxstatat##suffix, int version, int fd, const char *path, void *status, int flags) {                 \
+        STAT(__fxstatat##suffix, (version, fd, path, status, flags), fd, name_in(path, flags), flags);                 \
+    }
+
+STAT_WRAPPERS()
+STAT_WRAPPERS(64)
+
+WRAPPER(int, statx, int fd, const char *path, int flags, unsigned mask, void *status) {
+    STAT(statx, (fd, path, flags, mask, status), fd, name_in(path, flags), flags);
+}
+
+#define READLINK(name, arguments, directory, plain)                                                                    \
+    OBSERVED(name, arguments, FOREACTOR_READLINK, directory, path, .buffer = buffer, .size_bytes = size,               \
+             .must_be_plain = (plain))
+
+WRAPPER(ssize_t, readlink, const char *path, char *buffer, size_t size) {
+    READLINK(readlink, (path, buffer, size), AT_FDCWD, false);
+}
+
+WRAPPER(ssize_t, readlinkat, int fd, const char *path, char *buffer, size_t size) {
+    READLINK(readlinkat, (fd, path, buffer, size), fd, false);
+}
+
+WRAPPER(ssize_t, __readlink_chk, const char *path, char *buffer, size_t size, size_t room) {
+    READLINK(__readlink_chk, (path, buffer, size, room), AT_FDCWD, size > room);
+}
+
+WRAPPER(ssize_t, __readlinkat_chk, int fd, const char *path, char *buffer, size_t size, size_t room) {
+    READLINK(__readlinkat_chk, (fd, path, buffer, size, room), fd, size > room);
+}
