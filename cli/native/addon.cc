@@ -89,6 +89,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     define("dieBySignal", [](Call call) -> int { die_by_signal(to_int(call[0])); });
     define("pipe", make_pipe);
     define("describeError", [](Call call) { return std::string(strerror(-to_int(call[0]))); });
+    define("sync", [](Call) { return sync(), 0; });
     define("evict", [](Call call) { return -posix_fadvise(to_int(call[0]), 0, 0, POSIX_FADV_DONTNEED); });
     define("measureReadRate", read_rate);
     define("probeIoUring", [](Call) { return probe_io_uring(); });

@@ -41,6 +41,7 @@ interface Addon {
   dieBySignal(signal: number): never;
   pipe(): { reader: number; writer: number };
   describeError(negativeErrno: number): string;
+  sync(): number;
   /** Drops a file's contents from the page cache. */
   evict(fd: number): number;
   /** Reads a second, of random 4 KiB blocks of files that are not empty. */

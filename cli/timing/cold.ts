@@ -1,5 +1,4 @@
 /** Making the kernel forget what it has read. */
-import { spawnSync } from 'node:child_process';
 import { closeSync, constants, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { native } from '../native/index.js';
 import { regularFiles } from './files.js';
@@ -13,7 +12,7 @@ export function dropCaches(): boolean {
     return false;
   }
   try {
-    spawnSync('sync'); // dirty pages would stay
+    native.sync(); // dirty pages would stay
     writeFileSync(control, '3');
     return true;
   } finally {
