@@ -1,4 +1,5 @@
 import { aio } from './aio.js';
+import { btree, directIo, leveldb } from './demoapps.js';
 import { adaptive, depthCurves, latencyCurves } from './depth.js';
 import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
@@ -16,6 +17,9 @@ export const SUITES: readonly Suite[] = [
   adaptive,
   scaling,
   memory,
+  directIo,
+  btree,
+  leveldb,
   aio,
   depthCurves,
   latencyCurves,

@@ -7,11 +7,14 @@
 #pragma once
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <stddef.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "foreactor.h"
 
-// The assembly below knows this layout, and passes on 16 words of arguments from the stack.
+// The assembly below knows this layout.
 struct saved_registers {
     uint64_t integers[8];   //   0: x86-64 uses six
     uint64_t extra;         //  64: rax, the vector count of a variadic call; or x8, the result's address
@@ -27,7 +30,9 @@ struct wrapped_function {
     void *real;
 };
 
-__attribute__((visibility("hidden"))) void foreactor_invoke(void *function, struct saved_registers *);
+// Passes on a copy of `stack_bytes` of the caller's stack, a multiple of 16.
+__attribute__((visibility("hidden"))) void foreactor_invoke(void *function, struct saved_registers *,
+                                                            size_t stack_bytes);
 
 #define ASM_FUNCTION(name, body)                                                                                       \
     __asm__(".pushsection .text\n.p2align 4\n.globl " name "\n.type " name ", %function\n" name                        \
@@ -53,10 +58,9 @@ enum { REGISTER_ARGUMENTS = 6, RESULT_ADDRESS_ARGUMENTS = 1 };
     ASM_LEAVE
 
 ASM_FUNCTION("foreactor_invoke", ".hidden foreactor_invoke\n" ASM_ENTER
-    "sub $144, %rsp\n mov %rsi, -8(%rbp)\n mov %rdi, %r11\n mov %rsi, %r10\n mov 72(%r10), %rax\n"
-    ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n"
-    "movups 16 * \\n(%rax), %xmm\\n\n movups %xmm\\n, 16 * \\n(%rsp)\n movups 80 + 16 * \\n(%r10), %xmm\\n\n"
-    ".endr\n"
+    "push %rsi\n push %rsi\n sub %rdx, %rsp\n mov %rdi, %r11\n mov %rsi, %r10\n mov 72(%r10), %rax\n jmp 2f\n"
+    "1: movups (%rax, %rdx), %xmm0\n movups %xmm0, (%rsp, %rdx)\n 2: sub $16, %rdx\n jae 1b\n"
+    ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n movups 80 + 16 * \\n(%r10), %xmm\\n\n .endr\n"
     "mov (%r10), %rdi\n mov 8(%r10), %rsi\n mov 16(%r10), %rdx\n mov 24(%r10), %rcx\n"
     "mov 32(%r10), %r8\n mov 40(%r10), %r9\n mov 64(%r10), %rax\n"
     "call *%r11\n"
@@ -83,8 +87,8 @@ enum { REGISTER_ARGUMENTS = 8, RESULT_ADDRESS_ARGUMENTS = 0 };
     ASM_RESULTS("ldp", "sp") ASM_LEAVE
 
 ASM_FUNCTION("foreactor_invoke", ".hidden foreactor_invoke\n" ASM_ENTER
-    "sub sp, sp, 144\n str x1, [x29, -8]\n mov x16, x0\n mov x10, x1\n ldr x9, [x10, 72]\n"
-    ".irp n, 0, 32, 64, 96\n ldp q0, q1, [x9, \\n]\n stp q0, q1, [sp, \\n]\n .endr\n"
+    "stp x1, x1, [sp, -16]!\n sub sp, sp, x2\n mov x16, x0\n mov x10, x1\n ldr x9, [x10, 72]\n b 2f\n"
+    "1: ldr q0, [x9, x2]\n str q0, [sp, x2]\n 2: subs x2, x2, 16\n b.hs 1b\n"
     ASM_ARGUMENTS("ldp", "x10")
     "blr x16\n ldr x10, [x29, -8]\n"
     ASM_RESULTS("stp", "x10") ASM_LEAVE);
@@ -94,18 +98,35 @@ ASM_FUNCTION("foreactor_invoke", ".hidden foreactor_invoke\n" ASM_ENTER
 #endif
 // clang-format on
 
-enum { MOST_ARGUMENTS = 16 };
+enum { MOST_ARGUMENTS = 16, MOST_STACK_BYTES = 1024, SMALLEST_PAGE_BYTES = 4096 };
 
-static void tell_of_entry(const struct wrapped_function *function, const struct saved_registers *saved) {
-    uint64_t arguments[MOST_ARGUMENTS];
-    for (unsigned i = 0; i < MOST_ARGUMENTS; i++) {
-        unsigned place = i + (function->returns_object ? RESULT_ADDRESS_ARGUMENTS : 0);
-        arguments[i] = place < REGISTER_ARGUMENTS ? saved->integers[place] : saved->stack[place - REGISTER_ARGUMENTS];
-    }
-    if (function->pauses)
+// The kernel reads the mask before it refuses the request, so nothing changes.
+static bool is_readable(uintptr_t address) {
+    int saved_errno = errno;
+    bool readable = syscall(SYS_rt_sigprocmask, -1, address, NULL, sizeof(uint64_t)) == 0 || errno != EFAULT;
+    errno = saved_errno;
+    return readable;
+}
+
+// How much of the caller's stack may hold arguments. A coroutine's stack can end right above its first frame.
+static size_t stack_bytes_at(const uint64_t *stack) {
+    size_t left_in_page = -(uintptr_t)stack % SMALLEST_PAGE_BYTES;
+    bool goes_on = left_in_page >= MOST_STACK_BYTES || is_readable((uintptr_t)stack + left_in_page);
+    return goes_on ? MOST_STACK_BYTES : left_in_page;
+}
+
+static void tell_of_entry(const struct wrapped_function *function, const struct saved_registers *saved,
+                          size_t stack_bytes) {
+    if (function->pauses) {
         foreactor_pause(function->graph_id);
-    else
-        foreactor_enter(function->graph_id, saved, arguments);
+        return;
+    }
+    uint64_t arguments[MOST_ARGUMENTS] = {0};
+    unsigned place = function->returns_object ? RESULT_ADDRESS_ARGUMENTS : 0;
+    size_t places = REGISTER_ARGUMENTS + stack_bytes / sizeof(uint64_t);
+    for (unsigned i = 0; i < MOST_ARGUMENTS && place < places; i++, place++)
+        arguments[i] = place < REGISTER_ARGUMENTS ? saved->integers[place] : saved->stack[place - REGISTER_ARGUMENTS];
+    foreactor_enter(function->graph_id, saved, arguments);
 }
 
 struct wrapped_entry {
@@ -131,9 +152,10 @@ __attribute__((used)) static void around_function(struct wrapped_function *funct
             real = dlsym(dlopen(caller.dli_fname, RTLD_LAZY | RTLD_NOLOAD), function->symbol);
         __atomic_store_n(&function->real, real, __ATOMIC_RELAXED);
     }
-    if (foreactor_enter) tell_of_entry(function, saved);
+    size_t stack_bytes = stack_bytes_at(saved->stack);
+    if (foreactor_enter) tell_of_entry(function, saved, stack_bytes);
     __attribute__((cleanup(tell_of_exit), unused)) struct wrapped_entry entry = {function, saved};
-    foreactor_invoke(real, saved);
+    foreactor_invoke(real, saved, stack_bytes);
 }
 
 // In a plugin: defines the dynamic symbol, and a hook by which a relinked program asks for the same wrapper.
