@@ -30,15 +30,22 @@ static inline uint64_t sum_blocks(int fd, uint64_t first, uint64_t count) {
     return sum;
 }
 
-// Waits for what an early call does, with system calls that the shim does not see.
+// Waits with a system call that the shim does not see, and that it cannot take for a synchronisation.
+static inline void pass_time(void) {
+    static int naps;
+    const struct timespec millisecond = {0, 1000000};
+    syscall(SYS_nanosleep, &millisecond, NULL);
+    if (++naps > 20000) errx(EXIT_FAILURE, "the early call never came");
+}
+
 static inline void await_size(int fd, off_t size_bytes) {
     struct stat status;
-    while (syscall(SYS_fstat, fd, &status) == 0 && status.st_size < size_bytes) syscall(SYS_sched_yield);
+    while (syscall(SYS_fstat, fd, &status) == 0 && status.st_size < size_bytes) pass_time();
 }
 
 static inline void await_cached(void *page) {
     unsigned char cached = 0;
-    while (mincore(page, 1, &cached) == 0 && !(cached & 1)) syscall(SYS_sched_yield);
+    while (mincore(page, 1, &cached) == 0 && !(cached & 1)) pass_time();
 }
 
 static inline void print_result(ssize_t result) { printf("%zd %s\n", result, result < 0 ? strerror(errno) : ""); }

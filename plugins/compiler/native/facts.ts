@@ -3,6 +3,7 @@ import { errorAt, type PluginError } from '../error.js';
 import type { Fact } from '../ir.js';
 import { firstError, type Language, languageOf, type ToolResult, type Workshop } from './workshop.js';
 
+const PROBE_FLAGS = ['-c', '-fno-lto', '-ffunction-sections', '-fdata-sections'];
 const NO_POINTER = -1;
 
 /** As a C expression. `zeros` stands in for an instance of any struct. */
@@ -28,13 +29,10 @@ function probeSource({ definition }: Workshop, facts: readonly Fact[]): string {
     '#include <stdlib.h>',
     '#include "foreactor.h"',
     ...definition.headers.flatMap(({ name }, index) => [`#line 1 "header ${index}"`, `#include "${name}"`]),
-    // It ends before the headers' static constructors run, which may need the rest of the program.
-    '__attribute__((constructor(101))) static void foreactor_probe(void) {',
+    'int main(void) {',
     'char *zeros = (char *)calloc(1, 1 << 28);',
     ...facts.flatMap((fact, index) => [`#line 1 "fact ${index}"`, `printf("%.17g\\n", (double)(${question(fact)}));`]),
-    '_Exit(fflush(stdout) != 0);',
-    '}',
-    'int main(void) { return 1; }\n',
+    '}\n',
   ].join('\n');
 }
 
@@ -56,31 +54,36 @@ function explain({ definition }: Workshop, facts: readonly Fact[], result: ToolR
   return errorAt(fact.location, `the headers do not give ${subject}: ${complaint}`, remedy);
 }
 
-export async function resolveFacts(workshop: Workshop, facts: readonly Fact[]): Promise<number[]> {
-  if (facts.length === 0) return [];
+/** Returns the language that the headers turned out to be in: a `.h` file may hold either. */
+async function compileProbe(workshop: Workshop, facts: readonly Fact[], object: string): Promise<Language> {
   const source = workshop.write('probe.txt', probeSource(workshop, facts));
-  const probe = workshop.path('probe');
-  const compile = (language: Language): Promise<ToolResult> =>
-    workshop.compileTracked(language, [
-      ...(language === 'c' ? [] : ['-fno-access-control']),
-      '-Wl,--warn-unresolved-symbols,-z,dynamic-undefined-weak,-z,lazy',
-      '-x',
-      language,
-      source,
-      '-o',
-      probe,
-    ]);
-
-  // A `.h` file may hold either language.
+  const compile = (language: Language): Promise<ToolResult> => {
+    const access = language === 'c' ? [] : ['-fno-access-control'];
+    return workshop.compileTracked(language, [...PROBE_FLAGS, ...access, '-x', language, source, '-o', object]);
+  };
   const { headers, helpers } = workshop.definition;
   const looksLikeC = [...headers, ...helpers].every(({ name }) => languageOf(name) === 'c');
-  const first = await compile(looksLikeC ? 'c' : 'c++');
-  if (!first.ok) {
-    const second = await compile(looksLikeC ? 'c++' : 'c').catch(() => first);
-    const headersAreCxx = looksLikeC && !firstError(first).startsWith('fact');
-    if (!second.ok) throw explain(workshop, facts, headersAreCxx ? second : first);
-  }
-  const answers = await workshop.run(probe, []);
+  const [likely, other] = looksLikeC ? (['c', 'c++'] as const) : (['c++', 'c'] as const);
+  const first = await compile(likely);
+  if (first.ok) return likely;
+  const second = await compile(other).catch(() => first);
+  if (second.ok) return other;
+  const headersAreCxx = looksLikeC && !firstError(first).startsWith('fact');
+  throw explain(workshop, facts, headersAreCxx ? second : first);
+}
+
+async function runProbe(workshop: Workshop, facts: readonly Fact[]): Promise<ToolResult> {
+  const [object, probe] = [workshop.path('probe.o'), workshop.path('probe')];
+  const language = await compileProbe(workshop, facts, object);
+  // Whatever else the headers define, static constructors included, may need the rest of the program.
+  await workshop.run('objcopy', ['--remove-section=.init_array*', object]);
+  const linked = await workshop.compiler(language, ['-Wl,--gc-sections', object, '-o', probe]);
+  return linked.ok ? workshop.run(probe, []) : linked;
+}
+
+export async function resolveFacts(workshop: Workshop, facts: readonly Fact[]): Promise<number[]> {
+  if (facts.length === 0) return [];
+  const answers = await runProbe(workshop, facts);
   if (!answers.ok) throw explain(workshop, facts, answers);
   const values = answers.output.trim().split('\n').map(Number);
   facts.forEach((fact, index) => {
