@@ -40,7 +40,7 @@ static void end_innermost(void) {
     self.functions = run->next;
     cancel_effects(run);
     const struct call *unmade = await_effects(run);
-    if (unmade && !run->effect_failed && !atomic_exchange(&lane->graph->disabled, true)) {
+    if (unmade && !atomic_exchange(&lane->graph->disabled, true)) {
         const struct foreactor_site *site = &lane->graph->plugin->sites[unmade->site];
         host_tell(
             "plugin %s is wrong, and is now off: the program did not make the %s of %s:%u, which was already issued",
@@ -86,6 +86,15 @@ static bool fits_inside(struct run *run) {
     return true;
 }
 
+// Only a pump issues calls, and the function may compute for long before its first call brings the next one.
+static void get_going(struct run *run) {
+    run_pump(run);
+    if (run_is_over(run) || run->timeline.next->is_strand) return;
+    struct call *first = call_of(run->timeline.next);
+    struct job *opening = first->issued || first->is_named ? NULL : call_job(first);
+    if (opening && window_await(&run->lane->window, opening, PATIENCE_NS)) run_pump(run);
+}
+
 static void start_run(struct lane *lane, const void *frame, const uint64_t *words) {
     const struct foreactor_plugin *plugin = lane->graph->plugin;
     foreactor_value arguments[MAX_PARAMETERS];
@@ -102,7 +111,7 @@ static void start_run(struct lane *lane, const void *frame, const uint64_t *word
     run->entry_ns = awake ? 0 : now_ns();
     run->next = self.functions;
     self.functions = run;
-    run_pump(run);
+    get_going(run);
 }
 
 EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments) {

@@ -146,11 +146,20 @@ static bool is_in_the_past(struct run *run, const struct call *call) {
     return run->is_seeking;
 }
 
+// One says as much as many in a row, and a loop of them must not fill the memory.
+static bool repeats_weak_edge(const struct foreactor_strand *strand, enum foreactor_call_kind kind) {
+    struct node *previous = strand->node.previous;
+    if (kind != FOREACTOR_MAY_LEAVE || previous == &strand->run->timeline || previous->is_strand) return false;
+    return call_of(previous)->kind == FOREACTOR_MAY_LEAVE;
+}
+
 EXPORT bool foreactor_predict(struct foreactor_strand *strand, unsigned site, foreactor_value *result,
                               const foreactor_value *arguments) {
     if (!strand->room) return strand_settle(strand, PARKED);
     struct run *run = strand->run;
-    struct call *call = call_new(run->lane->graph->plugin->sites[site].kind, site);
+    enum foreactor_call_kind kind = run->lane->graph->plugin->sites[site].kind;
+    if (repeats_weak_edge(strand, kind)) return true;
+    struct call *call = call_new(kind, site);
     enum progress progress = call ? describe(strand, call, arguments) : FAULT;
     if (progress != DONE) {
         release(call);

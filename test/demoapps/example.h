@@ -35,7 +35,7 @@ static inline void pass_time(void) {
     static int naps;
     const struct timespec millisecond = {0, 1000000};
     syscall(SYS_nanosleep, &millisecond, NULL);
-    if (++naps > 20000) errx(EXIT_FAILURE, "the early call never came");
+    if (++naps > 10000) errx(EXIT_FAILURE, "the early call never came");
 }
 
 static inline void await_size(int fd, off_t size_bytes) {

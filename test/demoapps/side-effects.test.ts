@@ -153,16 +153,25 @@ describe('the program learns at its own call', () => {
     const trial = await example({
       c: `
         void work(void) {
-          print_result(open("data", O_WRONLY | O_CREAT | O_EXCL, 0600));
-          print_result(unlink("gone"));
+          print_result(open("new", O_WRONLY | O_CREAT | O_EXCL, 0600));
           print_result(unlink("data"));
         }
-        int main(void) { work(); }`,
-      graph: "graph() { open('data', O_WRONLY | O_CREAT | O_EXCL, 0o600); unlink('gone'); unlink('data'); }",
+        int main(void) { work(); work(); rename("new", "data"); work(); }`,
+      graph: "graph() { open('new', O_WRONLY | O_CREAT | O_EXCL, 0o600); unlink('data'); }",
     });
     const [{ stdout }] = await expectUnchanged(trial);
-    expect(stdout).toBe('-1 File exists\n-1 No such file or directory\n0 \n');
+    expect(stdout).toBe('3 \n0 \n-1 File exists\n-1 No such file or directory\n4 \n0 \n');
   });
+});
+
+test.for(['return', 'exit(0)'])('writes past a failure that makes the program %s are reported', async (leave) => {
+  const trial = await example({
+    c: `
+      void work(int fd) { await_size(fd, 100); if (pwrite(fd, "abcde", 5, INT64_MAX - 1) < 0) ${leave}; }
+      ${ON_NEW_FILE}`,
+    graph: WRITE_TWENTY,
+  });
+  expect((await runTrial(trial, 'pool', { depth: 64 })).stderr).toContain('did not make the write');
 });
 
 describe('a plugin whose early write the program does not make is reported once, and turned off', () => {
@@ -178,7 +187,7 @@ describe('a plugin whose early write the program does not make is reported once,
     });
     for (const engine of ENGINES) {
       const { stderr, status, files, counters } = await runTrial(trial, engine, { depth: 64 });
-      expect(stderr).toMatch(/^foreactor: .*plugin\.ts:3.* off.*\n$/);
+      expect(stderr).toMatch(/^foreactor: plugin example is wrong, and is now off: .*plugin\.ts:3.*\n$/);
       expect(status).toBe(0);
       expect(counters.preIssued).toBe(20);
       expect(files.at(-1)).toMatch(writes.includes('other') ? /^second \d+ 100 / : /^second \d+ 15 /);
