@@ -13,7 +13,7 @@ BENCHMARKS += bench-suites
 
 # For example: make bench BENCH='tools --runs 1 --files 2000'
 bench-suites: build/slowfs
-	node dist/scripts/bench/main.js --json build/bench.json --plots docs $(BENCH)
+	node dist/scripts/bench/main.js --json build/bench.json --plots docs/plots $(BENCH)
 
 DEMO_PACKAGES += $(SLOW_STORAGE_PACKAGES)
 .PHONY: demo
