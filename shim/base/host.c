@@ -4,14 +4,37 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <sys/uio.h>
 
 enum { SMALLEST_PAGE_BYTES = 4096, KERNEL_SIGSET_BYTES = 8 };
 
 static long process_id;
 
-void host_adopt(void) { process_id = sys(getpid, 0); }
-bool host_is_this_process(void) { return sys(getpid, 0) == process_id; }
+// A page that the kernel clears in the child of any fork. It spares asking for the process's id at every call.
+static atomic_bool *_Atomic unforked;
+static atomic_bool has_tried_mapping, may_share_memory;
+
+static void map_unforked(void) {
+    long page = sys(mmap, NULL, SMALLEST_PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (page < 0 || sys(madvise, page, SMALLEST_PAGE_BYTES, MADV_WIPEONFORK)) return;
+    *(atomic_bool *)page = true;
+    unforked = (atomic_bool *)page;
+}
+
+void host_adopt(void) {
+    process_id = sys(getpid, 0);
+    if (unforked) *unforked = true;
+}
+
+void host_expect_shared_memory(void) { may_share_memory = true; }
+
+bool host_is_this_process(void) {
+    if (unforked && !may_share_memory) return *unforked;
+    if (sys(getpid, 0) != process_id) return false;
+    if (!may_share_memory && !atomic_exchange(&has_tried_mapping, true)) map_unforked();
+    return true;
+}
 
 // The cheapest call that reads memory: the kernel fetches the mask before it refuses the operation.
 static bool page_is_readable(uintptr_t address) {

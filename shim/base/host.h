@@ -8,6 +8,8 @@
 void host_adopt(void);
 // False in the child of vfork or of a raw clone, which has our memory but none of our helpers.
 bool host_is_this_process(void);
+// Before a call that may make a child that runs in this very memory.
+void host_expect_shared_memory(void);
 
 bool host_can_read(const void *address, size_t size_bytes);
 bool host_can_read_path(const char *path);

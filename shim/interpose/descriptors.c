@@ -7,13 +7,19 @@
 
 static void yield(long fd) { mailbox_yield((unsigned)fd, (unsigned)fd); }
 
+void before_replacing(unsigned first_fd, unsigned last_fd) {
+    mailbox_yield(first_fd, last_fd);
+    forget_served_file();
+}
+
 WRAPPER(int, close, int fd) {
-    yield(fd);
+    before_replacing(fd, fd);
     OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
 }
 
 static int close_stream(int (*plain)(void *), void *stream, int fd) {
     if (fd < 0) return plain(stream);
+    forget_served_file();
     struct observation seen = {.act = {FOREACTOR_CLOSE, fd}};
     observe_begin(&seen);
     return (int)observe_end(&seen, plain(stream));
@@ -25,22 +31,24 @@ WRAPPER(int, fclose, void *stream) {
 WRAPPER(int, closedir, void *stream) { return close_stream(NEXT(closedir), stream, stream ? dirfd(stream) : -1); }
 
 FORWARDER(dup, yield(a), mailbox_make_room((int)result))
-FORWARDER(dup2, (yield(a), yield(b)), )
-FORWARDER(dup3, (yield(a), yield(b)), )
-FORWARDER(close_range, mailbox_yield((unsigned)a, (unsigned)b), )
-FORWARDER(closefrom, mailbox_yield((int)a < 0 ? 0 : (unsigned)a, ~0U), )
+FORWARDER(dup2, (yield(a), before_replacing(b, b)), )
+FORWARDER(dup3, (yield(a), before_replacing(b, b)), )
+FORWARDER(close_range, before_replacing(a, b), )
+FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
+FORWARDER(freopen, forget_served_file(), )
+FORWARDER(freopen64, forget_served_file(), )
 
-// These locks belong to the open file, which a helper may share if it was served. They would outlast the program's
+// Such a lock belongs to the open file, which a helper may share if it was served. It would outlast the program's
 // close.
-static void before_locking_open_file(void) { thread_release_files(false); }
+void before_flock(void) { thread_release_files(false); }
 
-static void before_fcntl(long fd, int command, long argument) {
+void before_fcntl(long fd, int command, long argument) {
     yield(fd);
     if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) mailbox_make_room((int)argument);
-    if (command == F_OFD_SETLK || command == F_OFD_SETLKW || command == F_SETLEASE) before_locking_open_file();
+    if (command == F_OFD_SETLK || command == F_OFD_SETLKW || command == F_SETLEASE) before_flock();
 }
 
-static void after_fcntl(int command, int result) {
+void after_fcntl(int command, int result) {
     if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) mailbox_make_room(result);
     if (command == F_SETLK || command == F_SETLKW || command == F_GETLK || command == F_OFD_SETLK ||
         command == F_OFD_SETLKW || command == F_OFD_GETLK)
@@ -49,4 +57,4 @@ static void after_fcntl(int command, int result) {
 
 FORWARDER(fcntl, before_fcntl(a, (int)b, c), after_fcntl((int)b, (int)result))
 FORWARDER(fcntl64, before_fcntl(a, (int)b, c), after_fcntl((int)b, (int)result))
-FORWARDER(flock, before_locking_open_file(), note_synchronisation())
+FORWARDER(flock, before_flock(), note_synchronisation())

@@ -13,6 +13,12 @@ void *find_next(const char *name);
 // False if another preloaded library wraps this function too: serving would go behind its back.
 bool is_libc(void *function, _Atomic int *memo);
 
+// From descriptors.c, for the wrapper of `syscall` too.
+void before_replacing(unsigned first_fd, unsigned last_fd);
+void before_flock(void);
+void before_fcntl(long fd, int command, long argument);
+void after_fcntl(int command, int result);
+
 // Defines the wrapper of `name`, under a C name of its own so that libc's headers can neither rename
 // it nor declare it differently. In its body, NEXT(name) is the function that it wraps.
 #define WRAPPER(type, name, ...)                                                                                       \

@@ -100,4 +100,7 @@ READS_STREAM(__fgets_unlocked_chk, d)
 READS_STREAM(getline, c)
 READS_STREAM(getdelim, d)
 READS_STREAM(__getdelim, d)
+READS_STREAM(fseek, a) // fills the buffer at the new position
+READS_STREAM(fseeko, a)
+READS_STREAM(fseeko64, a)
 READS_STREAM(__uflow, a) // what the inline forms of getc call when the buffer is empty

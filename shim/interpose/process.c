@@ -1,13 +1,9 @@
-// Changes to the process itself: its rights, its view of the file system, and its sandbox.
-#include <linux/seccomp.h>
+// Changes to the process itself: its rights, its view of the file system, its sandbox, and its children.
 #include <sys/prctl.h>
 
+#include "base/host.h"
 #include "interpose/interpose.h"
 #include "window/mailbox.h"
-
-#ifndef SYS_landlock_restrict_self
-#define SYS_landlock_restrict_self 446
-#endif
 
 // Many of these change only the calling thread, or fail if there are others, or if a file is open.
 // So helpers end first, and later ones start from the thread as it then is.
@@ -38,41 +34,29 @@ STOPS_HELPERS(umount2)
 FORWARDER(setrlimit, mailbox_yield(0, ~0U), )
 FORWARDER(setrlimit64, mailbox_yield(0, ~0U), )
 
-static void before_prctl(int option) {
-    if (option == PR_SET_SECCOMP) observe_sandbox();
+FORWARDER(prctl, (int)a == PR_SET_SECCOMP ? observe_sandbox() : (void)0, )
+
+WRAPPER(int, clone, long main, long stack, long flags, long argument, long parent_id, long tls, long child_id) {
+    host_expect_shared_memory();
+    return NEXT(clone)(main, stack, flags, argument, parent_id, tls, child_id);
 }
 
-// libseccomp, and programs that use Landlock or libcap, go through here.
-static void before_syscall(long number, long first, long second) {
-    switch (number) {
-    case SYS_seccomp:
-        if ((unsigned)first <= SECCOMP_SET_MODE_FILTER) observe_sandbox();
-        return;
-    case SYS_landlock_restrict_self: return observe_sandbox();
-    case SYS_prctl: return before_prctl((int)first);
-    case SYS_close: return mailbox_yield((unsigned)first, (unsigned)first);
-    case SYS_dup3: return mailbox_yield((unsigned)second, (unsigned)second);
-    case SYS_close_range: return mailbox_yield((unsigned)first, (unsigned)second);
-    case SYS_setuid:
-    case SYS_setreuid:
-    case SYS_setresuid:
-    case SYS_setfsuid:
-    case SYS_setgid:
-    case SYS_setregid:
-    case SYS_setresgid:
-    case SYS_setfsgid:
-    case SYS_setgroups:
-    case SYS_capset:
-    case SYS_chroot:
-    case SYS_pivot_root:
-    case SYS_unshare:
-    case SYS_setns: return observe_new_identity();
-    }
+__attribute__((used)) static void *before_vfork(void) {
+    static void *_Atomic next;
+    host_expect_shared_memory();
+    return next_function(&next, "vfork");
 }
 
-FORWARDER(prctl, before_prctl((int)a), )
-
-WRAPPER(long, syscall, long number, long a, long b, long c, long d, long e, long f) {
-    before_syscall(number, a, b);
-    return NEXT(syscall)(number, a, b, c, d, e, f);
-}
+// The child would return through a wrapper's frame and overwrite it, so this one leaves none.
+__asm__(".pushsection .text\n"
+        ".globl vfork\n"
+        ".type vfork, %function\n"
+        ".balign 16\n"
+        "vfork:\n"
+#if defined(__x86_64__)
+        "endbr64; push %rax; call before_vfork; pop %rcx; jmp *%rax\n"
+#else
+        "hint 34; str x30, [sp, -16]!; bl before_vfork; ldr x30, [sp], 16; mov x16, x0; br x16\n" // hint 34 is `bti c`
+#endif
+        ".size vfork, . - vfork\n"
+        ".popsection");

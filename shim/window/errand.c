@@ -138,8 +138,10 @@ static bool begin_classify(struct file *file) {
 // A local link lies in its inode, which the stat has fetched. Reading it would only change its access time.
 static bool begin_readlink(struct file *file) {
     static const struct operation operation = {run_readlink, NULL};
-    return may_readlink(&file->errand) && file->errand.storage == STORAGE_REMOTE &&
-           set_up(file, &operation, -1, NULL, 0);
+    const struct errand *errand = &file->errand;
+    bool is_worth_it =
+        errand->storage == STORAGE_REMOTE || (errand->storage == STORAGE_LOCAL && errand->keeping == KEEP_ALWAYS);
+    return may_readlink(errand) && is_worth_it && set_up(file, &operation, -1, NULL, 0);
 }
 
 static bool begin_open(struct file *file) {

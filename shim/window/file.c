@@ -114,11 +114,13 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
     errand->plan |= steps;
     // Somebody is parked on a listing, and calls in a function's file wait for it to be open.
     file->job.unblocks |= steps & STEP_LIST || (steps & STEP_OPEN && (file->keeping == KEEP_ALWAYS || file->done));
-    if (steps & (STEP_OPEN | STEP_READLINK) && file->keeping != KEEP_NEVER) file->stamp = stamp_now();
+    if (steps & (STEP_OPEN | STEP_READLINK)) {
+        errand->keeping = file->keeping;
+        if (file->keeping != KEEP_NEVER) file->stamp = stamp_now();
+    }
     if (steps & STEP_OPEN) {
         errand->flags = file->open_flags;
         errand->mode = file->open_mode;
-        errand->keeping = file->keeping;
         file->engine = window->engine;
         window->open_files++;
     }

@@ -6,22 +6,40 @@ static atomic_uint epoch;
 static atomic_uint changes[CHANGE_COUNTERS];
 
 // Telling what a descriptor is costs a system call, which is spared until there is something to spoil.
-static atomic_bool watching_input, watching_output;
+static _Atomic int64_t watching_input_until_ns;
+static atomic_bool watching_output;
+static atomic_int served_fd = -1;
 
 struct stamp stamp_now(void) {
-    if (!watching_input) watching_input = true;
-    return (struct stamp){epoch, now_ns()};
+    int64_t time_ns = now_ns(), until_ns = watching_input_until_ns;
+    // With time to spare, so that most stamps need not write it.
+    while (until_ns < time_ns + MAX_AGE_NS &&
+           !atomic_compare_exchange_weak(&watching_input_until_ns, &until_ns, time_ns + MAX_AGE_NS + MAX_AGE_NS / 8))
+        continue;
+    return (struct stamp){epoch, time_ns};
+}
+
+static bool is_watching_input(void) {
+    int64_t until_ns = watching_input_until_ns;
+    if (!until_ns) return false;
+    return now_ns() <= until_ns || !atomic_compare_exchange_strong(&watching_input_until_ns, &until_ns, 0);
 }
 
 bool stamp_is_fresh(struct stamp stamp) { return stamp.epoch == epoch && now_ns() - stamp.time_ns <= MAX_AGE_NS; }
 
 void note_synchronisation(void) {
-    if (watching_input) epoch++;
+    if (watching_input_until_ns) epoch++;
+}
+
+void note_served_file(int fd) { served_fd = fd; }
+
+void forget_served_file(void) {
+    if (served_fd >= 0) served_fd = -1;
 }
 
 // Files of the kernel's own making, such as an eventfd or an inotify queue, let lseek succeed and stay at 0.
 void note_input(int fd) {
-    if (!watching_input || sys(lseek, fd, 0, SEEK_CUR) > 0) return;
+    if (fd == served_fd || !is_watching_input() || sys(lseek, fd, 0, SEEK_CUR) > 0) return;
     struct statx status = {0};
     if (!peek_status(fd, "", &status) || !S_ISREG(status.stx_mode) || !status.stx_nlink) epoch++;
 }

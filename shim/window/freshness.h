@@ -19,6 +19,9 @@ bool stamp_is_fresh(struct stamp);
 void note_synchronisation(void);
 // After a read from `fd`, which counts if that is a pipe, a socket or a terminal.
 void note_input(int fd);
+// The descriptor that was served last is known to be none of those, until the program closes or replaces any.
+void note_served_file(int fd);
+void forget_served_file(void);
 
 // Files share these counters by hash, so a clash costs speed and nothing else.
 enum { CHANGE_COUNTERS = 61 };

@@ -16,7 +16,7 @@ enum {
 struct delivery {
     struct job job;
     int socket;
-    uint32_t first_ticket, count;
+    uint32_t first_ticket, count, sent;
     struct file *files[MAX_UNCLAIMED];
 };
 
@@ -109,24 +109,28 @@ bool mailbox_belongs_to(const struct window *window) { return program_end >= 0 &
 // ---- Sending ----
 
 static int64_t run_delivery(struct request *request) {
-    const struct delivery *sending = CONTAINER_OF(request, struct delivery, job.request);
-    for (uint32_t i = 0; i < sending->count; i++) {
+    struct delivery *sending = CONTAINER_OF(request, struct delivery, job.request);
+    for (; sending->sent < sending->count; sending->sent++) {
         struct message message;
         message_init(&message, true);
-        message.ticket = sending->first_ticket + i;
+        message.ticket = sending->first_ticket + sending->sent;
         struct cmsghdr *rights = (struct cmsghdr *)message.control;
         *rights =
             (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
-        memcpy(CMSG_DATA(rights), &sending->files[i]->errand.fd, sizeof(int));
+        memcpy(CMSG_DATA(rights), &sending->files[sending->sent]->errand.fd, sizeof(int));
         long error = sys(sendmsg, sending->socket, &message.header, MSG_NOSIGNAL);
         if (error < 0) return error;
     }
     return 0;
 }
 
+// The tickets of files that were not sent are taken back, so that those in the socket have no gaps.
 static void delivery_landed(struct job *job) {
     (void)job;
+    last_sent -= delivery->count - delivery->sent;
+    last_received = MIN(last_received, last_sent);
     for (uint32_t i = 0; i < delivery->count; i++) {
+        if (i >= delivery->sent) delivery->files[i]->ticket = 0;
         delivery->files[i]->borrowers--;
         release(delivery->files[i]);
     }
@@ -177,16 +181,14 @@ static bool await_delivery(struct window *window) {
 static int receive_up_to(int socket, uint32_t ticket, bool close_on_exec) {
     struct message message;
     while (last_received < ticket) {
-        message_init(&message, false);
-        // Tickets have gaps where a send failed, so look before taking.
-        if (sys(recvmsg, socket, &message.header, MSG_PEEK) <= 0 || message.ticket > ticket) return -1;
-        message_init(&message, message.ticket == ticket);
+        message_init(&message, last_received + 1 == ticket);
         if (sys(recvmsg, socket, &message.header, close_on_exec ? MSG_CMSG_CLOEXEC : 0) <= 0) return -1;
         last_received = message.ticket;
         if (message.header.msg_controllen < CMSG_LEN(sizeof(int))) continue;
         int fd;
         memcpy(&fd, CMSG_DATA((struct cmsghdr *)message.control), sizeof fd);
-        return fd;
+        if (message.ticket == ticket) return fd;
+        sys(close, fd); // only if the program has read from our socket
     }
     return -1;
 }

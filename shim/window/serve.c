@@ -13,6 +13,8 @@ enum {
     ADJUSTABLE_FLAGS = O_CLOEXEC | O_NOCTTY | O_NONBLOCK | O_LARGEFILE,
 };
 
+static const int64_t QUIET_NS = 100 * NS_PER_MS;
+
 // The walk down the path also checks the program's right to search it.
 static bool still_names(const struct act *act, bool follows, const struct file *file) {
     struct statx status = {0};
@@ -38,6 +40,7 @@ static bool serve_open(struct call *call, struct window *window, struct act *act
     act->result = mailbox_receive(window, file, act->flags & O_CLOEXEC);
     if (act->result < 0) return false;
     sys(fcntl, act->result, F_SETFL, act->flags); // takes off our O_NOATIME and O_NONBLOCK
+    note_served_file((int)act->result);
     return true;
 }
 
@@ -57,15 +60,27 @@ static bool serve_readlink(const struct call *call, struct act *act) {
     return host_write(act->buffer, file->errand.link->bytes, (size_t)act->result);
 }
 
+// Timestamps move in ticks, and before a write's bytes land. So they may hide a write that closely follows another.
+static bool was_quiet_at(const struct statx *status, struct stamp stamp) {
+    int64_t time_ns = clock_ns(CLOCK_REALTIME) - (now_ns() - stamp.time_ns) - QUIET_NS;
+    struct timespec limit = timespec_of(time_ns);
+    return status->stx_mtime.tv_sec != limit.tv_sec ? status->stx_mtime.tv_sec < limit.tv_sec
+                                                    : status->stx_mtime.tv_nsec < limit.tv_nsec;
+}
+
 // glibc may have closed and reused the number unseen. Timestamps show writes that we could not see,
 // unless the graph's own are moving them.
-static bool is_same_open_file(const struct file *file, int fd) {
+static bool is_same_open_file(const struct call *call, int fd) {
+    const struct file *file = call->file;
     struct statx status = {0};
     long flags = sys(fcntl, fd, F_GETFL);
     if (flags < 0 || flags & O_PATH || (flags & O_ACCMODE) == O_WRONLY || (flags ^ file->open_flags) & O_DIRECT)
         return false;
     if (!peek_status(fd, "", &status) || !same_identity(identity_of(&status), file->identity)) return false;
-    return opens_for_writing(file->open_flags) || (file_is_idle(file) && is_unchanged(&file->errand.status, &status));
+    if (opens_for_writing(file->open_flags)) return true;
+    // A program that can write may do so through a ring of its own, as databases do.
+    if ((flags & O_ACCMODE) == O_RDWR && !call->pinned && !was_quiet_at(&status, call->stamp)) return false;
+    return file_is_idle(file) && is_unchanged(&file->errand.status, &status);
 }
 
 // Another thread or process may share the position, and have moved it since we looked.
@@ -83,7 +98,7 @@ static bool serve_read(struct call *call, struct act *act, unsigned version) {
     if (direct && (uintptr_t)act->buffer % SECTOR_BYTES) return false;
     if (!call->pinned && !(direct && call->version == version && stamp_is_fresh(call->stamp))) return false;
     act->result = call->result;
-    return is_same_open_file(call->file, act->fd) && host_write(act->buffer, call->data->bytes, act->size_bytes) &&
+    return is_same_open_file(call, act->fd) && host_write(act->buffer, call->data->bytes, act->size_bytes) &&
            advance_position(act);
 }
 

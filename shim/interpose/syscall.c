@@ -1,0 +1,67 @@
+// Calls that are made by number, as libseccomp, libcap and libuv make them. None is predicted or served.
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+
+#include "base/host.h"
+#include "interpose/interpose.h"
+
+#ifndef SYS_landlock_restrict_self
+#define SYS_landlock_restrict_self 446
+#endif
+
+static void before_syscall(long number, long a, long b, long c) {
+    switch (number) {
+    case SYS_seccomp:
+        if ((unsigned)a <= SECCOMP_SET_MODE_FILTER) observe_sandbox();
+        return;
+    case SYS_prctl:
+        if ((int)a == PR_SET_SECCOMP) observe_sandbox();
+        return;
+    case SYS_landlock_restrict_self: return observe_sandbox();
+
+    case SYS_close: return before_replacing(a, a);
+#ifdef SYS_dup2
+    case SYS_dup2:
+#endif
+    case SYS_dup3: return before_replacing(b, b);
+    case SYS_close_range: return before_replacing(a, b);
+    case SYS_flock: return before_flock();
+    case SYS_fcntl: return before_fcntl(a, (int)b, c);
+
+    case SYS_clone:
+    case SYS_clone3: return host_expect_shared_memory();
+
+    case SYS_setuid:
+    case SYS_setreuid:
+    case SYS_setresuid:
+    case SYS_setfsuid:
+    case SYS_setgid:
+    case SYS_setregid:
+    case SYS_setresgid:
+    case SYS_setfsgid:
+    case SYS_setgroups:
+    case SYS_capset:
+    case SYS_chroot:
+    case SYS_pivot_root:
+    case SYS_unshare:
+    case SYS_setns: return observe_new_identity();
+    }
+}
+
+static void after_syscall(long number, long b, long c, long result) {
+    switch (number) {
+    case SYS_flock: return note_synchronisation();
+    case SYS_fcntl: return after_fcntl((int)b, (int)result);
+    case SYS_copy_file_range:
+        if (settings.on) note_output((int)c);
+    }
+}
+
+WRAPPER(long, syscall, long number, long a, long b, long c, long d, long e, long f) {
+    before_syscall(number, a, b, c);
+    int64_t start_ns = number == SYS_copy_file_range ? observe_wait_begin() : 0;
+    long result = NEXT(syscall)(number, a, b, c, d, e, f);
+    observe_wait_end(start_ns, -1);
+    after_syscall(number, b, c, result);
+    return result;
+}
