@@ -24,6 +24,15 @@ build/test/libreplay.so: test/property/replay.c | build/test
 build/test/replay: build/test/libreplay.so
 	$(CC) $< -Wl,-rpath,'$$ORIGIN' -o $@
 
+# A copy of the shim into which faults can be injected.
+FAULTY_FUNCTIONS := engine_submit heap_allocate malloc calloc pthread_create io_uring_queue_init io_uring_submit
+FAULT_LDFLAGS := $(FAULTY_FUNCTIONS:%=-Wl,--wrap=%)
+FAULT_SOURCE := test/transparency/programs/faults.c
+TEST_PRODUCTS += build/test/faulty-shim.so
+
+build/test/faulty-shim.so: $(FAULT_SOURCE) $(SHIM_OBJECTS) | build/test
+	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $(SHIM_LDFLAGS) $(FAULT_LDFLAGS) $^ $(SHIM_LIBRARIES) -o $@
+
 # The properties at length, from a new seed unless one is given.
 SOAK_SEED ?= $(shell date +%j%H%M | sed 's/^0*//')
 SOAK_CALLS ?= 1000000
@@ -33,4 +42,4 @@ SOAK_ENTRIES ?= 1000000
 .PHONY: soak
 soak: all $(TEST_PRODUCTS)
 	SOAK_SEED=$(SOAK_SEED) SOAK_CALLS=$(SOAK_CALLS) SOAK_PLUGINS=$(SOAK_PLUGINS) SOAK_ENTRIES=$(SOAK_ENTRIES) \
-	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees
+	    $(BIN)/vitest run test/property test/transparency/large-trees

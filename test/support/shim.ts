@@ -29,7 +29,7 @@ export const GRAPH = {
 
 export const SHIM = packagePath('build/libforeactor.so');
 /** The shim, linked with test/transparency/programs/faults.c. */
-export const FAULTY_SHIM = packagePath('build/test/faults/libforeactor.so');
+export const FAULTY_SHIM = packagePath('build/test/faulty-shim.so');
 export const ENGINES = ['pool', 'ring'] as const;
 export type Engine = (typeof ENGINES)[number];
 export type Mode = 'plain' | Engine;

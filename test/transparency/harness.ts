@@ -20,11 +20,11 @@ export function newFolder(): string {
   return folder;
 }
 
-/** Every file holds its own path, and only its owner and group may read it. */
+/** Every file holds its own path, and only its owner may read it. */
 export function makeFiles(folder: string, directory: string, count: number): void {
   mkdirSync(join(folder, directory), { recursive: true });
   for (let i = 0; i < count; i++) {
-    writeFileSync(join(folder, directory, `f${i}`), `${directory}/f${i}`, { mode: 0o640 });
+    writeFileSync(join(folder, directory, `f${i}`), `${directory}/f${i}`, { mode: 0o600 });
   }
 }
 

@@ -18,7 +18,7 @@ describe('unusual trees', () => {
     execFileSync('perl', ['-e', `sub put { open my $f, ">", $_[0] or die; print $f "in $_[0]" } ${recipe}`], { cwd });
     for (const [tool, args] of [
       ['du', '-abl'],
-      ['grep', '-r in'],
+      ['grep', '-ra in'],
       ['tar', 'c .'],
     ]) {
       const command = ['bash', '-c', `set -o pipefail; ${tool} ${args} | cksum`];

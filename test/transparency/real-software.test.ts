@@ -61,7 +61,7 @@ shutil.copytree("tree", "copy")
 for path in sorted(pathlib.Path("copy").rglob("f*")): print(path, path.stat().st_size, path.read_text())
 shutil.rmtree("tree")
 print(sorted(os.listdir()))'`,
-  perl: `perl -MFile::Find -e 'find(sub { -f or return; open my $f, "+<", $_; print $f "X"; print -s _, <$f>, "\\n" }, "tree")' | sort`,
+  perl: `perl -MFile::Find -e 'find(sub { -f or return; open my $f, "+<", $_; print -s _, <$f>, "\\n"; print $f "X" }, "tree")' | sort; cksum tree/d2/*`,
   rsync:
     'rsync -a tree/ copy; rm -r tree/d7; echo more >>tree/d1/f1; rsync -ai --delete -O tree/ copy | sort; diff -r tree copy',
   'fakeroot with tar': `

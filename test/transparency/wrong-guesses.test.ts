@@ -151,7 +151,7 @@ describe('a program that ends early does not wait for a guess', () => {
   test.for([
     ['grep -q', GRAPH.grep, 'grep -rq f7 files nested'],
     ['find -quit', GRAPH.find, 'find files nested -size 1 -name f7 -print -quit'],
-    ['a closed pipe', GRAPH.tar, 'set -o pipefail; tar cf - -b 1 files nested /usr/include | head -c 9000 | wc -c'],
+    ['a closed pipe', GRAPH.tar, 'set -o pipefail; tar cf - -b 1 files nested -C /usr include | head -c 9000 | wc -c'],
   ])('%s', ([, graph, script]) => compareScript(script, [graph]));
 
   test.for(ENGINES)('on storage that has stalled, and its flock is free (%s)', async (engine, context) => {

@@ -96,6 +96,9 @@ SCENARIO(blocked_writer) {
     if (writer == 0) _exit(open("fifo", O_WRONLY) < 0);
     let_helpers_run();
 
+    // Where the test also names files as arguments, this is the first of them.
+    close(open("spare", O_RDONLY));
+    let_helpers_run();
     whole_walk("files", stdout);
     whole_walk("files", stdout);
     let_helpers_run();

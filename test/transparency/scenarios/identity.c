@@ -1,4 +1,4 @@
-// The program changes who or where it is in the middle of a walk. The files are for root and its group alone.
+// The program changes who or where it is in the middle of a walk. The files are for root alone.
 #include <grp.h>
 #include <linux/capability.h>
 #include <sys/fsuid.h>
