@@ -1,4 +1,4 @@
-// The depth doubles while the program waits, and decays while it does not.
+// The depth doubles while the program waits, decays while it does not, and halves while requests only queue.
 #include "graph/depth.h"
 
 #include "graph/graph.h"
@@ -6,17 +6,32 @@
 enum {
     LEAST_DEPTH = 8,
     FIRST_DEPTH = 16,
-    GREATEST_DEPTH = 512,
-    CALLS_PER_GUESS = 3, // true guesses that earn one more
+    GREATEST_DEPTH = 1024,
+
+    CREDIT_PER_HIT = 2,
+    CREDIT_PER_GUESS = 5,
     FIRST_ALLOWANCE = 64,
     GREATEST_ALLOWANCE = 8 * GREATEST_DEPTH,
+
+    JOB_COST_NS = 3 * NS_PER_US, // to the program's thread
+    FIRST_PROFIT_JOBS = 256,
+    MOST_PROFIT_JOBS = 4096, // so that cached data after a cold start is soon left alone
+
+    STALLS_PER_PERIOD = 24,
+    QUEUEING_FACTOR = 4,
 };
 
-void depth_wake(struct depth *depth, int fixed) {
+// Below this many times the program's own throughput, storage is taken to serve one request at a time.
+static const double LEAST_GAIN = 1.5;
+
+void depth_wake(struct depth *depth, int fixed, int64_t stall_ns) {
     *depth = (struct depth){
         .calls = fixed == ADAPTIVE ? FIRST_DEPTH : (unsigned)fixed,
         .is_fixed = fixed != ADAPTIVE,
-        .credit = FIRST_ALLOWANCE * CALLS_PER_GUESS,
+        .credit = FIRST_ALLOWANCE * CREDIT_PER_GUESS,
+        .stall_ns = stall_ns,
+        .profit_ns = FIRST_PROFIT_JOBS * JOB_COST_NS + stall_ns,
+        .period_start_ns = now_ns(),
     };
 }
 
@@ -27,17 +42,37 @@ static void change_to(struct depth *depth, unsigned calls) {
 
 void depth_note_call(struct depth *depth, bool had_to_wait) {
     if (depth->is_fixed || !depth->calls) return;
-    depth->credit += depth->credit < GREATEST_ALLOWANCE * CALLS_PER_GUESS;
+    depth->credit = MIN(depth->credit + CREDIT_PER_HIT, (unsigned)GREATEST_ALLOWANCE * CREDIT_PER_GUESS);
     depth->since_change++;
     depth->since_wait = had_to_wait ? 0 : depth->since_wait + 1;
-    if (had_to_wait && depth->since_change >= depth->calls / 8)
+    if (had_to_wait && !depth->is_congested && depth->since_change >= depth->calls / 8)
         change_to(depth, 2 * depth->calls);
     else if (depth->since_wait >= 4 * depth->calls)
         change_to(depth, depth->calls - depth->calls / 4);
 }
 
-void depth_note_waste(struct depth *depth) { depth->credit -= MIN(depth->credit, (unsigned)CALLS_PER_GUESS); }
+void depth_note_waste(struct depth *depth) { depth->credit -= MIN(depth->credit, (unsigned)CREDIT_PER_GUESS); }
+
+// Long waits alone prove nothing, since busy processors cause them too. They must also bring no throughput.
+static void end_period(struct depth *depth) {
+    int64_t time_ns = now_ns(), unloaded_ns = depth->period.stalls * depth->stall_ns;
+    depth->is_congested = depth->period.stalled_ns > QUEUEING_FACTOR * unloaded_ns &&
+                          (double)unloaded_ns < LEAST_GAIN * (double)(time_ns - depth->period_start_ns);
+    if (depth->is_congested) change_to(depth, depth->calls / 2);
+    depth->period = (struct tally){0};
+    depth->period_start_ns = time_ns;
+}
+
+bool depth_note_jobs(struct depth *depth, struct tally tally) {
+    if (depth->is_fixed) return true;
+    tally_add(&depth->period, tally);
+    if (depth->period.stalls >= STALLS_PER_PERIOD) end_period(depth);
+
+    int64_t profit_ns = depth->profit_ns + tally.stalls * depth->stall_ns - tally.jobs * (int64_t)JOB_COST_NS;
+    depth->profit_ns = MIN(profit_ns, (int64_t)MOST_PROFIT_JOBS * JOB_COST_NS);
+    return depth->profit_ns > 0;
+}
 
 unsigned depth_allowance(const struct depth *depth) {
-    return depth->is_fixed ? GREATEST_ALLOWANCE + depth->calls : depth->credit / CALLS_PER_GUESS;
+    return depth->is_fixed ? GREATEST_ALLOWANCE + 2 * depth->calls : depth->credit / CREDIT_PER_GUESS;
 }

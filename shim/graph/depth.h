@@ -1,21 +1,29 @@
 // How many calls a graph may be ahead of the program.
 #pragma once
 
-#include "base/base.h"
+#include "window/window.h"
 
 struct depth {
     unsigned calls; // 0 while dormant
     bool is_fixed;
     unsigned since_change, since_wait; // in calls of the program's
     unsigned credit;                   // see depth_allowance
+
+    int64_t stall_ns;  // what one request took while the program was alone with the storage
+    int64_t profit_ns; // stalls spared lately, less the cost of running ahead
+    bool is_congested;
+    struct tally period;
+    int64_t period_start_ns;
 };
 
 // `fixed` is a depth, or ADAPTIVE.
-void depth_wake(struct depth *, int fixed);
+void depth_wake(struct depth *, int fixed, int64_t stall_ns);
 // For each predicted call that the program makes.
 void depth_note_call(struct depth *, bool had_to_wait);
 // For each call that was issued early, and then passed by.
 void depth_note_waste(struct depth *);
+// For the jobs that have landed since the last time. False once running ahead no longer pays.
+bool depth_note_jobs(struct depth *, struct tally);
 
 // How many issued calls may be waiting for the program. It is earned by guesses that came true,
 // so that a program that stops early or skips much has not caused much more work than it did itself.

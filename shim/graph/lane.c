@@ -6,11 +6,7 @@
 #include "graph/thread.h"
 #include "graph/verify.h"
 
-enum {
-    MAX_RUNS = 4,
-    JOBS_PER_VERDICT = 256,
-    JOBS_PER_SLOW_ONE = 64, // with fewer slow ones than this, running ahead costs more than it saves
-};
+enum { MAX_RUNS = 4 };
 
 struct lane *lane_of(struct graph *graph) {
     struct lanes *lanes = thread_lanes();
@@ -31,21 +27,19 @@ bool lane_try_wake(struct lane *lane) {
     if (verifying() || (graph->fixed_depth == ADAPTIVE && !pace_is_slow(&self.pace))) return false;
     if (!graph->crew.engine && host_may_be_in_handler()) return false;
     if (!window_connect(&lane->window)) return false;
-    lane->window.timed_jobs = lane->window.slow_jobs = 0;
-    depth_wake(&lane->depth, graph->fixed_depth);
+    lane->window.landed = (struct tally){0};
+    depth_wake(&lane->depth, graph->fixed_depth, self.pace.stall_ns);
     return true;
 }
 
-static bool finds_everything_cached(struct lane *lane) {
-    struct window *window = &lane->window;
-    if (lane->depth.is_fixed || window->timed_jobs < JOBS_PER_VERDICT) return false;
-    bool cached = window->slow_jobs * JOBS_PER_SLOW_ONE < window->timed_jobs;
-    window->timed_jobs = window->slow_jobs = 0;
-    return cached;
+static bool still_pays(struct lane *lane) {
+    struct tally landed = lane->window.landed;
+    lane->window.landed = (struct tally){0};
+    return depth_note_jobs(&lane->depth, landed);
 }
 
 void lane_rest_if_idle(struct lane *lane) {
-    if (!lane->depth.calls || (window_is_connected(&lane->window) && !finds_everything_cached(lane))) return;
+    if (!lane->depth.calls || (window_is_connected(&lane->window) && still_pays(lane))) return;
     lane_end_runs(lane);
     lane->depth.calls = 0;
     self.pace.score = 0;

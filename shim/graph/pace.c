@@ -31,7 +31,9 @@ static bool has_blocked(struct pace *pace) {
 void pace_end(struct pace *pace, int64_t start_ns, int fd) {
     if (!start_ns) return;
     pace->timed_calls += pace->timed_calls < ALWAYS_TIMED_CALLS;
-    bool stalled = now_ns() - start_ns > SLOW_NS && has_blocked(pace) && (fd < 0 || sys(lseek, fd, 0, SEEK_CUR) >= 0);
+    int64_t taken_ns = now_ns() - start_ns;
+    bool stalled = taken_ns > SLOW_NS && has_blocked(pace) && (fd < 0 || sys(lseek, fd, 0, SEEK_CUR) >= 0);
+    if (stalled) pace->stall_ns = pace->score ? (2 * pace->stall_ns + taken_ns) / 3 : taken_ns;
     pace->score = stalled ? MIN(pace->score + STALL_POINTS, MAX_SCORE) : MAX(pace->score - 1, 0);
 }
 

@@ -6,6 +6,7 @@
 struct pace {
     unsigned timed_calls, skipped_calls;
     int score; // rises with each stall, and falls with each quick call
+    int64_t stall_ns; // the mean of the last few
     long blocked_count;
 };
 

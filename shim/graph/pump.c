@@ -14,7 +14,7 @@ enum {
     DORMANT_DEPTH = 4,  // predicted and not issued, so that the graph keeps its place
     ALWAYS_ALLOWED = 8, // the nearest calls are issued whatever the allowance
     CALLS_PER_TURN = 16,
-    MOST_CALLS_PER_PUMP = 16,
+    MOST_CALLS_PER_PUMP = 32,
     FUEL_PER_PUMP = 1 << 14,
     MAX_IDLE_STEPS = 1 << 22, // a graph that predicts nothing in this many is taken to loop for ever
     FILES_PER_EVICTION = 64,
@@ -28,7 +28,7 @@ struct pass {
     struct window *window;
     int64_t time_ns;
     unsigned weight, max_weight;
-    unsigned calls;
+    unsigned calls, opens;
     bool issues;
     bool after_strand;
     bool effects_may_go; // all before here is certain, and its side effects have been issued
@@ -74,7 +74,8 @@ static bool take_back_open(struct run *run, struct call *call) {
 // Listings that arrive push what was issued further off, where it would hold descriptors that nearer calls need.
 static bool has_room_to_open(struct pass *pass, const struct call *call) {
     struct window *window = pass->window;
-    if (window->open_files >= window->max_open_files && !pass->has_evicted) {
+    bool is_near = pass->opens < window->max_open_files / 2; // others would only take turns to evict each other
+    if (window->open_files >= window->max_open_files && is_near && !pass->has_evicted) {
         pass->has_evicted = true;
         struct node *node = pass->run->timeline.previous;
         for (unsigned evicted = 0; node != &call->node && evicted < FILES_PER_EVICTION; node = node->previous)
@@ -104,10 +105,16 @@ static bool is_safe(const struct pass *pass, struct call *call) {
     return pass->effects_may_go && ordering_allows(run, call);
 }
 
+// A listing that arrives puts its calls in front of those already issued. So the further off a call
+// is, the more of the allowance it must leave unspent.
+static bool is_allowed(const struct pass *pass) {
+    const struct run *run = pass->run;
+    return pass->calls <= ALWAYS_ALLOWED || run->outstanding + pass->calls / 2 < depth_allowance(&run->lane->depth);
+}
+
 static void try_issue(struct pass *pass, struct call *call) {
     struct run *run = pass->run;
-    if (pass->calls > ALWAYS_ALLOWED && run->outstanding >= depth_allowance(&run->lane->depth)) return;
-    if (!is_safe(pass, call) || (call->kind == FOREACTOR_OPEN && !has_room_to_open(pass, call))) return;
+    if (!is_allowed(pass) || !is_safe(pass, call) || (call->kind == FOREACTOR_OPEN && !has_room_to_open(pass, call))) return;
     run_issue(run, call, pass->weight < pass->max_weight / 8 ? 2 : pass->weight < pass->max_weight / 2 ? 1 : 0);
 }
 
@@ -140,6 +147,7 @@ static void visit_call(struct pass *pass, struct call *call) {
     }
     bool wanted = is_wanted(run, call);
     pass->calls += wanted;
+    pass->opens += wanted && call->kind == FOREACTOR_OPEN;
     if (call->spoiled) {
         call_rewind(call);
         run->outstanding -= !call->issued;

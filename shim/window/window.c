@@ -17,8 +17,16 @@ static struct job *job_of(const struct request *request) { return CONTAINER_OF(r
 // The clock starts with the first operation, not at launch, so that it times the storage and not our queue.
 static const struct operation *start_clock(const struct request *request) {
     struct job *job = job_of(request);
-    if (!job->start_ns) job->start_ns = now_ns();
+    job->operation_start_ns = now_ns();
+    if (!job->start_ns) job->start_ns = job->operation_start_ns;
     return job->operation;
+}
+
+static void stop_clock(struct job *job) {
+    job->end_ns = now_ns();
+    int64_t taken_ns = job->operation_start_ns ? job->end_ns - job->operation_start_ns : 0;
+    job->operation_start_ns = 0;
+    if (taken_ns > SLOW_NS) tally_add(&job->tally, (struct tally){.stalls = 1, .stalled_ns = taken_ns});
 }
 
 static int64_t run_timed(struct request *request) { return start_clock(request)->run(request); }
@@ -38,7 +46,6 @@ struct request *job_step(struct job *job, const struct operation *operation) {
 static void land(struct job *job) {
     struct window *window = job->window;
     bool unblocks = job->unblocks;
-    job->end_ns = now_ns();
     job->next_landed = window->inbox;
     while (!atomic_compare_exchange_weak(&window->inbox, &job->next_landed, job)) continue;
 
@@ -50,6 +57,7 @@ static void land(struct job *job) {
 
 static struct request *after_operation(struct request *request) {
     struct job *job = job_of(request);
+    stop_clock(job);
     if (job->class->advance && job->class->advance(job)) return request;
     land(job);
     return NULL;
@@ -73,6 +81,7 @@ void job_launch(struct job *job, struct window *window, int priority) {
     job->window = window;
     job->state = JOB_QUEUED;
     job->start_ns = 0;
+    job->tally = (struct tally){.jobs = 1};
     job->request.priority = priority;
     job->request.cancelled = false;
     job->request.done = after_operation;
@@ -97,10 +106,7 @@ void window_collect(struct window *window) {
         window->overdue_jobs -= job->overdue;
         job->overdue = false;
         window->unblocked |= job->unblocks;
-        if (job->start_ns && !job->class->is_housekeeping) {
-            window->timed_jobs++;
-            window->slow_jobs += job->end_ns - job->start_ns > SLOW_NS;
-        }
+        if (job->start_ns && !job->class->is_housekeeping) tally_add(&window->landed, job->tally);
         if (job->class->landed) job->class->landed(job);
         release(job);
     }

@@ -18,6 +18,16 @@ struct job_class {
     bool is_housekeeping; // says nothing of the storage's speed
 };
 
+// How jobs have fared. A stall is an operation that had to wait for the storage.
+struct tally {
+    unsigned jobs, stalls;
+    int64_t stalled_ns;
+};
+
+static inline void tally_add(struct tally *sum, struct tally more) {
+    *sum = (struct tally){sum->jobs + more.jobs, sum->stalls + more.stalls, sum->stalled_ns + more.stalled_ns};
+}
+
 enum job_state { JOB_IDLE, JOB_QUEUED, JOB_FLYING };
 
 struct job {
@@ -29,7 +39,8 @@ struct job {
     bool overdue;
     struct request request;
     const struct operation *operation;
-    int64_t start_ns, end_ns;
+    int64_t start_ns, end_ns, operation_start_ns;
+    struct tally tally;
     struct job *next_landed;
 };
 
@@ -44,8 +55,7 @@ struct window {
     unsigned max_open_files;
     bool unblocked; // a job that `unblocks` has landed; its reader clears this
 
-    // Tallies of landed jobs, which depth control reads and clears.
-    unsigned timed_jobs, slow_jobs;
+    struct tally landed; // depth control reads and clears this
 
     struct job *_Atomic inbox;
     struct job *_Atomic awaited;
