@@ -1,6 +1,6 @@
 CLI_OBJECTS := $(patsubst %.cc,build/%.o,$(wildcard cli/native/*.cc))
 PRODUCTS += build/cli.node build/describe-caller
-TEST_PACKAGES += bsdutils git musl-tools python3 strace
+TEST_PACKAGES += bsdutils git musl-tools python3 strace zip
 
 # npm may put these packages anywhere above us, under a path with spaces, so Node finds them and the shell quotes them.
 package_folder = $$(node -p "path.dirname(require.resolve('$(1)/package.json'))")

@@ -1,5 +1,5 @@
 /** `--plugin`, `new`, `build`, `graph` and `verify`. */
-import { existsSync } from 'node:fs';
+import { existsSync, renameSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { buildReader, expectRefused, Home, READER_PLUGIN, succeeded } from './support.js';
@@ -25,12 +25,15 @@ describe('--plugin', () => {
 
   test('compiles once, and again when the source changes', () => {
     const home = new Home();
+    home.env.CC = home.at(home.write('cc', '#!/bin/sh\nexec cc "$@"', 0o755));
     const list = ['list', '--plugin', home.write('blocks.ts', READER_PLUGIN)];
     const table = succeeded(home.foreactor(list));
     expect(table).toMatch(/^ +3 +blocks +\(any\) +reads the square blocks$/m);
-    expect(succeeded(home.foreactor(list, NO_COMPILER))).toBe(table);
+    renameSync(home.env.CC, home.at('hidden-cc'));
+    expect(succeeded(home.foreactor(list))).toBe(table);
     home.write('blocks.ts', READER_PLUGIN.replace('square', 'round'));
-    expectRefused(home.foreactor(list, NO_COMPILER), /^blocks.ts:\d+:\d+: .*no-such-cc.*\n.*build-essential/);
+    expectRefused(home.foreactor(list), /^blocks.ts:\d+:\d+: .*cc', which cannot be run\n.*build-essential/);
+    renameSync(home.at('hidden-cc'), home.env.CC);
     expect(succeeded(home.foreactor(list))).toContain('reads the round blocks');
   });
 
