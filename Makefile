@@ -72,7 +72,7 @@ lint: $(TYPESCRIPT)
 	$(BIN)/prettier --log-level warn --check .
 	@echo clang-format; clang-format --dry-run --Werror $(NATIVE_SOURCES)
 	@echo cppcheck; cppcheck --quiet --error-exitcode=1 --enable=warning,performance,portability --inline-suppr \
-	    -D_GNU_SOURCE -DHAVE_LIBURING -Ishim -Ishim/include $(filter-out %.h,$(NATIVE_SOURCES))
+	    -D_GNU_SOURCE -D__x86_64__ -DHAVE_LIBURING -Ishim -Ishim/include $(filter-out %.h,$(NATIVE_SOURCES))
 	shellcheck $(SHELL_SOURCES)
 
 format: $(NODE_MODULES)
