@@ -28,8 +28,9 @@ bool call_is_servable_open(const struct call *call) {
     if (call->kind != FOREACTOR_OPEN || opens_for_writing(call->flags) || !file_is_idle(file) || !file->is_open)
         return false;
     const struct errand *errand = &file->errand;
-    // After a listing that failed, the position is anyone's guess.
-    return !errand->imports && errand->status_is_of_fd && !file_has_failed(file, STEP_LIST);
+    // The program will share the position, which a listing still to come would move, and one that failed has lost.
+    if (S_ISDIR(errand->status.stx_mode) && !(file->done & STEP_LIST)) return false;
+    return !errand->imports && errand->status_is_of_fd;
 }
 
 static bool serve_open(struct call *call, struct window *window, struct act *act) {
