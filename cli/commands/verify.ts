@@ -9,7 +9,7 @@ import { report, say } from '../output.js';
 import { withScratch } from '../scratch.js';
 import { prepareTarget } from '../target.js';
 
-/** The fields of a line that the shim appends to FOREACTOR_VERIFY: `ok ID CALLS` or `differs ID FILE LINE PREDICTED ACTUAL`. */
+/** A line that the shim appends to FOREACTOR_VERIFY: `ok ID CALLS RANGES` or `differs ID FILE LINE PREDICTED ACTUAL`. */
 type Finding = readonly string[];
 
 function readFindings(log: string): Finding[] {
@@ -45,18 +45,21 @@ function judge({ id, name, wraps }: Manifest, findings: readonly Finding[]): boo
   const own = findings.filter((finding) => finding[1] === String(id));
   const difference = own.find(([verdict]) => verdict === 'differs');
   const calls = own.reduce((sum, [, , matched]) => sum + Number(matched), 0);
+  const ranges = own.reduce((sum, [, , , warmed]) => sum + Number(warmed), 0);
   if (difference) {
     report(formatDifference(name, difference));
   } else if (own.length === 0) {
     say(
       `${name} never ran: no call of ${wraps[0]} came through it. For a call inside one binary, relink with 'foreactor build --wrap'`,
     );
+  } else if (calls === 0 && ranges > 0) {
+    say(`${name} holds: it only warms, ${count(ranges, 'range')} in ${count(own.length, 'run')} of its graph`);
   } else if (calls === 0) {
     say(`${name} ran, but there was no call to compare; give the command some work`);
   } else {
     say(`${name} holds: ${count(calls, 'call')} predicted rightly in ${count(own.length, 'run')} of its graph`);
   }
-  return !difference && calls > 0;
+  return !difference && calls + ranges > 0;
 }
 
 async function verify(words: string[], options: { plugin?: string[] }): Promise<void> {

@@ -56,6 +56,13 @@ void functions_abandon(void) {
     while (self.functions) end_innermost();
 }
 
+// The program may exit from inside a function, with writes in flight.
+__attribute__((destructor)) static void abandon_at_exit(void) {
+    if (!self.functions || !thread_enter()) return;
+    functions_abandon();
+    thread_leave();
+}
+
 // The stack grows down, so these were left by a longjmp.
 static void end_runs_below(const void *frame) {
     while (self.functions && (uintptr_t)self.functions->frame < (uintptr_t)frame) end_innermost();

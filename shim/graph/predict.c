@@ -2,6 +2,7 @@
 #include <limits.h>
 
 #include "graph/strand.h"
+#include "graph/verify.h"
 
 enum { MAX_TRANSFER_BYTES = 1 << 30 };
 
@@ -173,6 +174,7 @@ EXPORT bool foreactor_predict(struct foreactor_strand *strand, unsigned site, fo
         release(call);
         return true;
     }
+    if (verifying() && call_is_advice(call)) verify_advice(run, call);
     call->unblocks = run_has_effects(run) && call->kind != FOREACTOR_WRITE;
     timeline_insert_before(&strand->node, &call->node);
     if (call->kind == FOREACTOR_WRITE) ordering_note_write(run, call);

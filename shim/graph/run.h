@@ -38,7 +38,7 @@ struct run {
     // Of a wrapped function.
     const void *frame;
     int64_t entry_ns;
-    unsigned matched_calls;
+    unsigned matched_calls, verified_ranges;
     bool effects_stopped;
     bool effect_failed; // so the program has reason to leave early
     bool has_differed;

@@ -1,6 +1,8 @@
 #include "graph/verify.h"
 
 #include <stdio.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
 
 #include "graph/run.h"
 #include "window/trace.h"
@@ -56,17 +58,9 @@ static void report(const struct run *run, const char *verdict, const char **fiel
     journal_flush(&verify_journal);
 }
 
-// Either may be NULL: the graph has come to its end, or the function has returned.
-static void report_difference(struct run *run, const struct call *call, const struct act *act) {
+// With no call, the difference is put down to the graph's last.
+static void report_difference(struct run *run, const struct call *call, const char *predicted, const char *actual) {
     run->has_differed = true;
-    char predicted[DESCRIPTION_BYTES] = "no more calls", actual[DESCRIPTION_BYTES + 32] = "a return from the function";
-    if (call) {
-        struct act expected = act_of(call);
-        describe(predicted, &expected);
-    }
-    if (act) describe(actual, act);
-    if (!strcmp(predicted, actual)) strcat(actual, " with other bytes");
-
     const struct foreactor_plugin *plugin = run->lane->graph->plugin;
     const struct foreactor_site *site = &plugin->sites[call ? call->site : plugin->site_count - 1];
     char line[NUMBER_BYTES];
@@ -75,9 +69,38 @@ static void report_difference(struct run *run, const struct call *call, const st
     report(run, "differs", fields, COUNT_OF(fields));
 }
 
+// Either may be NULL: the graph has come to its end, or the function has returned.
+static void report_other_call(struct run *run, const struct call *call, const struct act *act) {
+    char predicted[DESCRIPTION_BYTES] = "no more calls", actual[DESCRIPTION_BYTES + 32] = "a return from the function";
+    if (call) {
+        struct act expected = act_of(call);
+        describe(predicted, &expected);
+    }
+    if (act) describe(actual, act);
+    if (!strcmp(predicted, actual)) strcat(actual, " with other bytes");
+    report_difference(run, call, predicted, actual);
+}
+
+// With MS_ASYNC, msync does nothing but look the range up.
+static bool is_mapped(uintptr_t address, size_t size_bytes) {
+    uintptr_t start = address & -getauxval(AT_PAGESZ);
+    return sys(msync, start, address + size_bytes - start, MS_ASYNC) != -ENOMEM;
+}
+
+void verify_advice(struct run *run, const struct call *call) {
+    if (run->has_differed || !call->size_bytes) return;
+    if (call->kind == FOREACTOR_WARM_MAPPING && !is_mapped((uintptr_t)call->offset_bytes, call->size_bytes)) {
+        char predicted[DESCRIPTION_BYTES];
+        snprintf(predicted, sizeof predicted, "warmMapping(%#lx, %zu bytes)", (long)call->offset_bytes,
+                 call->size_bytes);
+        return report_difference(run, call, predicted, "that range is not mapped");
+    }
+    run->verified_ranges++;
+}
+
 void verify_call(struct run *run, const struct act *act) {
     struct call *call = run_first_call(run);
-    if (!run->has_differed && !(call && call_is_exactly(call, act))) report_difference(run, call, act);
+    if (!run->has_differed && !(call && call_is_exactly(call, act))) report_other_call(run, call, act);
 }
 
 static bool may_leave_here(const struct run *run, const struct call *next) {
@@ -90,8 +113,10 @@ void verify_return(struct run *run) {
     if (run->has_differed) return;
     run_catch_up(run);
     const struct call *next = run_first_call(run);
-    if (next && !may_leave_here(run, next)) return report_difference(run, next, NULL);
-    char matched[NUMBER_BYTES];
+    if (next && !may_leave_here(run, next)) return report_other_call(run, next, NULL);
+    char matched[NUMBER_BYTES], ranges[NUMBER_BYTES];
     snprintf(matched, sizeof matched, "%u", run->matched_calls);
-    report(run, "ok", (const char *[]){NULL, NULL, matched}, 3);
+    snprintf(ranges, sizeof ranges, "%u", run->verified_ranges);
+    const char *fields[] = {NULL, NULL, matched, ranges};
+    report(run, "ok", fields, COUNT_OF(fields));
 }

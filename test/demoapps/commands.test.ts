@@ -70,7 +70,7 @@ test('a plugin that was built ahead of time needs no compiler', () => {
   expect(verify(folder, 'plugin.so', { CC: 'false' }).stderr).toContain('example holds: 3 calls');
 });
 
-test.for(['a b:c', 'größe "$HOME" #1 %s', "it's\\here??)"])('a plugin works in the folder %s', (name) => {
+test.for(['a b:c', 'größe "$HOME" #1 %s', "it's here??)"])('a plugin works in the folder %s', (name) => {
   const folder = join(scratchFolder(), name);
   mkdirSync(folder);
   writeFiles(folder, PROJECT);
@@ -79,6 +79,12 @@ test.for(['a b:c', 'größe "$HOME" #1 %s', "it's\\here??)"])('a plugin works in
   expect(check()).toContain('example holds: 3 calls');
   writeFiles(folder, { 'page.h': '#define PAGE 512' });
   expect(check()).toContain(`${name}/plugin.ts:4: example predicts`);
+});
+
+test('a backslash in the path, which TypeScript cannot read, is named as the cause', () => {
+  const { stderr, status } = foreactorIn(writeFiles(scratchFolder(), { 'a\\b.ts': '' }), ['build', 'a\\b.ts']);
+  expect(stderr).toContain('the backslash in this path');
+  expect(status).not.toBe(0);
 });
 
 describe('foreactor graph', () => {

@@ -186,3 +186,12 @@ describe('a graph that goes astray leaves the program alone', () => {
     expect((await verdictOn(trial)).differences).toHaveLength(1);
   });
 });
+
+test('verify fails a graph that warms what is not mapped', async () => {
+  const trial = await example({
+    c: 'void work(char *mapping) { (void)mapping; } int main(void) { work(NULL); }',
+    graph: 'graph(mapping: Bytes) { warmMapping(mapping.plus(4096), 10); }',
+  });
+  const { differences } = await verdictOn(trial);
+  expect(differences).toEqual([expect.stringContaining('warmMapping(0x1000, 10 bytes)\tthat range is not mapped')]);
+});

@@ -71,6 +71,9 @@ function assertReadable(file: string): void {
   } catch (error) {
     throw new PluginError(`${file}: cannot read the plugin: ${(error as Error).message}`);
   }
+  if (file.includes('\\')) {
+    throw errorIn(file, 'TypeScript takes the backslash in this path for a slash', 'Rename the file or its folder.');
+  }
   const isUtf16 = bytes[0] === 0xff || bytes[0] === 0xfe;
   if (!/\.[cm]?ts$/.test(file) || (bytes.includes(0) && !isUtf16)) {
     throw errorIn(file, 'this is not a TypeScript file', "A plugin is a .ts file, or a .so from 'foreactor build'.");
