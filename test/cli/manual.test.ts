@@ -1,0 +1,31 @@
+/** The README and the manual, held against the product. */
+import { existsSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
+import { Home, succeeded } from './support.js';
+
+const read = (page: string) => readFileSync(packagePath(page), 'utf8');
+
+const PLUGINS = ['README.md', 'docs/plugins.md'].flatMap((page) =>
+  [...read(page).matchAll(/^```ts\n(import [^`]*name: '(.*?)'[^`]*)```/gm)].map(([, text, name]) => [page, name, text]),
+);
+
+test.for(PLUGINS)('%s: the plugin %s compiles', ([, , text]) => {
+  const home = new Home();
+  succeeded(home.foreactor(['build', home.write('example.ts', text)]));
+  expect(existsSync(home.at('example.so'))).toBe(true);
+});
+
+test('the reference names every function of the SDK', () => {
+  const sdk = ['calls', 'memory'].map((name) => read(`plugins/sdk/${name}.ts`)).join('');
+  const names = sdk.match(/(?<=declare function )\w+/g);
+  expect(names.filter((name) => !RegExp(`\`${name}[(<]`).test(read('docs/plugins.md')))).toEqual([]);
+});
+
+test('the manual names every option of every command', () => {
+  const home = new Home();
+  const help = (...words) => succeeded(home.foreactor([...words, '--help']));
+  const commands = help().match(/(?<=^ {2})[a-z]+(?= \[options\])/gm);
+  const options = commands.flatMap((command) => help(command).match(/(?<=^ {2}(-\w, )?)--[\w-]+/gm));
+  expect(options.filter((option) => !read('docs/cli.md').includes(option))).toEqual([]);
+});
