@@ -1,0 +1,34 @@
+import { expect, test } from 'vitest';
+import { GRAPH } from '../support/shim.js';
+import { expectPredicted, expectSameFilesAsPlain } from './tree.js';
+
+const STALE_COPY = `
+  cp -a tree copy; rm -r copy/a/x copy/wide/1?; mkdir copy/extra
+  echo changed >copy/B/one.c; touch -d @900000000 copy/B/one.c`;
+
+test.for([
+  ['cp -r tree copy', false],
+  ['cp -a tree copy', true],
+  ['cp -a --sparse=always --reflink=never tree copy', true],
+  ['rsync -a tree/ copy', true],
+  ['rsync -aHS tree copy', true],
+] as const)('%s is foreseen', async ([line, keepsTimes]) => {
+  const command = line.split(' ');
+  const runs = await expectSameFilesAsPlain(command, { graphs: [GRAPH[command[0]]], keepsTimes });
+  expect(runs.plain).toMatchObject({ status: 0, stderr: '' });
+  expectPredicted(runs);
+});
+
+test.for([
+  ['cp -au tree/. copy', 0],
+  ['cp -al tree linked', 0],
+  ['cp -a missing tree copy', 1],
+  ['rsync -ai --delete tree/ copy', 0],
+  ['rsync -aic --exclude=*.h tree/ copy', 0],
+  ['rsync -a --remove-source-files tree/ moved', 0],
+  ['rsync -a /missing tree/ copy', 23],
+] as const)('%s, beside an earlier copy, exits with %i', async ([line, status]) => {
+  const command = line.split(' ');
+  const options = { graphs: [GRAPH[command[0]]], prepare: STALE_COPY, keepsTimes: true };
+  expect((await expectSameFilesAsPlain(command, options)).plain.status).toBe(status);
+});
