@@ -53,7 +53,10 @@ export interface StartPlugin extends Common {
   graph(args: readonly string[]): void;
 }
 
-/** A graph that starts when reads of a regular file advance evenly. `offset` is where the next one would be. */
+/**
+ * A graph that starts when reads of a regular file advance evenly. `offset` is where the next one would be. Where the
+ * reads leave no gaps, `size` and `stride` cover a whole number of them, about 256 KiB.
+ */
 export interface ReadPlugin extends Common {
   readonly on: 'read';
   graph(file: Fd, size: number, offset: number, stride: number): void;

@@ -27,12 +27,16 @@ struct seeking {
     } choices[MAX_CHOICES];
 };
 
-// The state of streams.c: the last reads of a descriptor.
-struct stride {
+// The state of streams.c: the last reads of a descriptor that no run follows.
+struct stream {
     int fd;
-    unsigned even_reads;
-    size_t size_bytes;
+    size_t read_bytes;
+    unsigned even_reads, reads_to_skip, pause_reads;
     int64_t offset_bytes, stride_bytes;
+    struct lag {
+        int64_t idle_ns, offset_bytes; // at the last check
+        int64_t excess_ns;
+    } lag;
 };
 
 struct lane {
@@ -44,7 +48,7 @@ struct lane {
     bool has_opened_files, must_not_open_files;
     unsigned entries_to_skip, quick_entries; // of a dormant function graph
     struct seeking seeking;
-    struct stride strides[MAX_STREAMS];
+    struct stream streams[MAX_STREAMS];
     struct habit habits[]; // for each site
 };
 

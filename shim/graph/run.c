@@ -48,6 +48,7 @@ void run_end(struct run *run) {
     while (!run_is_over(run)) run_discard(run, run->timeline.next);
     release(run->root);
     release(run->last_named);
+    release(run->current_read);
     for (unsigned i = 0; i < PROGRAM_FILES; i++) release(run->program_files[i]);
     heap_free(run, size_of_run(lane));
     self.live_runs--;

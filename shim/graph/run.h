@@ -30,10 +30,10 @@ struct run {
     // A run that joins a program halfway predicts nothing before the call that the program has just made.
     bool is_seeking;
     uint32_t sought_hash;
-    unsigned choice, choices; // see `guess` in the SDK
-    unsigned misses;          // in a row
-    size_t chunk_bytes;       // of a stream: see streams.c
-    int64_t next_chunk_offset_bytes;
+    unsigned choice, choices;  // see `guess` in the SDK
+    unsigned misses;           // in a row
+    size_t read_bytes;         // of each of the program's reads of a stream
+    struct call *current_read; // the larger one that they are slices of
 
     // Of a wrapped function.
     const void *frame;

@@ -1,16 +1,30 @@
 // Graphs that go through a file, started by reads that advance evenly.
 //
-// With O_DIRECT each read is predicted and served. Reads through the page cache need only that to be
-// warm, so where they leave no gaps the graph is given larger chunks, and meets the program once in each.
+// Where the reads leave no gaps, the graph is given chunks of many reads each, since the storage and
+// the helpers both charge by the request. With O_DIRECT the program is served slices of a chunk.
+// Otherwise a chunk only has to be in the page cache before the program gets there.
 #include "graph/follow.h"
 #include "graph/thread.h"
 
 enum {
-    EVEN_READS = 3,
-    CHUNK_BYTES = 512 << 10,
+    CHUNK_BYTES = 256 << 10,
     // The kernel's own read-ahead does for less, and on some file systems opening a file again empties its cache.
     LEAST_BUFFERED_BYTES = 4 << 20,
+    LEAST_STRIDES = 4,
+
+    // A program that is as fast as its storage always waits, and would drive the depth to its limit.
+    AHEAD_BYTES = 16 << 20,
+    LEAST_DEPTH_LIMIT = 128,
+
     MISSES_PER_RETIREMENT = 4,
+    FRUITFUL_READS = 64,
+    LONGEST_PAUSE_READS = 4096,
+
+    // The kernel's read-ahead fills large folios, and our advice single pages. So we lose to it
+    // wherever it keeps the program waiting for less than this, which is a gigabyte a second.
+    FAIR_WAIT_NS_PER_BYTE = 1,
+    MOST_LAG_NS = 8 * NS_PER_MS,
+    BYTES_PER_LAG_CHECK = 1 << 20,
 };
 
 static struct graph *following_graph(void) {
@@ -24,97 +38,178 @@ static struct run *run_reading(const struct lane *lane, int fd) {
     return run;
 }
 
-static enum verdict follow(struct run *run, struct act *act) {
-    run_catch_up(run);
-    for (struct node *node = run->timeline.next; node != &run->timeline; node = node->next) {
-        if (node->is_strand || !call_is_exactly(call_of(node), act)) continue;
-        bool served = run_meet(run, call_of(node), act);
-        run_pass(run, call_of(node), served);
-        run_pump_if_due(run);
-        return served ? SERVED : MATCHED;
-    }
-    return MISSED;
+static struct stream *stream_of(struct lane *lane, int fd) { return &lane->streams[(unsigned)fd % MAX_STREAMS]; }
+
+// ---- Following a run ----
+
+// Only whole steps count. The kernel has accepted those, and with O_DIRECT it may refuse any other extent.
+static bool is_slice_of(const struct run *run, const struct call *call, const struct act *act) {
+    if (call->kind != FOREACTOR_READ || call->file != run->root || act->size_bytes != run->read_bytes) return false;
+    uint64_t skipped_bytes = (uint64_t)act->offset_bytes - (uint64_t)call->offset_bytes;
+    return skipped_bytes < call->size_bytes && skipped_bytes % act->size_bytes == 0;
 }
 
-static enum verdict follow_in_chunks(struct run *run, const struct act *act) {
-    int64_t chunk_bytes = (int64_t)run->chunk_bytes, end = act->offset_bytes + (int64_t)act->size_bytes;
-    if (act->offset_bytes < run->next_chunk_offset_bytes - 2 * chunk_bytes) return MISSED;
-    for (; run->next_chunk_offset_bytes < end; run->next_chunk_offset_bytes += chunk_bytes) {
-        struct act chunk = {.kind = FOREACTOR_READ, .fd = act->fd, .must_be_plain = true};
-        chunk.size_bytes = run->chunk_bytes;
-        chunk.offset_bytes = run->next_chunk_offset_bytes;
-        if (!follow(run, &chunk)) return MISSED;
+static struct call *find_read(struct run *run, const struct act *act) {
+    run_catch_up(run);
+    for (struct node *node = run->timeline.next; node != &run->timeline; node = node->next) {
+        struct call *call = node->is_strand ? NULL : call_of(node);
+        if (call && (is_slice_of(run, call, act) || call_is_exactly(call, act))) return call;
     }
-    return MATCHED;
+    return NULL;
+}
+
+// The call leaves the timeline at its first slice, and the run keeps it for the others.
+static bool meet(struct run *run, struct call *call, struct act *act) {
+    bool served = run_meet(run, call, act);
+    release(run->current_read);
+    run->current_read = retain(call);
+    run_pass(run, call, served);
+
+    struct depth *depth = &run->lane->depth;
+    size_t limit = MAX(AHEAD_BYTES / MAX(call->size_bytes, 1u), (size_t)LEAST_DEPTH_LIMIT);
+    if (!depth->is_fixed) depth->calls = (unsigned)MIN(depth->calls, limit);
+    run_pump_if_due(run);
+    return served;
+}
+
+static bool meet_again(struct run *run, struct call *call, struct act *act) {
+    run->misses = 0;
+    run->matched_calls++;
+    return run->lane->graph->serves && call_serve(call, &run->lane->window, act, run_version_of(run, call));
+}
+
+static enum verdict follow(struct run *run, struct act *act) {
+    struct call *call = run->current_read;
+    bool is_current = call && is_slice_of(run, call, act) && act->offset_bytes > call->offset_bytes;
+    if (!is_current && !(call = find_read(run, act))) return MISSED;
+    bool served = is_current ? meet_again(run, call, act) : meet(run, call, act);
+    // Bytes that cannot be served are read twice, and the same would go for those that were fetched with them.
+    if (!served && call->issued && call->buffers) run->misses = MISSES_PER_RETIREMENT;
+    return served ? SERVED : MATCHED;
+}
+
+static void retire(struct lane *lane, struct run *run) {
+    if (run->matched_calls >= FRUITFUL_READS) *stream_of(lane, run->root->program_fd) = (struct stream){0};
+    lane_end_run(lane, run);
+    // The next run may be for a slower reader, whose bytes would grow old at this depth.
+    if (!lane->runs) lane->depth.calls = 0;
 }
 
 enum verdict streams_offer(struct act *act) {
     struct graph *graph = following_graph();
     struct lane *lane = graph ? self.lanes->of_slot[graph->slot] : NULL;
-    if (lane) lane_rest_if_idle(lane);
-    struct run *run = lane ? run_reading(lane, act->fd) : NULL;
+    if (!lane) return MISSED;
+    if (act->kind == FOREACTOR_CLOSE && stream_of(lane, act->fd)->fd == act->fd)
+        *stream_of(lane, act->fd) = (struct stream){0};
+    lane_rest_if_idle(lane);
+    struct run *run = run_reading(lane, act->fd);
     if (!run) return MISSED;
 
-    enum verdict verdict = MISSED;
-    if (act->kind == FOREACTOR_READ && act_locate(act))
-        verdict = run->chunk_bytes ? follow_in_chunks(run, act) : follow(run, act);
+    enum verdict verdict = act->kind == FOREACTOR_READ && act_locate(act) ? follow(run, act) : MISSED;
     if (verdict) graph_count_call(graph);
-    if (act->kind == FOREACTOR_CLOSE || run_is_over(run) || (!verdict && ++run->misses > MISSES_PER_RETIREMENT))
-        lane_end_run(lane, run);
+    run->misses += !verdict;
+    if (act->kind == FOREACTOR_CLOSE || run->misses >= MISSES_PER_RETIREMENT) retire(lane, run);
     return verdict;
 }
 
-static bool is_worth_following(const struct file *file, const struct stride *stride) {
+// ---- Starting one ----
+
+static bool has_no_gaps(const struct stream *stream) { return stream->stride_bytes == (int64_t)stream->read_bytes; }
+
+static bool is_worth_following(const struct file *file, const struct stream *stream) {
     const struct statx *status = &file->errand.status;
     if (file->tried || !S_ISREG(status->stx_mode)) return false;
-    int64_t rest_bytes =
-        stride->stride_bytes > 0 ? (int64_t)status->stx_size - stride->offset_bytes : stride->offset_bytes;
-    if (rest_bytes < 4 * (stride->stride_bytes > 0 ? stride->stride_bytes : -stride->stride_bytes)) return false;
+    bool forwards = stream->stride_bytes > 0;
+    int64_t rest_bytes = forwards ? (int64_t)status->stx_size - stream->offset_bytes : stream->offset_bytes;
+    if (rest_bytes / LEAST_STRIDES < (forwards ? stream->stride_bytes : -stream->stride_bytes)) return false;
     return file->open_flags & O_DIRECT ? following_graph()->serves : rest_bytes >= LEAST_BUFFERED_BYTES;
 }
 
-static void start_run(struct lane *lane, const struct stride *stride) {
+// Whether the thread has been off the processor for clearly longer than is fair for the bytes that it has read.
+static bool read_ahead_lags(struct lag *lag, int64_t offset_bytes) {
+    int64_t idle_ns = now_ns() - clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    int64_t excess_ns = idle_ns - lag->idle_ns - (offset_bytes - lag->offset_bytes) * FAIR_WAIT_NS_PER_BYTE;
+    bool continues = lag->offset_bytes && offset_bytes > lag->offset_bytes;
+    *lag = (struct lag){idle_ns, offset_bytes, continues ? MAX(lag->excess_ns + excess_ns, -MOST_LAG_NS) : 0};
+    return lag->excess_ns > MOST_LAG_NS;
+}
+
+static bool is_left_to_kernel(const struct lane *lane, const struct file *file, struct stream *stream) {
+    if (file->open_flags & O_DIRECT || !has_no_gaps(stream) || lane->graph->fixed_depth != ADAPTIVE) return false;
+    return !read_ahead_lags(&stream->lag, stream->offset_bytes);
+}
+
+static void start_run(struct lane *lane, struct file *file, const struct stream *stream) {
+    size_t chunk_bytes = stream->read_bytes * (has_no_gaps(stream) ? MAX(CHUNK_BYTES / stream->read_bytes, 1u) : 1);
+    foreactor_value arguments[] = {
+        {&file->job.object, 0},
+        {NULL, (double)chunk_bytes},
+        {NULL, (double)(stream->offset_bytes + stream->stride_bytes)},
+        {NULL, has_no_gaps(stream) ? (double)chunk_bytes : (double)stream->stride_bytes},
+    };
+    struct run *run = run_start(lane, COUNT_OF(arguments), arguments);
+    if (!run) return;
+    run->root = retain(file);
+    run->read_bytes = stream->read_bytes;
+    lane_add_run(lane, run);
+    run_pump(run);
+}
+
+// A file that is not worth it, or whose runs come to nothing, is looked at ever more rarely.
+static void back_off(struct stream *stream) {
+    stream->pause_reads = MIN(MAX(2 * stream->pause_reads, 1u), (unsigned)LONGEST_PAUSE_READS);
+    stream->reads_to_skip = stream->pause_reads;
+}
+
+static void consider(struct lane *lane, struct stream *stream) {
     struct file *file = file_named(NULL, "", 0, true);
-    if (file) file_import(file, stride->fd, true, false);
-    if (file && is_worth_following(file, stride) && lane_try_wake(lane)) {
-        int64_t offset_bytes = stride->offset_bytes + stride->stride_bytes;
-        bool in_chunks = !(file->open_flags & O_DIRECT) && stride->stride_bytes == (int64_t)stride->size_bytes;
-        foreactor_value arguments[] = {
-            {&file->job.object, 0},
-            {NULL, in_chunks ? CHUNK_BYTES : (double)stride->size_bytes},
-            {NULL, (double)offset_bytes},
-            {NULL, in_chunks ? CHUNK_BYTES : (double)stride->stride_bytes},
-        };
-        struct run *run = run_start(lane, COUNT_OF(arguments), arguments);
-        if (run) {
-            run->root = retain(file);
-            run->chunk_bytes = in_chunks ? CHUNK_BYTES : 0;
-            run->next_chunk_offset_bytes = offset_bytes;
-            lane_add_run(lane, run);
-            run_pump(run);
-        }
+    if (file) file_import(file, stream->fd, true, false);
+    bool is_worth_it = file && is_worth_following(file, stream);
+    if (is_worth_it && is_left_to_kernel(lane, file, stream)) {
+        stream->reads_to_skip = (unsigned)(BYTES_PER_LAG_CHECK / stream->read_bytes);
+    } else {
+        if (is_worth_it && lane_try_wake(lane)) start_run(lane, file, stream);
+        back_off(stream);
     }
+    stream->even_reads = 0;
     release(file);
+}
+
+// Returns whether this read and the two before it are evenly spaced.
+static bool note_offset(struct stream *stream, struct act *act) {
+    bool is_past = act->offset_bytes == AT_POSITION;
+    if (!act_locate(act)) {
+        back_off(stream);
+        return false;
+    }
+    int64_t offset_bytes = act->offset_bytes - (is_past ? act->result : 0);
+    int64_t stride_bytes = offset_bytes - stream->offset_bytes;
+    bool is_even = stream->even_reads == 2 && stride_bytes && stride_bytes == stream->stride_bytes;
+    stream->even_reads = stream->even_reads ? 2 : 1;
+    stream->offset_bytes = offset_bytes;
+    stream->stride_bytes = stride_bytes;
+    return is_even;
 }
 
 void streams_note_miss(struct act *act) {
     struct graph *graph = following_graph();
-    if (!graph || act->result <= 0 || act->result != (int64_t)act->size_bytes) return;
-    struct lane *lane = lane_of(graph);
+    struct lane *lane = graph ? lane_of(graph) : NULL;
     if (!lane || run_reading(lane, act->fd)) return;
-    if (act->offset_bytes == AT_POSITION) {
-        if (!act_locate(act)) return;
-        act->offset_bytes -= act->result;
-    }
 
-    struct stride *last = &lane->strides[(unsigned)act->fd % MAX_STREAMS];
-    struct stride now = {act->fd, 1, act->size_bytes, act->offset_bytes, act->offset_bytes - last->offset_bytes};
-    if (last->even_reads && last->fd == now.fd && last->size_bytes == now.size_bytes && now.stride_bytes)
-        now.even_reads = now.stride_bytes == last->stride_bytes ? last->even_reads + 1 : 2;
-    *last = now;
-    if (now.even_reads < EVEN_READS) return;
-    graph_count_call(graph);
-    // A file that was not worth it, or whose run came to nothing, is looked at ever more rarely.
-    unsigned beyond = now.even_reads - EVEN_READS;
-    if (!(beyond & (beyond - 1)) || beyond % 256 == 0) start_run(lane, &now);
+    struct stream *stream = stream_of(lane, act->fd);
+    if (act->result <= 0 || act->result != (int64_t)act->size_bytes) {
+        if (stream->fd == act->fd) *stream = (struct stream){0};
+        return;
+    }
+    // Most files end within a read or two, so asking for a position waits until a size has been repeated.
+    if (stream->fd != act->fd || stream->read_bytes != act->size_bytes) {
+        *stream = (struct stream){.fd = act->fd, .read_bytes = act->size_bytes};
+        stream->reads_to_skip = act->offset_bytes == AT_POSITION;
+    }
+    if (stream->reads_to_skip) {
+        stream->reads_to_skip--;
+    } else if (note_offset(stream, act)) {
+        graph_count_call(graph);
+        consider(lane, stream);
+    }
 }

@@ -1,6 +1,7 @@
 // Reading and writing.
 #include <stdio.h>
 
+#include "graph/thread.h"
 #include "interpose/interpose.h"
 
 // A negative offset is an error, and must not be taken for the file's position.
@@ -73,7 +74,6 @@ WRITES(ftruncate, a)
 WRITES(ftruncate64, a)
 WRITES(fallocate, a)
 WRITES(fallocate64, a)
-COPIES(copy_file_range, a, c)
 COPIES(splice, a, c)
 COPIES(sendfile, b, a)
 COPIES(sendfile64, b, a)
@@ -89,8 +89,33 @@ static void note_stream_read(int64_t start_ns, long stream) {
 #define READS_STREAM(name, stream)                                                                                     \
     FORWARDER(name, int64_t start_ns = observe_wait_begin(), note_stream_read(start_ns, stream))
 
-READS_STREAM(fread, d)
-READS_STREAM(fread_unlocked, d)
+// glibc passes reads of this size to the kernel nearly as they are, so the file's position advances evenly.
+enum { LEAST_BLOCK_BYTES = 16 << 10 };
+
+static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *buffer, size_t size, size_t count,
+                         FILE *stream) {
+    if (size * count < LEAST_BLOCK_BYTES || self.functions || stream->_fileno < 0) {
+        int64_t start_ns = observe_wait_begin();
+        size_t items = plain(buffer, size, count, stream);
+        note_stream_read(start_ns, (long)stream);
+        return items;
+    }
+    struct observation seen = {.act = {FOREACTOR_READ, stream->_fileno, .size_bytes = size * count,
+                                       .offset_bytes = AT_POSITION, .must_be_plain = true}};
+    observe_begin(&seen);
+    size_t items = plain(buffer, size, count, stream);
+    observe_end(&seen, (long)(items * size));
+    return items;
+}
+
+WRAPPER(size_t, fread, void *buffer, size_t size, size_t count, FILE *stream) {
+    return read_items(NEXT(fread), buffer, size, count, stream);
+}
+
+WRAPPER(size_t, fread_unlocked, void *buffer, size_t size, size_t count, FILE *stream) {
+    return read_items(NEXT(fread_unlocked), buffer, size, count, stream);
+}
+
 READS_STREAM(__fread_chk, e)
 READS_STREAM(__fread_unlocked_chk, e)
 READS_STREAM(fgets, c)

@@ -93,14 +93,17 @@ static bool advance_position(const struct act *act) {
     return false;
 }
 
+// The program's read may be a slice of ours, which may have met the end of the file further on.
 static bool serve_read(struct call *call, struct act *act, unsigned version) {
-    if (!call->buffers || !call_poll(call) || call->result != (int64_t)act->size_bytes) return false;
+    int64_t skipped_bytes = act->offset_bytes - call->offset_bytes;
+    if (!call->buffers || call->spoiled || call->job.request.result < skipped_bytes + (int64_t)act->size_bytes)
+        return false;
     bool direct = call->file->open_flags & O_DIRECT;
     if (direct && (uintptr_t)act->buffer % SECTOR_BYTES) return false;
     if (!call->pinned && !(direct && call->version == version && stamp_is_fresh(call->stamp))) return false;
-    act->result = call->result;
-    return is_same_open_file(call, act->fd) && host_write(act->buffer, call->data->bytes, act->size_bytes) &&
-           advance_position(act);
+    act->result = (int64_t)act->size_bytes;
+    return is_same_open_file(call, act->fd) &&
+           host_write(act->buffer, call->data->bytes + skipped_bytes, act->size_bytes) && advance_position(act);
 }
 
 // A side effect that failed did nothing, so the program's own call can fail for itself. The

@@ -43,7 +43,7 @@ export function makeFixture(): string {
 function makeBlocks(): string {
   const folder = newFolder();
   for (const name of ['blocks', 'other-blocks']) {
-    const blocks = Array.from({ length: 40 }, (_, i) => `${name} ${i}`.padEnd(4096));
+    const blocks = Array.from({ length: 400 }, (_, i) => `${name} ${i}`.padEnd(4096));
     writeFileSync(join(folder, name), blocks.join('') + 'a short tail');
   }
   return folder;

@@ -1,0 +1,105 @@
+// copy_file_range. One call may move gigabytes, with no moment at which a graph could get ahead of it.
+// So where that changes nothing else, a large copy is made in pieces, which graphs see as reads.
+#include <limits.h>
+#include <linux/magic.h>
+#include <sys/auxv.h>
+#include <sys/resource.h>
+#include <sys/vfs.h>
+
+#include "base/host.h"
+#include "graph/thread.h"
+#include "interpose/interpose.h"
+
+enum {
+    PIECE_BYTES = 256 << 10,
+    LEAST_SPLIT_BYTES = 8 << 20,
+    // Sizing up a copy takes a system call. After this many in vain, that is left until calls are slow.
+    FREE_LOOKS = 16,
+};
+
+static const uint32_t EXFAT_MAGIC = 0x2011bab0; // which older headers lack
+
+static __thread unsigned vain_looks __attribute__((tls_model("initial-exec")));
+
+// A part of the source.
+struct extent {
+    int64_t offset_bytes, size_bytes;
+};
+
+// Other file systems may share the blocks or leave the copy to their server, and then read nothing at all.
+static bool copies_through_page_cache(int fd) {
+    struct statfs about = {0};
+    if (sys(fstatfs, fd, &about)) return false;
+    uint32_t type = (uint32_t)about.f_type;
+    return type == EXT4_SUPER_MAGIC || type == F2FS_SUPER_MAGIC || type == MSDOS_SUPER_MAGIC || type == EXFAT_MAGIC;
+}
+
+// The kernel checks a whole range for overlap and for alignment, and stops short of the limit on a
+// file's size, where a piece that started there would raise SIGXFSZ.
+static bool pieces_add_up(int from, const struct statx *source, int to) {
+    struct statx target = {0};
+    struct rlimit limit = {0};
+    if (!peek_status(to, "", &target) || identity_of(&target).device != identity_of(source).device) return false;
+    if (target.stx_ino == source->stx_ino || sys(prlimit64, 0, RLIMIT_FSIZE, NULL, &limit)) return false;
+    return limit.rlim_cur == RLIM_INFINITY && !((sys(fcntl, from, F_GETFL) | sys(fcntl, to, F_GETFL)) & O_DIRECT);
+}
+
+// Negative unless the kernel can both fetch the offset and store the new one.
+static int64_t start_of_copy(int from, off_t *offset) {
+    if (!offset) return sys(lseek, from, 0, SEEK_CUR);
+    off_t start;
+    return host_read(&start, (uintptr_t)offset, sizeof start) && host_write(offset, &start, sizeof start) ? start : -1;
+}
+
+// What the plain call would copy, or nothing if it is not to be split.
+static struct extent extent_to_split(int from, off_t *offset, int to, size_t size_bytes) {
+    struct statx source = {0};
+    if (!peek_status(from, "", &source) || source.stx_size < LEAST_SPLIT_BYTES) return (struct extent){0};
+    int64_t start_bytes = start_of_copy(from, offset);
+    if (start_bytes < 0) return (struct extent){0};
+
+    int64_t most_bytes = INT_MAX & -(int64_t)getauxval(AT_PAGESZ); // the kernel's MAX_RW_COUNT
+    int64_t rest_bytes = MIN((int64_t)source.stx_size - start_bytes, MIN((int64_t)size_bytes, most_bytes));
+    bool splits =
+        rest_bytes >= LEAST_SPLIT_BYTES && pieces_add_up(from, &source, to) && copies_through_page_cache(from);
+    return (struct extent){start_bytes, splits ? rest_bytes : 0};
+}
+
+// A wrapped function's graph has been told of all its reads, and these would not be among them.
+static bool may_look(size_t size_bytes) {
+    if (!settings.on || !settings.on_event[FOREACTOR_ON_READ] || self.functions) return false;
+    if (size_bytes < LEAST_SPLIT_BYTES || size_bytes > SSIZE_MAX) return false;
+    return vain_looks < FREE_LOOKS || pace_is_slow(&self.pace);
+}
+
+typedef ssize_t copier(int, off_t *, int, off_t *, size_t, unsigned);
+
+// As in the kernel, an error after some progress is left for the next call to meet.
+static ssize_t copy_in_pieces(copier *plain, int from, off_t *offset, int to, struct extent extent) {
+    int saved_errno = errno;
+    for (int64_t done_bytes = 0;;) {
+        size_t piece_bytes = (size_t)MIN(extent.size_bytes - done_bytes, (int64_t)PIECE_BYTES);
+        struct observation seen = {.act = {FOREACTOR_READ, from, .size_bytes = piece_bytes, .must_be_plain = true}};
+        seen.act.offset_bytes = extent.offset_bytes + done_bytes;
+        observe_begin(&seen);
+        ssize_t result = observe_end(&seen, plain(from, offset, to, NULL, piece_bytes, 0));
+        if (result < 0 && !done_bytes) return result;
+        if (settings.on) note_output(to);
+        errno = saved_errno;
+        done_bytes += MAX(result, 0);
+        if (result < (ssize_t)piece_bytes || done_bytes == extent.size_bytes) return done_bytes;
+    }
+}
+
+WRAPPER(ssize_t, copy_file_range, int from, off_t *offset, int to, off_t *to_offset, size_t size, unsigned flags) {
+    if (!to_offset && !flags && may_look(size) && !IS_WRAPPED_AGAIN(copy_file_range)) {
+        struct extent extent = extent_to_split(from, offset, to, size);
+        vain_looks = extent.size_bytes ? 0 : vain_looks + 1;
+        if (extent.size_bytes) return copy_in_pieces(NEXT(copy_file_range), from, offset, to, extent);
+    }
+    int64_t start_ns = observe_wait_begin();
+    ssize_t result = NEXT(copy_file_range)(from, offset, to, to_offset, size, flags);
+    observe_wait_end(start_ns, from);
+    if (settings.on) note_output(to);
+    return result;
+}
