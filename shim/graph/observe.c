@@ -98,3 +98,8 @@ static void stop_helpers(bool for_good) {
 
 void observe_new_identity(void) { stop_helpers(false); }
 void observe_sandbox(void) { stop_helpers(true); }
+
+void observe_new_namespace(void) {
+    stop_helpers(false);
+    if (settings.on) crews_await_exit();
+}

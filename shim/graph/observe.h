@@ -28,5 +28,7 @@ void observe_wait_end(int64_t start_ns, int fd);
 
 // Before the process changes its rights or its view of the file system.
 void observe_new_identity(void);
+// Before a change that the kernel may refuse to a process with more than one thread.
+void observe_new_namespace(void);
 // Before it restricts its own system calls. From then on we make none.
 void observe_sandbox(void);

@@ -9,9 +9,13 @@
 
 #include "graph/observe.h"
 
-void *find_next(const char *name);
-// False if another preloaded library wraps this function too: serving would go behind its back.
-bool is_libc(void *function, _Atomic int *memo);
+// The function that a wrapper wraps.
+struct next {
+    void *_Atomic function;
+    atomic_bool is_libc; // and not another preloaded library's wrapper, behind whose back we must not serve
+};
+
+void find_next(struct next *, const char *name);
 
 // From descriptors.c, for the wrapper of `syscall` too.
 void before_replacing(unsigned first_fd, unsigned last_fd);
@@ -22,19 +26,17 @@ void after_fcntl(int command, int result);
 // Defines the wrapper of `name`, under a C name of its own so that libc's headers can neither rename
 // it nor declare it differently. In its body, NEXT(name) is the function that it wraps.
 #define WRAPPER(type, name, ...)                                                                                       \
-    static void *_Atomic next_##name;                                                                                  \
-    static _Atomic int next_is_libc_##name __attribute__((unused));                                                    \
+    static struct next next_##name;                                                                                    \
     EXPORT type wrap_##name(__VA_ARGS__) __asm__(#name);                                                               \
     type wrap_##name(__VA_ARGS__)
 
-static inline void *next_function(void *_Atomic *memo, const char *name) {
-    void *function = atomic_load_explicit(memo, memory_order_relaxed);
-    if (!function) atomic_store_explicit(memo, function = find_next(name), memory_order_relaxed);
-    return function;
+static inline struct next *next_of(struct next *next, const char *name) {
+    if (!next->function) find_next(next, name);
+    return next;
 }
 
-#define NEXT(name) ((__typeof__(&wrap_##name))next_function(&next_##name, #name))
-#define IS_WRAPPED_AGAIN(name) (!is_libc((void *)NEXT(name), &next_is_libc_##name))
+#define NEXT(name) ((__typeof__(&wrap_##name))next_of(&next_##name, #name)->function)
+#define IS_WRAPPED_AGAIN(name) (!next_of(&next_##name, #name)->is_libc)
 
 // The body of a wrapper: the plain call's arguments in brackets, and then the fields of its act.
 #define OBSERVED(name, arguments, ...)                                                                                 \

@@ -24,11 +24,11 @@ STOPS_HELPERS(initgroups)
 STOPS_HELPERS(capset)
 STOPS_HELPERS(chroot)
 STOPS_HELPERS(pivot_root)
-STOPS_HELPERS(unshare)
-STOPS_HELPERS(setns)
 STOPS_HELPERS(mount)
 STOPS_HELPERS(umount)
 STOPS_HELPERS(umount2)
+FORWARDER(unshare, observe_new_namespace(), note_synchronisation())
+FORWARDER(setns, observe_new_namespace(), note_synchronisation())
 
 // Our descriptor may lie beyond a lower limit, or take the last place under a higher one.
 FORWARDER(setrlimit, mailbox_yield(0, ~0U), )
@@ -42,9 +42,9 @@ WRAPPER(int, clone, long main, long stack, long flags, long argument, long paren
 }
 
 __attribute__((used)) static void *before_vfork(void) {
-    static void *_Atomic next;
+    static struct next next;
     host_expect_shared_memory();
-    return next_function(&next, "vfork");
+    return next_of(&next, "vfork")->function;
 }
 
 // The child would return through a wrapper's frame and overwrite it, so this one leaves none.

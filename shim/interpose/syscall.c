@@ -42,9 +42,9 @@ static void before_syscall(long number, long a, long b, long c) {
     case SYS_setgroups:
     case SYS_capset:
     case SYS_chroot:
-    case SYS_pivot_root:
+    case SYS_pivot_root: return observe_new_identity();
     case SYS_unshare:
-    case SYS_setns: return observe_new_identity();
+    case SYS_setns: return observe_new_namespace();
     }
 }
 

@@ -1,6 +1,7 @@
 #include "window/crew.h"
 
 #include <pthread.h>
+#include <sched.h>
 
 #include "window/mailbox.h"
 #include "window/stats.h"
@@ -13,6 +14,7 @@ enum {
 static brief_lock lock;
 static struct crew *started;
 static unsigned starts;
+static _Atomic int64_t all_gone_by_ns;
 
 static void start(struct crew *crew, struct window *asking) {
     struct engine_options options = {
@@ -53,10 +55,19 @@ void crews_stop(int64_t timeout_ns, bool for_good) {
     if (for_good) starts = MAX_STARTS;
     int cancel_state;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    for (; started; started = started->next_started) engine_stop(atomic_exchange(&started->engine, NULL), timeout_ns);
+    for (; started; started = started->next_started) {
+        engine_stop(atomic_exchange(&started->engine, NULL), timeout_ns);
+        all_gone_by_ns = now_ns() + PATIENCE_NS;
+    }
     pthread_setcancelstate(cancel_state, NULL);
     mailbox_close();
     brief_lock_drop(&lock);
+}
+
+// This unshare changes nothing, and fails for as long as there are other threads, which may be the program's own.
+void crews_await_exit(void) {
+    struct timespec pause = timespec_of(100 * NS_PER_US);
+    while (now_ns() < all_gone_by_ns && sys(unshare, CLONE_THREAD) == -EINVAL) sys(nanosleep, &pause, NULL);
 }
 
 void crews_forget(void) {

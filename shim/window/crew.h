@@ -26,5 +26,7 @@ struct engine *crew_engine(struct crew *, struct window *asking);
 // Before the process changes in a way that helpers must not outlive. Crews start again at need,
 // from a thread that has the new rights, unless this is `for_good`.
 void crews_stop(int64_t timeout_ns, bool for_good);
+// A thread that has been joined is still one of the process's for a moment, and so are a ring's workers.
+void crews_await_exit(void);
 // In the child of a fork.
 void crews_forget(void);

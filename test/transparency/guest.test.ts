@@ -55,6 +55,7 @@ describe("the descriptor table is the program's", () => {
 });
 
 describe('fork, vfork, posix_spawn and exec', () => eachScenario('child_', served));
+describe("the dynamic linker's state is the program's", () => eachScenario('linker_', served));
 describe('threads', () => eachScenario('threads_', (name) => compare(name)));
 describe('signals', () => eachScenario('signals_', served));
 

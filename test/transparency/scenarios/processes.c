@@ -1,5 +1,7 @@
 // Forks, threads and signals, with early calls in flight.
+#include <dlfcn.h>
 #include <limits.h>
+#include <link.h>
 #include <pthread.h>
 #include <signal.h>
 #include <spawn.h>
@@ -110,6 +112,25 @@ SCENARIO(child_of_a_threaded_program) {
     finished = true;
     pthread_join(thread, NULL);
 }
+
+// In both of these, a wrapper is called for the first time, and must find the function that it wraps.
+MID_WALK(linker_keeps_its_error, "files") {
+    SHOW(dlopen("./missing.so", RTLD_NOW) != NULL);
+    SHOW(fdatasync(-1));
+    SHOW(dlerror() != NULL);
+}
+
+static void *sync_nothing(void *unused) {
+    SHOW(fdatasync(-1));
+    return unused;
+}
+
+static int wait_for_a_thread(struct dl_phdr_info *object, size_t size, void *unused) {
+    (void)object, (void)size;
+    return !pthread_join(start_thread(sync_nothing, unused, 0), NULL);
+}
+
+MID_WALK(linker_is_locked_by_another_thread, "files") { dl_iterate_phdr(wait_for_a_thread, NULL); }
 
 static void *walk_to_text(void *path) {
     char *text;
