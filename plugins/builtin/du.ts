@@ -1,11 +1,12 @@
 import { definePlugin, type Directory, lstat, openDirectory } from 'foreactor/plugin';
-import { ftsEntries } from './shared/fts.js';
+import { ftsEntries, ftsLeave } from './shared/fts.js';
 
 function walk(directory: Directory): void {
   for (const entry of ftsEntries(directory)) {
     lstat(directory, entry.name);
     if (entry.isDirectory) walk(openDirectory(directory, entry.name));
   }
+  ftsLeave(directory);
 }
 
 export default definePlugin({

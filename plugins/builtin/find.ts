@@ -1,5 +1,9 @@
-import { definePlugin, type Directory, lstat, openDirectory } from 'foreactor/plugin';
-import { ftsEntries } from './shared/fts.js';
+import { definePlugin, type Directory, lstat, mayLeave, openDirectory, programArguments } from 'foreactor/plugin';
+import { ftsEntries, ftsLeave } from './shared/fts.js';
+
+function cutsWalkShort(word: string): boolean {
+  return word === '-prune' || word === '-quit' || word === '-maxdepth' || word === '-xdev' || word === '-mount';
+}
 
 function walk(directory: Directory): void {
   for (const entry of ftsEntries(directory)) {
@@ -11,6 +15,7 @@ function walk(directory: Directory): void {
       lstat(directory, entry.name);
     }
   }
+  ftsLeave(directory);
 }
 
 export default definePlugin({
@@ -20,5 +25,8 @@ export default definePlugin({
   programs: ['find'],
   serve: true,
   on: 'list',
-  graph: walk,
+  graph(directory: Directory) {
+    for (const word of programArguments()) if (cutsWalkShort(word)) mayLeave();
+    walk(directory);
+  },
 });

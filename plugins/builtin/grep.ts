@@ -1,5 +1,30 @@
-import { definePlugin, type Directory, lstat, O_NOFOLLOW, openat, openDirectory, warm } from 'foreactor/plugin';
-import { ftsEntries } from './shared/fts.js';
+import {
+  definePlugin,
+  type Directory,
+  lstat,
+  mayLeave,
+  O_NOFOLLOW,
+  openat,
+  openDirectory,
+  programArguments,
+  warm,
+} from 'foreactor/plugin';
+import { ftsEntries, ftsLeave } from './shared/fts.js';
+
+const MOST_WORDS_READ = 256;
+
+/** Long options can be abbreviated, and short ones run together. */
+function cutsWalkShort(word: string): boolean {
+  if (!word.startsWith('--')) return word.startsWith('-') && word.includes('q');
+  return word.startsWith('--q') || word.startsWith('--s') || word.startsWith('--inc') || word.startsWith('--exc');
+}
+
+function readsEveryFile(): boolean {
+  const words = programArguments();
+  if (words.length > MOST_WORDS_READ) return false;
+  for (const word of words) if (cutsWalkShort(word)) return false;
+  return true;
+}
 
 function walk(directory: Directory): void {
   for (const entry of ftsEntries(directory)) {
@@ -11,6 +36,7 @@ function walk(directory: Directory): void {
       warm(openat(directory, entry.name, O_NOFOLLOW));
     }
   }
+  ftsLeave(directory);
 }
 
 export default definePlugin({
@@ -20,5 +46,8 @@ export default definePlugin({
   programs: ['grep'],
   serve: true,
   on: 'list',
-  graph: walk,
+  graph(directory: Directory) {
+    if (!readsEveryFile()) mayLeave();
+    walk(directory);
+  },
 });

@@ -5,6 +5,7 @@ import {
   guess,
   list,
   lstat,
+  mayLeave,
   O_NOFOLLOW,
   openat,
   openDirectory,
@@ -44,6 +45,7 @@ export default definePlugin({
   description: 'learns how any other program walks a tree, and warms the way',
   on: 'list',
   graph(directory: Directory) {
+    mayLeave();
     const habit = guess(6);
     walk(directory, habit < 2 ? 'listing' : habit < 4 ? 'name' : 'inode', habit % 2 === 1);
   },

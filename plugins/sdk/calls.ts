@@ -71,6 +71,8 @@ export declare function readlink(directory: Directory, path: string): Outcome;
 export declare function list(directory: Directory): readonly Entry[];
 /** `name` compares bytes, `locale` as `strcoll` does, and `listing` changes nothing. */
 export declare function sorted(entries: readonly Entry[], by: Order): readonly Entry[];
+/** How many levels of directories the graph has listed under this one. It waits for all that comes before it. */
+export declare function levelsBelow(directory: Directory): number;
 export type Order = 'listing' | 'name' | 'locale' | 'inode';
 
 export declare function read(file: Fd, size: number): Data;
@@ -91,7 +93,13 @@ export declare function warmRange(file: Fd, size: number, offset: number): void;
 /** The same for a range of one of the program's mappings. */
 export declare function warmMapping(start: Bytes, size: number): void;
 
-/** A weak edge: the program may leave here. No side effect beyond it is issued until the program has passed it. */
+/** The program's command line, without its own name. */
+export declare function programArguments(): readonly string[];
+
+/**
+ * A weak edge: the program may leave here. No side effect beyond it is issued until the program has passed it. And from
+ * its first weak edge on, a graph runs only as far ahead as its true guesses have earned.
+ */
 export declare function mayLeave(): void;
 
 /**

@@ -1,6 +1,8 @@
 // The depth doubles while the program waits, decays while it does not, and halves while requests only queue.
 #include "graph/depth.h"
 
+#include <limits.h>
+
 #include "graph/graph.h"
 
 enum {
@@ -8,12 +10,11 @@ enum {
     FIRST_DEPTH = 16,
     GREATEST_DEPTH = 1024,
 
-    CREDIT_PER_HIT = 2,
-    CREDIT_PER_GUESS = 5,
-    FIRST_ALLOWANCE = 64,
-    GREATEST_ALLOWANCE = 8 * GREATEST_DEPTH,
+    CREDIT_PER_HIT = 4,
+    CREDIT_PER_GUESS = 9,
+    WARY_ALLOWANCE = 200,
+    GREATEST_ALLOWANCE = 6 * GREATEST_DEPTH,
 
-    JOB_COST_NS = 3 * NS_PER_US, // to the program's thread
     FIRST_PROFIT_JOBS = 256,
     MOST_PROFIT_JOBS = 4096, // so that cached data after a cold start is soon left alone
 
@@ -28,7 +29,7 @@ void depth_wake(struct depth *depth, int fixed, int64_t stall_ns) {
     *depth = (struct depth){
         .calls = fixed == ADAPTIVE ? FIRST_DEPTH : (unsigned)fixed,
         .is_fixed = fixed != ADAPTIVE,
-        .credit = FIRST_ALLOWANCE * CREDIT_PER_GUESS,
+        .credit = GREATEST_ALLOWANCE * CREDIT_PER_GUESS,
         .stall_ns = stall_ns,
         .profit_ns = FIRST_PROFIT_JOBS * JOB_COST_NS + stall_ns,
         .period_start_ns = now_ns(),
@@ -40,9 +41,9 @@ static void change_to(struct depth *depth, unsigned calls) {
     depth->since_change = depth->since_wait = 0;
 }
 
-void depth_note_call(struct depth *depth, bool had_to_wait) {
+void depth_note_call(struct depth *depth, unsigned requests, bool had_to_wait) {
     if (depth->is_fixed || !depth->calls) return;
-    depth->credit = MIN(depth->credit + CREDIT_PER_HIT, (unsigned)GREATEST_ALLOWANCE * CREDIT_PER_GUESS);
+    depth->credit = MIN(depth->credit + requests * CREDIT_PER_HIT, (unsigned)GREATEST_ALLOWANCE * CREDIT_PER_GUESS);
     depth->since_change++;
     depth->since_wait = had_to_wait ? 0 : depth->since_wait + 1;
     if (had_to_wait && !depth->is_congested && depth->since_change >= depth->calls / 8)
@@ -51,7 +52,14 @@ void depth_note_call(struct depth *depth, bool had_to_wait) {
         change_to(depth, depth->calls - depth->calls / 4);
 }
 
-void depth_note_waste(struct depth *depth) { depth->credit -= MIN(depth->credit, (unsigned)CREDIT_PER_GUESS); }
+void depth_note_waste(struct depth *depth, unsigned requests) {
+    depth->credit -= MIN(depth->credit, requests * CREDIT_PER_GUESS);
+}
+
+void depth_note_weak_edge(struct depth *depth) {
+    if (!depth->is_wary) depth->credit = MIN(depth->credit, (unsigned)WARY_ALLOWANCE * CREDIT_PER_GUESS);
+    depth->is_wary = true;
+}
 
 // Long waits alone prove nothing, since busy processors cause them too. They must also bring no throughput.
 static void end_period(struct depth *depth) {
@@ -74,5 +82,5 @@ bool depth_note_jobs(struct depth *depth, struct tally tally) {
 }
 
 unsigned depth_allowance(const struct depth *depth) {
-    return depth->is_fixed ? GREATEST_ALLOWANCE + 2 * depth->calls : depth->credit / CREDIT_PER_GUESS;
+    return depth->is_fixed ? UINT_MAX : depth->credit / CREDIT_PER_GUESS;
 }

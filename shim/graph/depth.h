@@ -5,7 +5,7 @@
 
 struct depth {
     unsigned calls; // 0 while dormant
-    bool is_fixed;
+    bool is_fixed, is_wary;
     unsigned since_change, since_wait; // in calls of the program's
     unsigned credit;                   // see depth_allowance
 
@@ -19,12 +19,15 @@ struct depth {
 // `fixed` is a depth, or ADAPTIVE.
 void depth_wake(struct depth *, int fixed, int64_t stall_ns);
 // For each predicted call that the program makes.
-void depth_note_call(struct depth *, bool had_to_wait);
+void depth_note_call(struct depth *, unsigned requests, bool had_to_wait);
 // For each call that was issued early, and then passed by.
-void depth_note_waste(struct depth *);
+void depth_note_waste(struct depth *, unsigned requests);
+// When the graph says that the program may stop early or skip calls.
+void depth_note_weak_edge(struct depth *);
 // For the jobs that have landed since the last time. False once running ahead no longer pays.
 bool depth_note_jobs(struct depth *, struct tally);
 
-// How many issued calls may be waiting for the program. It is earned by guesses that came true,
-// so that a program that stops early or skips much has not caused much more work than it did itself.
+// How many requests to the storage may be unconfirmed. Waste uses it up, and guesses that come true earn
+// it back. After a weak edge it starts small, so that a program that stops early has not caused much
+// more work than it did itself.
 unsigned depth_allowance(const struct depth *);

@@ -42,9 +42,20 @@ static enum progress evaluate_list(struct foreactor_strand *strand, foreactor_va
     struct file *directory = file_of_value(strand->run, subject);
     if (!directory) return FAULT;
     if (fetch_listing(strand, directory) == PARKED) return PARKED;
+    for (struct file *file = directory; file->parent && file->parent->levels_below <= file->levels_below;
+         file = file->parent)
+        file->parent->levels_below = file->levels_below + 1;
     // A list with no owner is empty.
     foreactor_assign(result, (foreactor_value){(struct foreactor_object *)directory->errand.listing, 0});
     return DONE;
+}
+
+static enum progress evaluate_levels(struct foreactor_strand *strand, foreactor_value *result,
+                                     foreactor_value subject) {
+    const struct file *directory = file_of_value(strand->run, subject);
+    if (!directory) return FAULT;
+    strand->only_waits_its_turn = !strand->is_first;
+    return strand->is_first ? give_number(result, directory->levels_below) : PARKED;
 }
 
 static enum progress evaluate_sorted(foreactor_value *result, const foreactor_value *arguments) {
@@ -84,6 +95,7 @@ static enum progress evaluate_guess(struct run *run, foreactor_value *result, do
 
 static enum progress evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,
                               foreactor_value *result, const foreactor_value *arguments) {
+    if (primitive == FOREACTOR_ARGUMENTS) return give_object(result, retain(lane_arguments(strand->run->lane)));
     foreactor_value subject = arguments[0];
     const struct block *records = object_as(&block_class, subject.owner);
     const struct listing *listing = object_as(&listing_class, subject.owner);
@@ -94,6 +106,7 @@ static enum progress evaluate(struct foreactor_strand *strand, enum foreactor_pr
     case FOREACTOR_OK:
     case FOREACTOR_RESULT: return evaluate_result(strand, primitive, result, subject);
     case FOREACTOR_LIST: return evaluate_list(strand, result, subject);
+    case FOREACTOR_LEVELS_BELOW: return evaluate_levels(strand, result, subject);
     case FOREACTOR_WARM: {
         struct file *file = file_of_value(strand->run, subject);
         if (file) file->extras |= STEP_WARM;

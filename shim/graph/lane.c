@@ -21,6 +21,11 @@ struct lane *lane_of(struct graph *graph) {
     return *place;
 }
 
+struct listing *lane_arguments(struct lane *lane) {
+    if (!lane->arguments && settings.arguments) lane->arguments = listing_of_strings(settings.arguments);
+    return lane->arguments;
+}
+
 bool lane_try_wake(struct lane *lane) {
     if (lane->depth.calls) return true;
     struct graph *graph = lane->graph;

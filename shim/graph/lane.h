@@ -8,6 +8,7 @@
 
 enum { MAX_CHOICES = 16, MAX_STREAMS = 4 };
 
+struct listing;
 struct run;
 
 // How the program makes the call of one site.
@@ -45,6 +46,7 @@ struct lane {
     struct depth depth;
     struct run *runs; // of an event graph: the most recently matched first
 
+    struct listing *arguments;
     bool has_opened_files, must_not_open_files;
     unsigned entries_to_skip, quick_entries; // of a dormant function graph
     struct seeking seeking;
@@ -54,6 +56,9 @@ struct lane {
 
 // This thread's. NULL if there is no memory for it.
 struct lane *lane_of(struct graph *);
+
+// The program's command line. The lane keeps the reference. NULL if there is no memory.
+struct listing *lane_arguments(struct lane *);
 
 // Leaves dormancy if the graph's depth is fixed or the thread's calls are slow. Returns whether it is awake.
 bool lane_try_wake(struct lane *);

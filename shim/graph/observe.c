@@ -3,6 +3,7 @@
 #include "base/host.h"
 #include "graph/thread.h"
 #include "window/stats.h"
+#include "window/status.h"
 #include "window/trace.h"
 
 // Helpers end at once unless they are in a call that hangs.
@@ -10,14 +11,19 @@ static const int64_t STOP_TIMEOUT_NS = 2 * NS_PER_S;
 
 static bool is_readable(const struct act *act) { return !act->path || host_can_read_path(act->path); }
 
+static bool stats_served_file(const struct act *act) {
+    return act->kind == FOREACTOR_STAT && !act->path && is_served_file(act->fd);
+}
+
 static bool concerns_events(const struct act *act) {
-    return act->path || act->kind == FOREACTOR_READ || act->kind == FOREACTOR_CLOSE;
+    return act->path || stats_served_file(act) || act->kind == FOREACTOR_READ || act->kind == FOREACTOR_CLOSE;
 }
 
 static enum verdict offer(struct observation *seen) {
     struct act *act = &seen->act;
     if (!is_readable(act)) return MISSED;
     if (self.functions) return functions_offer(act, &seen->match);
+    if (stats_served_file(act)) return status_serve(act) ? SERVED : MISSED;
     return act->path ? walks_offer(act) : streams_offer(act);
 }
 

@@ -4,8 +4,10 @@
 #include "base/base.h"
 
 struct pace {
-    unsigned timed_calls, skipped_calls;
-    int score; // rises with each stall, and falls with each quick call
+    unsigned quick_calls, calls_to_skip;
+    int64_t last_ns;
+    int score;        // how many more quick calls it takes to forget the stalls
+    unsigned stalls;  // since the score was last 0
     int64_t stall_ns; // the mean of the last few
     long blocked_count;
 };

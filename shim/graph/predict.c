@@ -136,7 +136,7 @@ static enum progress describe(struct foreactor_strand *strand, struct call *call
         return DONE;
     case FOREACTOR_WARM_MAPPING:
         return !arguments[0].owner && take_extent(call, arguments[1], arguments[0]) ? DONE : FAULT;
-    case FOREACTOR_MAY_LEAVE: return DONE;
+    case FOREACTOR_MAY_LEAVE: depth_note_weak_edge(&run->lane->depth); return DONE;
     }
     return FAULT;
 }

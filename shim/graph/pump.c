@@ -108,13 +108,15 @@ static bool is_safe(const struct pass *pass, struct call *call) {
 // A listing that arrives puts its calls in front of those already issued. So the further off a call
 // is, the more of the allowance it must leave unspent.
 static bool is_allowed(const struct pass *pass) {
-    const struct run *run = pass->run;
-    return pass->calls <= ALWAYS_ALLOWED || run->outstanding + pass->calls / 2 < depth_allowance(&run->lane->depth);
+    unsigned spent = pass->run->outstanding + (REQUESTS_PER_OPEN - 1) * pass->window->open_files;
+    unsigned distance = pass->weight / CALL_WEIGHT;
+    return pass->calls <= ALWAYS_ALLOWED || spent + distance < depth_allowance(&pass->run->lane->depth);
 }
 
 static void try_issue(struct pass *pass, struct call *call) {
     struct run *run = pass->run;
-    if (!is_allowed(pass) || !is_safe(pass, call) || (call->kind == FOREACTOR_OPEN && !has_room_to_open(pass, call))) return;
+    if (!is_allowed(pass) || !is_safe(pass, call) || (call->kind == FOREACTOR_OPEN && !has_room_to_open(pass, call)))
+        return;
     run_issue(run, call, pass->weight < pass->max_weight / 8 ? 2 : pass->weight < pass->max_weight / 2 ? 1 : 0);
 }
 
@@ -189,7 +191,7 @@ static void go_along(struct pass *pass) {
         } else {
             pass->after_strand = true;
             pass->effects_may_go = pass->sends = false;
-            pass->weight += STRAND_WEIGHT;
+            pass->weight += strand_of(node)->only_waits_its_turn ? HELD_WEIGHT : STRAND_WEIGHT;
         }
         node = node->next;
     }

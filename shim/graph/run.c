@@ -37,7 +37,7 @@ void run_discard(struct run *run, struct node *node) {
     timeline_remove(node);
     if (call->issued) {
         run->outstanding--;
-        if (!call_is_advice(call)) depth_note_waste(&run->lane->depth);
+        if (!call_is_advice(call)) depth_note_waste(&run->lane->depth, requests_of(call));
     }
     call_drop(call);
     release(call);

@@ -59,6 +59,12 @@ void run_end(struct run *);
 static inline bool run_is_over(const struct run *run) { return run->timeline.next == &run->timeline; }
 static inline bool run_has_effects(const struct run *run) { return run->lane->graph->plugin->has_side_effects; }
 
+// At most, a network file system looks the name up, opens it, reads it and closes it.
+enum { REQUESTS_PER_OPEN = 4 };
+static inline unsigned requests_of(const struct call *call) {
+    return call->kind == FOREACTOR_OPEN ? REQUESTS_PER_OPEN : 1;
+}
+
 // The file behind one of the program's descriptors. The run keeps the reference.
 struct file *run_program_file(struct run *, int fd);
 void run_forget_program_file(struct run *, const struct file *);

@@ -68,7 +68,7 @@ void strand_end(struct foreactor_strand *strand) {
 bool strand_take_turn(struct foreactor_strand *strand, bool is_first, unsigned room) {
     const struct node *previous = strand->node.previous;
     strand->is_first = is_first;
-    strand->is_stopping = false;
+    strand->is_stopping = strand->only_waits_its_turn = false;
     strand->room = room;
     strand->obstacle = NULL;
     while (strand->frame && !strand->is_stopping && foreactor_tick(strand))

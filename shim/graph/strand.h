@@ -19,6 +19,7 @@ struct foreactor_strand {
     // For one turn.
     bool is_first; // no strand before it can still predict anything
     bool is_stopping, has_faulted;
+    bool only_waits_its_turn;
     unsigned room; // for calls
     struct job *obstacle;
 };

@@ -167,7 +167,7 @@ static bool is_time_to_seek(struct lane *lane) {
 
 static struct run *start_run(struct lane *lane, const struct name *name) {
     bool lists = lane->graph->plugin->trigger == FOREACTOR_ON_LIST;
-    void *subject = lists ? (void *)directory_file_of(name) : (void *)listing_of_strings(settings.arguments);
+    void *subject = lists ? (void *)directory_file_of(name) : retain(lane_arguments(lane));
     if (subject && lists) file_import(subject, name->act->fd, false, false);
     struct run *run = subject ? run_start(lane, 1, &(foreactor_value){subject, 0}) : NULL;
     if (run && lists) run->root = retain(subject);

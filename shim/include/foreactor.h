@@ -91,6 +91,8 @@ enum foreactor_primitive {
     FOREACTOR_LOAD,         // memory, scalar
     FOREACTOR_STORE,        // memory, scalar, number
     FOREACTOR_ADDRESS,      // memory or text, for a helper
+    FOREACTOR_LEVELS_BELOW, // directory
+    FOREACTOR_ARGUMENTS,
 };
 
 // How a number is stored: its size in bytes, and at most one of these.

@@ -10,13 +10,16 @@ static const char *name_in(const char *path, int flags) {
 
 // Programs that were built before glibc 2.33 call the forms that take a version.
 #define STAT_WRAPPERS(suffix)                                                                                          \
-    WRAPPER(int, stat##suffix, const char *path, void *status) { STAT(stat##suffix, (path, status), AT_FDCWD, path); } \
-    WRAPPER(int, lstat##suffix, const char *path, void *status) {                                                      \
-        STAT(lstat##suffix, (path, status), AT_FDCWD, path, AT_SYMLINK_NOFOLLOW);                                      \
+    WRAPPER(int, stat##suffix, const char *path, void *status) {                                                       \
+        STAT(stat##suffix, (path, status), AT_FDCWD, path, .buffer = status);                                          \
     }                                                                                                                  \
-    WRAPPER(int, fstat##suffix, int fd, void *status) { STAT(fstat##suffix, (fd, status), fd); }                       \
+    WRAPPER(int, lstat##suffix, const char *path, void *status) {                                                      \
+        STAT(lstat##suffix, (path, status), AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, .buffer = status);                    \
+    }                                                                                                                  \
+    WRAPPER(int, fstat##suffix, int fd, void *status) { STAT(fstat##suffix, (fd, status), fd, .buffer = status); }     \
     WRAPPER(int, fstatat##suffix, int fd, const char *path, void *status, int flags) {                                 \
-        STAT(fstatat##suffix, (fd, path, status, flags), fd, name_in(path, flags), flags);                             \
+        STAT(fstatat##suffix, (fd, path, status, flags), fd, name_in(path, flags), flags,                              \
+             .buffer = path ? status : NULL);                                                                          \
     }                                                                                                                  \
     WRAPPER(int, __xstat##suffix, int version, const char *path, void *status) {                                       \
         STAT(__xstat##suffix, (version, path, status), AT_FDCWD, path);                                                \

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "window/file.h"
+#include "window/status.h"
 #include "window/warm.h"
 
 enum { WARM_BYTES = 1 << 20 };
@@ -177,12 +178,15 @@ static bool is_kept(const struct errand *errand) {
     return errand->keeping == KEEP_ALWAYS || (errand->keeping == KEEP_IF_REMOTE && errand->storage == STORAGE_REMOTE);
 }
 
-// Serving needs the attributes of what was really opened. And on FUSE a read makes the cached ones
-// stale, which would cost the program's next stat a round trip.
+// Serving needs the attributes of what was really opened. And a remote read makes the cached access
+// time stale, which would cost the program's next stat a round trip, unless that is served too: see
+// status.h. A directory's cannot be, because glibc makes it inside opendir.
 static bool begin_restat(struct file *file) {
     const struct errand *errand = &file->errand;
     if (errand->fd < 0 || !(is_kept(errand) || errand->storage == STORAGE_REMOTE)) return false;
-    return set_up_statx(file, errand->fd, "", AT_EMPTY_PATH);
+    set_up_statx(file, errand->fd, "", AT_EMPTY_PATH);
+    if (is_kept(errand) && S_ISREG(errand->status.stx_mode)) file->job.request.mode = STATX_BUT_ATIME;
+    return true;
 }
 
 static bool begin_close(struct file *file) {

@@ -47,6 +47,8 @@ struct file {
     uint32_t hash;       // of its last name
     bool follows;        // a symbolic link in the last name
 
+    unsigned levels_below; // of directories that the graph has listed
+
     unsigned tried, done; // steps
     unsigned extras;      // steps that go with the open, when that is issued
     bool approved;        // the open is issued or has been made: calls through it may go ahead

@@ -33,6 +33,8 @@ void note_synchronisation(void) {
 
 void note_served_file(int fd) { served_fd = fd; }
 
+bool is_served_file(int fd) { return fd >= 0 && fd == served_fd; }
+
 void forget_served_file(void) {
     if (served_fd >= 0) served_fd = -1;
 }

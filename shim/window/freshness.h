@@ -21,6 +21,7 @@ void note_synchronisation(void);
 void note_input(int fd);
 // The descriptor that was served last is known to be none of those, until the program closes or replaces any.
 void note_served_file(int fd);
+bool is_served_file(int fd);
 void forget_served_file(void);
 
 // Files share these counters by hash, so a clash costs speed and nothing else.

@@ -1,11 +1,12 @@
 // Handing an early result to the program. Each kind is first checked against what the program's own
 // arguments name right now, so a wrong match by the graph can cost time but never change a result.
 //
-// Attributes and listings are never served: the early call has left them in the kernel's caches,
+// Attributes and listings are never served from our own memory: the early call has left them in the kernel's caches,
 // which the kernel keeps right.
 #include "base/host.h"
 #include "window/call.h"
 #include "window/mailbox.h"
+#include "window/status.h"
 
 enum {
     SECTOR_BYTES = 512,
@@ -19,7 +20,7 @@ static const int64_t QUIET_NS = 100 * NS_PER_MS;
 static bool still_names(const struct act *act, bool follows, const struct file *file) {
     struct statx status = {0};
     int flags = AT_NO_AUTOMOUNT | (follows ? 0 : AT_SYMLINK_NOFOLLOW);
-    return stamp_is_fresh(file->stamp) && sys(statx, act->fd, act->path, flags, STATX_BASIC_STATS, &status) == 0 &&
+    return stamp_is_fresh(file->stamp) && sys(statx, act->fd, act->path, flags, STATX_BUT_ATIME, &status) == 0 &&
            is_unchanged(&file->errand.status, &status) && status.stx_mnt_id == file->errand.status.stx_mnt_id;
 }
 
@@ -50,6 +51,10 @@ static bool serve_creation(const struct call *call, struct act *act) {
     if (!(call->file->done & STEP_OPEN) || call->file->errand.imports) return false;
     act->result = sys(openat, act->fd, act->path, act->flags & ~(O_CREAT | O_EXCL | O_TRUNC));
     return true;
+}
+
+static bool serve_stat(const struct call *call, struct act *act) {
+    return call->is_named && call->file->is_open && call->file->done & STEP_WARM && status_serve(act);
 }
 
 static bool serve_readlink(const struct call *call, struct act *act) {
@@ -119,6 +124,7 @@ bool call_serve(struct call *call, struct window *window, struct act *act, unsig
     if (!call->issued || call->job.state != JOB_IDLE || act->must_be_plain) return false;
     switch (call->kind) {
     case FOREACTOR_OPEN: return call->flags & O_CREAT ? serve_creation(call, act) : serve_open(call, window, act);
+    case FOREACTOR_STAT: return serve_stat(call, act);
     case FOREACTOR_READLINK: return serve_readlink(call, act);
     case FOREACTOR_READ: return serve_read(call, act, version);
     case FOREACTOR_WRITE:

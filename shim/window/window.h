@@ -67,6 +67,8 @@ struct window {
 #define NEVER INT64_MAX // as a deadline or a timeout
 // Anything faster came from a cache.
 #define SLOW_NS (50 * NS_PER_US)
+// What predicting, issuing and matching one call costs the program's thread.
+#define JOB_COST_NS (3 * NS_PER_US)
 
 bool window_connect(struct window *);
 static inline bool window_is_connected(const struct window *window) {

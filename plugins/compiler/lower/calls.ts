@@ -55,6 +55,8 @@ const PRIMITIVES = new Map<string, ir.Primitive>([
   ['sorted', 'SORTED'],
   ['warm', 'WARM'],
   ['guess', 'GUESS'],
+  ['programArguments', 'ARGUMENTS'],
+  ['levelsBelow', 'LEVELS_BELOW'],
   ['buffer', 'BUFFER'],
   ['copyBytes', 'COPY'],
   ['textAt', 'TEXT_AT'],

@@ -8,6 +8,7 @@ import { someNode, type Source, unwrap } from '../read/source.js';
 
 const USES_POSITION = new Set<string | undefined>(['read', 'write', 'lseek']);
 const OPENS = new Set<string | undefined>(['open', 'openat']);
+const WAITS = new Set<string | undefined>(['list', 'levelsBelow']);
 const MAKES_MEMORY = new Set<string | undefined>(['buffer', 'copyOf']);
 const READS_MEMORY = new Set<string | undefined>(['cast', 'copyOf', 'copyBytes', 'textAt']);
 
@@ -82,7 +83,7 @@ export class Independence {
     if (ts.isPropertyAccessExpression(node)) return isOutcome(node.expression);
     if (!ts.isCallExpression(node)) return false;
     const name = this.source.sdkCall(node);
-    return name === 'list' || ((name === undefined || READS_MEMORY.has(name)) && node.arguments.some(isOutcome));
+    return WAITS.has(name) || ((name === undefined || READS_MEMORY.has(name)) && node.arguments.some(isOutcome));
   }
 
   private leaves(node: ts.Node, body: ts.Statement): boolean {
