@@ -1,5 +1,6 @@
 // Starting and stopping an engine, and choosing between its ring and its pool.
 #include <fcntl.h>
+#include <sched.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -57,6 +58,11 @@ static void grow_descriptor_table(void) {
     sys(close, any);
 }
 
+// A batch thread keeps its share of the processor, but on waking does not take it from another at once.
+static void stop_preempting(void) {
+    if (sys(sched_getscheduler, 0) == SCHED_OTHER) sys(sched_setscheduler, 0, SCHED_BATCH, &(struct sched_param){0});
+}
+
 // Lives on the stack of engine_start, until `finished` is posted.
 struct launch {
     struct engine *engine;
@@ -73,6 +79,7 @@ static void *first_helper(void *argument) {
 
     int error = options->private_descriptors ? leave_descriptor_table(options->shared_fd) : 0;
     if (!error && options->private_descriptors) grow_descriptor_table();
+    if (options->defers_to_caller) stop_preempting();
     if (!error && options->ring_entries) engine->ring = ring_start(engine, options);
     launch->error = error;
     sem_post(&launch->finished);

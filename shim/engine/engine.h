@@ -72,6 +72,7 @@ struct engine_options {
     struct pool_limits limits;
     unsigned ring_entries; // requests on the ring at once; 0 for the pool alone
     bool sqe_async;        // send every ring request straight to the kernel's workers
+    bool defers_to_caller; // for a caller whose own work is the bottleneck: helpers do not interrupt it
 
     // Gives the helpers a descriptor table of their own, which starts with `shared_fd` (unless it
     // is negative) and nothing else. Descriptors in requests are then numbers in that table.

@@ -21,6 +21,7 @@ static void start(struct crew *crew, struct window *asking) {
         .limits = {.max_threads = crew->threads ? crew->threads : DEFAULT_THREADS, .idle_timeout_ns = 2 * NS_PER_S},
         .ring_entries = crew->ring_entries,
         .sqe_async = crew->sqe_async,
+        .defers_to_caller = true,
         .private_descriptors = true,
         .shared_fd = crew->wants_mailbox ? mailbox_open(asking) : -1,
     };
