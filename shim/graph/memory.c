@@ -125,11 +125,20 @@ static enum progress copy(struct foreactor_strand *strand, const foreactor_value
 }
 
 static enum progress address(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
-    strand->run->line_address = 0; // a helper may write there
-    if (!place.owner) return give_number(result, place.number);
+    if (!place.owner) {
+        strand->run->line_address = 0; // a helper may write there
+        return give_number(result, place.number);
+    }
     struct span span;
     enum progress progress = owned_span(strand, place, &span);
     return progress == DONE ? give_number(result, (double)(uintptr_t)span.start) : progress;
+}
+
+// A helper that has handed out memory of its own may change that in any later call.
+EXPORT void foreactor_after_helper(struct foreactor_strand *strand, bool gave_address) {
+    struct run *run = strand->run;
+    run->sees_helper_memory |= gave_address;
+    if (run->sees_helper_memory) run->line_address = 0;
 }
 
 enum progress evaluate_memory(struct foreactor_strand *strand, enum foreactor_primitive primitive,

@@ -42,9 +42,11 @@ struct run {
     bool effects_stopped;
     bool effect_failed; // so the program has reason to leave early
     bool has_differed;
+    struct streak *streak; // see ordering.c
     unsigned own_changes[CHANGE_COUNTERS];
 
     // The piece of the program's memory that was read last, good for one pump.
+    bool sees_helper_memory;
     uintptr_t line_address;
     char line[MEMORY_LINE_BYTES];
 

@@ -129,6 +129,7 @@ FOREACTOR_API bool foreactor_predict(struct foreactor_strand *, unsigned site, f
 FOREACTOR_API bool foreactor_evaluate(struct foreactor_strand *, enum foreactor_primitive, foreactor_value *result,
                                       const foreactor_value *arguments);
 FOREACTOR_API bool foreactor_tick(struct foreactor_strand *); // on every back edge
+FOREACTOR_API void foreactor_after_helper(struct foreactor_strand *, bool gave_address);
 
 // After one of these the graph's function returns, with `*resume` at its next step. A fork is a
 // call that nothing after it depends on.

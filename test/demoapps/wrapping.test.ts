@@ -268,6 +268,22 @@ test("a helper can call the program's functions, and does not replace one with i
     5,
   ));
 
+test('the graph sees each change that a helper makes to memory of its own', () =>
+  expectPredicted(
+    {
+      c: `
+        void work(int fd) { for (int i = 1; i <= 5; i++) print_checksum(sum_block(fd, i)); }
+        int main(void) { work(open_data()); }`,
+      sources: { 'help.c': 'static int at; int *cursor(void) { return &at; } void advance(void) { at += 4096; }' },
+      graph: `helpers: ['help.c'], graph(file: Fd) {
+        const at = cursor();
+        for (let i = 0; i < 5; i++) { advance(); pread(file, 4096, at[0]); }
+      }`,
+      declarations: 'declare function cursor(): Pointer<i32>; declare function advance(): void;',
+    },
+    5,
+  ));
+
 test.for([[], ['-no-pie', '-s']])('a call inside one binary is wrapped by a relink, with %j', async (flags) => {
   const folder = folderWith({
     'main.cc': `

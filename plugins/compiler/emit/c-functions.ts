@@ -34,7 +34,8 @@ class FunctionWriter {
     const operands = cValues(step.operands);
     switch (step.kind) {
       case 'helper':
-        return this.write(helperCall(step.helper, step.target, step.operands));
+        this.write(helperCall(step.helper, step.target, step.operands));
+        return this.write(`foreactor_after_helper(strand, ${step.helper.result === 'address'});`);
       case 'predict':
         return this.retry(`foreactor_predict(strand, ${step.site}, &slots[${step.target}], ${operands})`);
       case 'evaluate':
