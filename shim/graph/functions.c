@@ -6,7 +6,7 @@
 #include "graph/verify.h"
 #include "window/trace.h"
 
-enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 64, QUICK_ENTRIES_PER_SKIP = 8 };
+enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 64, QUICK_ENTRIES_PER_SKIP = 8, ONE_STACK_BYTES = 128 << 10 };
 
 // An entry that lasts longer than this is never skipped: the next one may have much to gain.
 static const int64_t QUICK_ENTRY_NS = 200 * NS_PER_US;
@@ -188,7 +188,14 @@ static void make_way_for(struct run *run, const struct act *act) {
     if (act->kind == FOREACTOR_WRITE && next && next->file->program_fd == act->fd) run->effects_stopped = true;
 }
 
+// Between our frame and the wrapped function's, unless they are so far apart that they may be on different stacks.
+static bool lies_on_stack(const struct run *run, const struct act *act) {
+    uintptr_t low = (uintptr_t)__builtin_frame_address(0), high = (uintptr_t)run->frame, start = (uintptr_t)act->buffer;
+    return high - low <= ONE_STACK_BYTES && low <= start && start <= high && act->size_bytes <= high - start;
+}
+
 enum verdict functions_offer(struct act *act, struct match *match) {
+    act->buffer_is_live = lies_on_stack(self.functions, act);
     act_locate(act);
     for (struct run *run = self.functions; run; run = run->next) {
         struct graph *graph = run->lane->graph;
@@ -213,6 +220,13 @@ static bool went_as_predicted(const struct call *call, const struct act *act) {
     return transfers ? act->result == (int64_t)call->size_bytes : act->result >= 0;
 }
 
+// A program that is as fast as its storage always waits, and would drive the depth far beyond what the ring
+// takes at once. The rest would only queue, and their buffers fall out of the processor's caches.
+static void limit_depth(struct lane *lane) {
+    unsigned entries = lane->graph->crew.ring_entries;
+    if (entries && !lane->depth.is_fixed) lane->depth.calls = MIN(lane->depth.calls, 2 * entries);
+}
+
 void functions_conclude(const struct act *act, struct match match, bool served) {
     struct run *run = match.run;
     struct call *call = match.call;
@@ -226,5 +240,6 @@ void functions_conclude(const struct act *act, struct match match, bool served) 
     if (call->kind == FOREACTOR_CLOSE) call->file->program_fd = -1;
     run_pass(run, call, served);
     lane_rest_if_idle(run->lane);
+    limit_depth(run->lane);
     run_pump_if_due(run);
 }

@@ -45,7 +45,7 @@ static bool effect_must_wait(const struct call *call, struct call *earlier) {
     }
 }
 
-bool ordering_allows(struct run *run, struct call *call) {
+static bool check_each_earlier(struct run *run, struct call *call) {
     bool is_effect = call_has_effect(call);
     for (struct node *node = call->node.previous; node != &run->timeline; node = node->previous) {
         if (node->is_strand) continue;
@@ -62,6 +62,72 @@ bool ordering_allows(struct run *run, struct call *call) {
         if (earlier->version != run_version_of(run, earlier)) return false;
         earlier->pinned = true;
     }
+    return true;
+}
+
+// ---- Streaks: a short cut for writes in a row, whose checks would otherwise cost the square of the depth ----
+//
+// Once a write has passed, the next one to the same file has only to keep off the pages of the calls before it.
+
+enum { PAGE_BYTES = 4096, MOST_PAGES_PER_CALL = 64, STREAK_PAGES = 1 << 14, STREAK_WRITES = 64 };
+
+struct streak {
+    struct foreactor_object object;
+    const struct call *last;
+    unsigned writes_left;              // so that a failure before it is soon seen
+    uint64_t pages[STREAK_PAGES / 64]; // of any file, modulo their number
+};
+
+// Returns false if any was marked before.
+static bool mark_pages(struct streak *streak, const struct call *call) {
+    uint64_t first = (uint64_t)call->offset_bytes / PAGE_BYTES;
+    uint64_t end = ((uint64_t)call->offset_bytes + call->size_bytes + PAGE_BYTES - 1) / PAGE_BYTES;
+    if (end - first > MOST_PAGES_PER_CALL) {
+        streak->writes_left = 0;
+        return false;
+    }
+    uint64_t marked = 0;
+    for (uint64_t page = first; page < end; page++) {
+        uint64_t *word = &streak->pages[page % STREAK_PAGES / 64], bit = UINT64_C(1) << page % 64;
+        marked |= *word & bit;
+        *word |= bit;
+    }
+    return !marked;
+}
+
+static bool follows_write(const struct run *run, const struct call *write) {
+    struct node *previous = write->node.previous;
+    if (previous == &run->timeline || previous->is_strand) return false;
+    const struct call *call = call_of(previous);
+    return call->kind == FOREACTOR_WRITE && call->issued && call->file == write->file;
+}
+
+static void start_streak(struct run *run, struct call *write) {
+    static const struct object_class class = {0};
+    if (!run->streak && !(run->streak = object_new(&class, sizeof *run->streak))) return;
+    struct streak *streak = run->streak;
+    *streak = (struct streak){streak->object, .last = write, .writes_left = STREAK_WRITES};
+    for (struct node *node = &write->node; node != &run->timeline && streak->writes_left; node = node->previous) {
+        const struct call *call = call_of(node);
+        if (call->kind != FOREACTOR_READ && call->kind != FOREACTOR_WRITE) continue;
+        if ((call->file->open_flags ^ write->file->open_flags) & O_DIRECT) streak->writes_left = 0;
+        mark_pages(streak, call);
+    }
+}
+
+static bool extends_streak(struct streak *streak, const struct call *write) {
+    if (!streak || !streak->writes_left || &streak->last->node != write->node.previous) return false;
+    streak->writes_left--;
+    streak->last = write;
+    return mark_pages(streak, write);
+}
+
+bool ordering_allows(struct run *run, struct call *call) {
+    bool is_in_a_row = call->kind == FOREACTOR_WRITE && follows_write(run, call);
+    if (is_in_a_row && extends_streak(run->streak, call)) return true;
+    if (run->streak) run->streak->writes_left = 0;
+    if (!check_each_earlier(run, call)) return false;
+    if (is_in_a_row) start_streak(run, call);
     return true;
 }
 

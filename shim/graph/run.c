@@ -47,6 +47,7 @@ void run_end(struct run *run) {
     struct lane *lane = run->lane;
     while (!run_is_over(run)) run_discard(run, run->timeline.next);
     release(run->root);
+    release(run->streak);
     release(run->last_named);
     release(run->current_read);
     for (unsigned i = 0; i < PROGRAM_FILES; i++) release(run->program_files[i]);

@@ -15,7 +15,8 @@ struct act {
     void *buffer;
     size_t size_bytes;
     int64_t offset_bytes;
-    bool at_position;   // set when `offset_bytes` has been filled in from the file's position
-    bool must_be_plain; // its wrapper has no way to hand over an early result
-    int64_t result;     // or a negative errno
+    bool at_position;    // set when `offset_bytes` has been filled in from the file's position
+    bool must_be_plain;  // its wrapper has no way to hand over an early result
+    bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
+    int64_t result;      // or a negative errno
 };

@@ -48,6 +48,26 @@ test('overlapping writes keep their order, and reads see those before them and n
   await expectUnchanged(trial, { depths: [2, 64] });
 });
 
+test('writes in a row keep their order where they come back to a place', async () => {
+  const trial = await example({
+    c: `
+      void work(int fd) {
+        for (int i = 0; i < 2000; i++) {
+          char text[16];
+          sprintf(text, "%08d", i);
+          check_whole(pwrite(fd, text, 8, i * i % 53 * BLOCK_BYTES + i / 40 * 8), 8, "write");
+        }
+      }
+      ${ON_NEW_FILE}`,
+    graph: `graph(file: Fd) {
+      for (let i = 0; i < 2000; i++) {
+        pwrite(file, String(i).padStart(8, '0'), 8, ((i * i) % 53) * 4096 + Math.floor(i / 40) * 8);
+      }
+    }`,
+  });
+  await expectUnchanged(trial, { depths: [64, 256] });
+});
+
 test('two descriptors of one file count as one file', async () => {
   const trial = await example({
     c: `
