@@ -17,7 +17,7 @@ static atomic_bool has_tried_mapping, may_share_memory;
 
 static void map_unforked(void) {
     long page = sys(mmap, NULL, SMALLEST_PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (page < 0 || sys(madvise, page, SMALLEST_PAGE_BYTES, MADV_WIPEONFORK)) return;
+    if (page <= 0 || sys(madvise, page, SMALLEST_PAGE_BYTES, MADV_WIPEONFORK)) return;
     *(atomic_bool *)page = true;
     unforked = (atomic_bool *)page;
 }
