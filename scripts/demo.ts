@@ -10,7 +10,7 @@ import { TREE_COMMANDS, type TreeCommand, withAndWithout } from './bench/workloa
 import { whyCannotMount } from './slow-storage/index.js';
 
 const TREE = '/usr/include';
-/** Few enough for the plain runs to take about 25 seconds in all. */
+/** Few enough for the plain runs to take about 15 seconds in all. */
 const FILES_ON_SLOW_STORAGE = 2000;
 
 interface Scene {
@@ -33,8 +33,8 @@ function chooseScenes(): Scene[] {
   const slow = { files: FILES_ON_SLOW_STORAGE, rounds: 1 };
   const title = (storage: string): string => `${slow.files} files of ${TREE} on a simulated ${storage}, 1 ms a request`;
   const scenes: Scene[] = [
-    { title: title('network file system'), storage: 'net', tools: ['du -s', 'grep -r', 'tar c'], ...slow },
-    { title: title('cloud disk'), storage: 'disk', tools: ['grep -r', 'cp -r'], ...slow },
+    { title: title('network file system'), storage: 'net', tools: ['du -s', 'grep -r'], ...slow },
+    { title: title('cloud disk'), storage: 'disk', tools: ['tar c', 'cp -r'], ...slow },
   ];
   return whyCannotMount('disk') ? scenes.slice(0, 1) : scenes;
 }
