@@ -104,6 +104,6 @@ export declare function mayLeave(): void;
 
 /**
  * A number from 0 to `choices - 1`, for a graph that cannot know how its program behaves. It holds for one run of the
- * graph, and the shim settles on the one that predicts best. A graph can tell at most 16 choices apart.
+ * graph, and the shim moves on to the next whenever the program strays from it.
  */
 export declare function guess(choices: number): number;

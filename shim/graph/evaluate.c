@@ -1,8 +1,6 @@
 // Primitives on results and listings, and the way to the others.
 #include "graph/strand.h"
 
-enum { UNPROVEN_HITS = 32 }; // a choice that leads astray sooner than this loses to one not yet tried
-
 static enum progress evaluate_result(struct foreactor_strand *strand, enum foreactor_primitive primitive,
                                      foreactor_value *result, foreactor_value subject) {
     struct call *call = object_as(&call_class, subject.owner);
@@ -78,19 +76,8 @@ static enum progress evaluate_element(foreactor_value *result, const foreactor_v
     return DONE;
 }
 
-static double promise_of(struct choice_record record) { return (record.hits + UNPROVEN_HITS) / (record.seeks + 1.0); }
-
-static enum progress evaluate_guess(struct run *run, foreactor_value *result, double wanted) {
-    if (!(wanted >= 1)) return FAULT;
-    unsigned choices = wanted < MAX_CHOICES ? (unsigned)wanted : MAX_CHOICES;
-    if (!run->choices) {
-        struct choice_record *records = run->lane->seeking.choices;
-        run->choices = choices;
-        for (unsigned choice = 1; choice < choices; choice++)
-            if (promise_of(records[choice]) > promise_of(records[run->choice])) run->choice = choice;
-        records[run->choice].seeks++;
-    }
-    return give_number(result, run->choice % choices);
+static enum progress evaluate_guess(const struct run *run, foreactor_value *result, double choices) {
+    return choices >= 1 && is_extent(choices) ? give_number(result, (double)(run->guess % (uint64_t)choices)) : FAULT;
 }
 
 static enum progress evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,

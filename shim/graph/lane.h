@@ -6,7 +6,7 @@
 #include "window/identity.h"
 #include "window/window.h"
 
-enum { MAX_CHOICES = 16, MAX_STREAMS = 4 };
+enum { MAX_STREAMS = 4 };
 
 struct listing;
 struct run;
@@ -23,9 +23,9 @@ struct seeking {
     unsigned hits_since_seek, barren_seeks, misses_to_skip;
     uint32_t last_hash; // of the last name that a run predicted
     struct identity last_directory;
-    struct choice_record {
-        unsigned hits, seeks;
-    } choices[MAX_CHOICES];
+    struct identity last_root; // of the last seek
+    unsigned last_root_entries;
+    unsigned guess; // see `guess` in the SDK
 };
 
 // The state of streams.c: the last reads of a descriptor that no run follows.

@@ -30,7 +30,7 @@ struct run {
     // A run that joins a program halfway predicts nothing before the call that the program has just made.
     bool is_seeking;
     uint32_t sought_hash;
-    unsigned choice, choices;  // see `guess` in the SDK
+    unsigned guess;            // the lane's, when the run started
     unsigned misses;           // in a row
     size_t read_bytes;         // of each of the program's reads of a stream
     struct call *current_read; // the larger one that they are slices of

@@ -12,7 +12,9 @@ enum {
     SEEK_AT_POINTS = 3,
     MISSES_PER_RETIREMENT = 64, // a run that the program has left for this long gives up its files
     FRUITFUL_HITS = 4,
-    FREE_SEEKS = 6, // barren ones, after which they get rarer
+    PROVEN_HITS = 256,
+    FREE_SEEKS = 12, // barren ones, after which they get rarer
+    MISSES_PER_BARREN_SEEK = 64,
     LEAST_ARGUMENTS = 3,
 };
 
@@ -91,7 +93,6 @@ static enum verdict follow(struct run *run, struct call *call, struct act *act) 
     struct seeking *seeking = &lane->seeking;
     seeking->misses -= seeking->misses > 0;
     seeking->hits_since_seek++;
-    seeking->choices[run->choice].hits++;
     seeking->last_hash = call->file->hash;
     seeking->last_directory = call->file->parent ? call->file->parent->identity : (struct identity){0};
 
@@ -159,10 +160,27 @@ static bool is_time_to_seek(struct lane *lane) {
         seeking->misses_to_skip--;
         return false;
     }
-    if (seeking->barren_seeks++ > FREE_SEEKS)
-        seeking->misses_to_skip = 1u << MIN(seeking->barren_seeks - FREE_SEEKS, 12u);
-    seeking->misses = seeking->hits_since_seek = 0;
+    if (seeking->barren_seeks++ > FREE_SEEKS) {
+        // A seek costs a listing, so in a large directory they must be rarer still.
+        unsigned most_misses = MISSES_PER_BARREN_SEEK + seeking->last_root_entries / 4;
+        seeking->misses_to_skip = MIN(1u << MIN(seeking->barren_seeks - FREE_SEEKS, 20u), most_misses);
+    }
     return true;
+}
+
+static bool expects_more(struct run *run) {
+    for (struct node *node = run->timeline.next; node != &run->timeline; node = node->next)
+        if (!node->is_strand && run->confidence[call_of(node)->site] > 0) return true;
+    return false;
+}
+
+// With the right guess, a run lasts until the program has left its directory for good.
+static void reconsider_guess(struct lane *lane, struct name *name) {
+    struct seeking *seeking = &lane->seeking;
+    bool strayed = same_identity(seeking->last_root, directory_of(name)) || (lane->runs && expects_more(lane->runs));
+    seeking->guess += strayed && seeking->hits_since_seek < PROVEN_HITS;
+    seeking->last_root = directory_of(name);
+    seeking->misses = seeking->hits_since_seek = 0;
 }
 
 static struct run *start_run(struct lane *lane, const struct name *name) {
@@ -177,12 +195,16 @@ static struct run *start_run(struct lane *lane, const struct name *name) {
 
 static void seek(struct lane *lane, const struct act *act) {
     struct name name = name_of(act);
+    reconsider_guess(lane, &name);
     struct run *run = start_run(lane, &name);
     if (!run) return;
+    run->guess = lane->seeking.guess;
     run->is_seeking = true;
     run->sought_hash = call_hash(act->kind, name.hash);
     lane_add_run(lane, run);
     run_catch_up(run);
+    if (run->root && file_is_idle(run->root) && run->root->errand.listing)
+        lane->seeking.last_root_entries = run->root->errand.listing->count;
 
     struct call *call = run_first_call(run);
     if (call && call->hash == run->sought_hash) {
