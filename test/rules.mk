@@ -1,4 +1,4 @@
-TEST_PACKAGES += fakeroot git perl python3 rsync sqlite3
+TEST_PACKAGES += fakeroot git perl python3 rsync sqlite3 time
 
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
@@ -33,6 +33,26 @@ TEST_PRODUCTS += build/test/faulty-shim.so
 build/test/faulty-shim.so: $(FAULT_SOURCE) $(SHIM_OBJECTS) | build/test
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $(SHIM_LDFLAGS) $(FAULT_LDFLAGS) $^ $(SHIM_LIBRARIES) -o $@
 
+# The same under each sanitizer.
+SANITIZE_address := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+SANITIZE_thread := -fsanitize=thread
+AUDIT := test/transparency/programs/audit
+SANITIZED_SOURCES = $(SHIM_SOURCES) $(FAULT_SOURCE) $(AUDIT).c
+
+define sanitized_shim
+TEST_PRODUCTS += build/test/$(1)/shim.so
+
+build/test/$(1)/%.o: %.c
+	@mkdir -p $$(@D)
+	$$(CC) -O1 -g $$(SANITIZE_$(1)) $$(SHIM_CFLAGS) -w -include $$(AUDIT).h -MMD -MP -c $$< -o $$@
+
+build/test/$(1)/shim.so: $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.o)
+	$$(CC) $$(SANITIZE_$(1)) $$(SHIM_LDFLAGS) $$(FAULT_LDFLAGS) $$^ $$(SHIM_LIBRARIES) -o $$@
+
+-include $$(wildcard $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.d))
+endef
+$(foreach sanitizer,address thread,$(eval $(call sanitized_shim,$(sanitizer))))
+
 # The properties at length, from a new seed unless one is given.
 SOAK_SEED ?= $(shell date +%j%H%M | sed 's/^0*//')
 SOAK_CALLS ?= 1000000
@@ -42,4 +62,4 @@ SOAK_ENTRIES ?= 1000000
 .PHONY: soak
 soak: all $(TEST_PRODUCTS)
 	SOAK_SEED=$(SOAK_SEED) SOAK_CALLS=$(SOAK_CALLS) SOAK_PLUGINS=$(SOAK_PLUGINS) SOAK_ENTRIES=$(SOAK_ENTRIES) \
-	    $(BIN)/vitest run test/property test/transparency/large-trees
+	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory

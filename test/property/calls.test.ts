@@ -36,7 +36,10 @@ async function compareCase(folder, totals, [tree, script, { program, depth, serv
   totals.calls += plain.seen.results.length;
   for (const engine of ENGINES) {
     const { seen, counters } = await perform(engine);
-    expect(seen, `on the ${engine}`).toEqual(plain.seen);
+    // fast-check reports only the message, and not the difference.
+    const at = plain.seen.results.findIndex((result, index) => result !== seen.results[index]);
+    const difference = `${seen.stderr} ${seen.results[at] ?? ''} in place of ${plain.seen.results[at] ?? 'nothing'}`;
+    expect(seen, `on the ${engine}: ${difference}`).toEqual(plain.seen);
     for (const counter of ['preIssued', 'served', 'warmed']) totals[engine][counter] += counters[counter];
   }
 }

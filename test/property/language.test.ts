@@ -51,7 +51,7 @@ async function checkPlugin(root: string, source: string, valueLists: number[][])
   runs.forEach(({ which, values, calls }, index) => {
     const line = Number(found[index]?.split('\t')[3]);
     const place = `main${which} with ${values.join()}: ${source.split('\n')[line - 1] ?? ''}`;
-    expect(found[index], place).toBe(`ok\t${ID}\t${calls.length}`);
+    expect(found[index], place).toBe(`ok\t${ID}\t${calls.length}\t0`);
   });
 
   // When it runs ahead, with early writes, the program sees the same and the file ends as Node left it.

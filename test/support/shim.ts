@@ -5,7 +5,7 @@
  * const { pool } = await expectSameAsPlain(['du', '-s', tree], { graphs: [GRAPH.du] });
  * expect(pool.counters.warmed).toBeGreaterThan(0);
  */
-import { spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -27,9 +27,13 @@ export const GRAPH = {
   stream: 109,
 };
 
-export const SHIM = packagePath('build/libforeactor.so');
+/** `address`, which includes `undefined`, or `thread`. See vitest.config.ts. */
+export const { SANITIZER } = process.env;
+const sanitized = SANITIZER && packagePath(`build/test/${SANITIZER}/shim.so`);
+
+export const SHIM = sanitized ?? packagePath('build/libforeactor.so');
 /** The shim, linked with test/transparency/programs/faults.c. */
-export const FAULTY_SHIM = packagePath('build/test/faulty-shim.so');
+export const FAULTY_SHIM = sanitized ?? packagePath('build/test/faulty-shim.so');
 export const ENGINES = ['pool', 'ring'] as const;
 export type Engine = (typeof ENGINES)[number];
 export type Mode = 'plain' | Engine;
@@ -89,10 +93,25 @@ function readCounters(file: string, graphs: number[]): Counters {
   };
 }
 
+/** It must be preloaded first. */
+const SANITIZER_RUNTIME = sanitized
+  ? /\/\S*lib[at]san\S*/.exec(execFileSync('ldd', [sanitized], { encoding: 'utf8' }))
+  : [];
+
+/** A report goes to standard error, where the comparison with the plain run finds it. */
+const SANITIZER_OPTIONS = {
+  // To disable core dumps they would call our setrlimit before they are ready. The programs' leaks are not at issue.
+  ASAN_OPTIONS: 'disable_coredump=0 detect_leaks=0 verify_asan_link_order=0',
+  TSAN_OPTIONS: 'disable_coredump=0 atexit_sleep_ms=0 die_after_fork=0 report_thread_leaks=0',
+};
+
 function shimVariables(engine: Engine, options: RunOptions, statsFile: string) {
   const { graphs, depth = 16, serve = 'always', plugins = [], preload = [SHIM] } = options;
+  // A plugin registers from its constructor, and a sanitized shim is not ready for that before its own has run.
+  const libraries = SANITIZER ? [...SANITIZER_RUNTIME, ...plugins, ...preload] : [...preload, ...plugins];
   const variables = {
-    LD_PRELOAD: [...preload, ...plugins].join(':'),
+    ...(SANITIZER && SANITIZER_OPTIONS),
+    LD_PRELOAD: libraries.join(':'),
     USE_FOREACTOR: 'yes',
     FOREACTOR_SERVE: serve,
     FOREACTOR_STATS: statsFile,

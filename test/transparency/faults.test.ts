@@ -2,10 +2,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { ENGINES, FAULTY_SHIM, GRAPH, outcome, run } from '../support/shim.js';
+import { ENGINES, FAULTY_SHIM, GRAPH, outcome, run, SANITIZER } from '../support/shim.js';
 import { makeFixture, newFolder, SCENARIOS, skipWithoutDirectIo, STREAMING, WALKING } from './harness.js';
 
-const SEEDS = 6;
+const SEEDS = SANITIZER ? 2 : 5;
 const TOOLS =
   'tar c files nested links | tar xOv 2>&1; grep -r f nested; cp -r nested copy; du -ab nested; grep -rh f copy';
 

@@ -31,7 +31,9 @@ describe('every spelling of a call is known, and leaves errno alone', () => {
   eachScenario('spelled_', async (name) => {
     const runs = await compareServed(name);
     expect(runs.plain.stdout.match(/ = .*/g).filter((result) => !result.endsWith('errno untouched'))).toEqual([]);
-    for (const engine of ENGINES) expect(runs[engine].counters.warmed).toBeGreaterThan(0);
+    // Each entry has two calls, so it takes both of their spellings to get past this.
+    for (const { counters } of [runs.pool, runs.ring])
+      expect(counters.served + counters.warmed).toBeGreaterThan(ENTRIES);
   });
 });
 

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
-import { ENGINES, expectSameAsPlain, GRAPH, type Mode, type Run, type RunOptions } from '../support/shim.js';
+import { ENGINES, expectSameAsPlain, GRAPH, type Mode, type Run, type RunOptions, SANITIZER } from '../support/shim.js';
 
 export const SCENARIOS = packagePath('build/test/scenarios');
 export const ENTRIES = 24;
@@ -58,11 +58,19 @@ export const WALKING: RunOptions = {
 };
 export const STREAMING: RunOptions = { ...WALKING, graphs: [GRAPH.stream], cwd: makeBlocks };
 
+/** What a sanitizer's own run-time library breaks, with or without the shim. */
+const BEYOND_SANITIZER = {
+  // Its allocator's locks are not reset in the child of a fork.
+  address: /^child_of_a_threaded_program$/,
+  // It keeps a thread of its own, which never ends.
+  thread: /^confined_by_(unshare|setns)$|^threads_(outlive|end_with_pthread_exit_from)_main$/,
+};
+
 /** A test for each scenario whose name starts with the prefix. */
 export function eachScenario(prefix: string, body: (name: string, context: TestContext) => Promise<unknown>): void {
   const names = execFileSync(SCENARIOS, { encoding: 'utf8' })
     .split('\n')
-    .filter((name) => name.startsWith(prefix));
+    .filter((name) => name.startsWith(prefix) && !BEYOND_SANITIZER[SANITIZER]?.test(name));
   if (names.length === 0) throw new Error(`no scenario starts with ${prefix}`);
   test.concurrent.for(names)('%s', body);
 }

@@ -7,6 +7,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 #include "window/window.h"
 
@@ -46,7 +47,7 @@ static uint64_t random_below(uint64_t limit) {
 
 static bool strikes(enum fault fault) {
     if (!rarity[fault] || random_below(rarity[fault])) return false;
-    ++*count;
+    atomic_fetch_add_explicit(count, 1, memory_order_relaxed);
     return true;
 }
 
@@ -74,16 +75,27 @@ static struct request *before_operation(struct request *request) {
     return request;
 }
 
+// Relaxed too, or ThreadSanitizer would take it for the ordering that it is meant to check.
 static struct request *(*_Atomic real_done)(struct request *);
 
+// What the kernel did for the ring, audit.h cannot see either.
+static void audit_completion(__attribute__((unused)) struct request *request) {
+#ifdef sys_call
+    if (operation_of(request) == &op_read) audit_write(request->buffer, request->size_bytes);
+    if (operation_of(request) == &op_write) audit_read(request->buffer, request->size_bytes);
+    if (operation_of(request) == &op_statx) audit_write(request->buffer, sizeof(struct statx));
+#endif
+}
+
 static struct request *after_operation(struct request *request) {
+    audit_completion(request);
     // A call that fails half way, on either engine, leaves rubbish in its buffer.
     if (operation_of(request) == &op_read && strikes(FAILED)) {
         memset(request->buffer, '?', request->size_bytes);
         request->result = random_error(request);
     }
     if (strikes(REORDERED)) sys(nanosleep, &(struct timespec){.tv_nsec = (long)random_below(NS_PER_MS)}, NULL);
-    request = real_done(request);
+    request = atomic_load_explicit(&real_done, memory_order_relaxed)(request);
     return request ? before_operation(request) : NULL;
 }
 
@@ -93,7 +105,7 @@ void __real_engine_submit(struct engine *, struct request *);
 void __wrap_engine_submit(struct engine *engine, struct request *batch) {
     for (struct request *request = batch; request; request = request->next) {
         if (request->done == after_operation) continue;
-        real_done = request->done;
+        atomic_store_explicit(&real_done, request->done, memory_order_relaxed);
         before_operation(request)->done = after_operation;
     }
     __real_engine_submit(engine, batch);
