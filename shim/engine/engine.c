@@ -60,7 +60,7 @@ static void grow_descriptor_table(void) {
 
 // A batch thread keeps its share of the processor, but on waking does not take it from another at once.
 static void stop_preempting(void) {
-    if (sys(sched_getscheduler, 0) == SCHED_OTHER) sys(sched_setscheduler, 0, SCHED_BATCH, &(struct sched_param){0});
+    if (may_change_policy()) sys(sched_setscheduler, 0, SCHED_BATCH, &(struct sched_param){0});
 }
 
 // Lives on the stack of engine_start, until `finished` is posted.
@@ -91,6 +91,7 @@ int engine_start(const struct engine_options *options, struct engine **started) 
     if (!engine) return -ENOMEM;
     engine->private_descriptors = options->private_descriptors;
     pool_init(&engine->pool, options->limits);
+    engine->pool.sets_policy = !options->defers_to_caller && may_change_policy();
 
     struct launch launch = {.engine = engine, .options = options};
     sem_init(&launch.finished, 0, 0);

@@ -14,7 +14,8 @@ struct pool {
     struct pool_limits limits;
     unsigned threads; // including one that is starting
     unsigned idle;
-    bool recruiting; // a thread is being started or woken, and will look at the queue
+    bool recruiting;  // a thread is being started or woken, and will look at the queue
+    bool sets_policy; // workers choose their scheduling policy by the load
     bool has_unjoined;
     pthread_t unjoined; // the last thread to exit; each joins the one before it
 };
@@ -40,6 +41,9 @@ int start_helper(pthread_t *, void *(*main)(void *), void *argument);
 
 // Ends each request of a batch, and whatever follows from it, with -ECANCELED.
 void refuse_all(struct request *batch);
+
+// A scheduling policy that the user chose stays. And some seccomp filters kill a process that sets one.
+bool may_change_policy(void);
 
 void pool_init(struct pool *, struct pool_limits);
 void *pool_work(void *engine); // a worker's life; the first thread is counted by pool_init

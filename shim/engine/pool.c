@@ -4,8 +4,15 @@
 //
 // Only workers start workers, because a thread shares its creator's descriptor table. To that end
 // the last free worker starts a spare before it takes on a request.
+#include <sched.h>
+#include <sys/prctl.h>
+
 #include "base/sys.h"
 #include "engine/internal.h"
+
+enum { BULK_REQUESTS = 16 };
+
+bool may_change_policy(void) { return sys(prctl, PR_GET_SECCOMP) == 0 && sys(sched_getscheduler, 0) == SCHED_OTHER; }
 
 void pool_init(struct pool *pool, struct pool_limits limits) {
     *pool = (struct pool){.limits = limits, .threads = 1, .recruiting = true};
@@ -78,16 +85,27 @@ static void unlock_and_exit(struct pool *pool) {
     if (must_join) pthread_join(previous, NULL);
 }
 
+// A worker that wakes takes the processor from whoever has it, often the thread that uses the results.
+// Under SCHED_BATCH it waits its turn, which makes bulk work a tenth faster but a lone request slower.
+static int policy_for(const struct pool *pool, int policy) {
+    size_t requests = pool->queue.length + pool->threads - pool->idle;
+    if (!pool->sets_policy) return policy;
+    return requests >= BULK_REQUESTS ? SCHED_BATCH : requests <= 1 ? SCHED_OTHER : policy;
+}
+
 void *pool_work(void *argument) {
     struct engine *engine = argument;
     struct pool *pool = &engine->pool;
+    int policy = pool->sets_policy ? (int)sys(sched_getscheduler, 0) : SCHED_OTHER;
 
     pthread_mutex_lock(&pool->lock);
     pool->recruiting = false;
     while (pool->threads <= pool->limits.max_threads) {
         struct request *request = queue_pop(&pool->queue);
         if (request) {
+            int wanted = policy_for(pool, policy);
             unlock_and_recruit(engine);
+            if (wanted != policy) sys(sched_setscheduler, 0, policy = wanted, &(struct sched_param){0});
             carry_out(engine, request);
             pthread_mutex_lock(&pool->lock);
         } else if (engine->stopping || !await_work(pool)) {

@@ -2,10 +2,12 @@
 //
 //   engine-checks pool|ring NAME
 #include <fcntl.h>
+#include <sched.h>
 #include <semaphore.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 
@@ -162,13 +164,34 @@ static void check_stopping(void) {
     REQUIRE(running.result == 0 && queued.result == -ECANCELED);
 }
 
+static int64_t run_get_policy(struct request *request) { return (void)request, sys(sched_getscheduler, 0); }
+
+static void check_policy(void) {
+    static const struct operation op_get_policy = {run_get_policy, NULL};
+    int usual = sched_getscheduler(0), in_bulk = usual == SCHED_OTHER && !prctl(PR_GET_SECCOMP) ? SCHED_BATCH : usual;
+    options.limits.max_threads = 1;
+    start();
+    struct request bulk[WIDTH] = {0};
+    for (size_t i = 0; i < WIDTH; i++)
+        bulk[i] = (struct request){&op_get_policy, .done = announce, .next = i + 1 < WIDTH ? &bulk[i + 1] : NULL};
+    engine_submit(engine, bulk);
+    await(&finished, WIDTH);
+    REQUIRE(bulk[0].result == in_bulk);
+    REQUIRE(PERFORM(op_get_policy, .fd = -1) == usual);
+    REQUIRE(sched_getscheduler(0) == usual);
+}
+
 static const struct {
     const char *name;
     void (*run)(void);
 } CHECKS[] = {
-    {"operations", check_operations},      {"private-descriptors", check_private_descriptors},
-    {"grown-table", check_table_is_grown}, {"chains", check_chains},
-    {"widening", check_widening},          {"stopping", check_stopping},
+    {"operations", check_operations},
+    {"private-descriptors", check_private_descriptors},
+    {"grown-table", check_table_is_grown},
+    {"chains", check_chains},
+    {"widening", check_widening},
+    {"stopping", check_stopping},
+    {"policy", check_policy},
 };
 
 int main(int argc, char **argv) {

@@ -12,6 +12,7 @@ describe.for(['pool', 'ring'])('the engine with its %s', (kind) => {
     ['grown-table', 'grows its own descriptor table as far as the limit allows'],
     ['chains', 'follows chains of requests to their end'],
     ['widening', 'widens around blocked requests when its limit is raised'],
+    ['policy', 'schedules its workers as batch threads only while there is much to do'],
     ['stopping', 'finishes what has started and refuses the rest when it stops'],
   ])('%s: %s', ([check], { skip }) => {
     const run = spawnSync(packagePath('build/engine-checks'), [kind, check], { cwd: scratch(), encoding: 'utf8' });
