@@ -1,4 +1,4 @@
-import { definePlugin, open, stat, warm } from 'foreactor/plugin';
+import { definePlugin, mayLeave, open, stat, warm } from 'foreactor/plugin';
 
 export default definePlugin({
   id: 108,
@@ -6,6 +6,7 @@ export default definePlugin({
   description: 'warms the files that are named on the command line',
   on: 'start',
   graph(args: readonly string[]) {
+    mayLeave(); // as `grep -q` does, at its first match
     for (const path of args) {
       if (path.startsWith('-')) continue;
       stat(path);

@@ -80,6 +80,13 @@ export const largeFiles: Suite = {
       () => folder,
       () => ['cp', 'large', TARGET],
     );
+    // Only within one file system does cp get to use copy_file_range, and only `disk` can take a new file.
+    const row = 'cp by copy_file_range';
+    for (const storage of bench.storages(row, ['disk'])) {
+      const argv = ['sh', '-c', 'cp large copy && cksum copy'];
+      const timings = await withAndWithout(bench, bench.place(storage, folder), { argv });
+      bench.record({ row, storage, ...timings, atLeast: 1.3 });
+    }
   },
 };
 
