@@ -18,7 +18,7 @@ function walk(directory: Directory): void {
     lstat(directory, entry.name);
     if (entry.isSymlink) readlink(directory, entry.name);
   }
-  const byName = sorted(entries, 'name');
+  const byName = sorted(entries, 'path');
   for (const entry of byName) {
     if (entry.isFile) warm(openat(directory, entry.name, O_NOFOLLOW));
   }
@@ -32,7 +32,7 @@ export default definePlugin({
   name: 'rsync',
   description: 'builds the file list, and reads the files to send in order of name',
   programs: ['rsync'],
-  serve: true,
+  // It polls its pipes between files, after which nothing that was opened earlier may be served.
   on: 'list',
   graph: walk,
 });

@@ -56,6 +56,12 @@ static enum progress evaluate_levels(struct foreactor_strand *strand, foreactor_
     return strand->is_first ? give_number(result, directory->levels_below) : PARKED;
 }
 
+static enum order order_named(const char *name) {
+    if (!strcmp(name, "inode")) return BY_INODE;
+    if (!strcmp(name, "locale")) return BY_LOCALE;
+    return strcmp(name, "path") ? BY_NAME : BY_PATH;
+}
+
 static enum progress evaluate_sorted(foreactor_value *result, const foreactor_value *arguments) {
     struct listing *listing = object_as(&listing_class, arguments[0].owner);
     const char *order = text_of(arguments[1]);
@@ -63,8 +69,7 @@ static enum progress evaluate_sorted(foreactor_value *result, const foreactor_va
         foreactor_assign(result, arguments[0]);
         return DONE;
     }
-    enum order by = !strcmp(order, "inode") ? BY_INODE : !strcmp(order, "locale") ? BY_LOCALE : BY_NAME;
-    return give_object(result, listing_sorted(listing, by));
+    return give_object(result, listing_sorted(listing, order_named(order)));
 }
 
 // An element is a place in the listing's records: of an entry, or of a string.

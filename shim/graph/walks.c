@@ -11,6 +11,7 @@ enum {
     MISS_POINTS = 2,
     SEEK_AT_POINTS = 3,
     MISSES_PER_RETIREMENT = 64, // a run that the program has left for this long gives up its files
+    LONGEST_TURN = 8192,        // or this long, if it is one of two walks that take turns
     FRUITFUL_HITS = 4,
     PROVEN_HITS = 256,
     FREE_SEEKS = 12, // barren ones, after which they get rarer
@@ -53,6 +54,8 @@ static bool is_followed(const struct graph *graph, const struct act *act) {
     return act->kind != FOREACTOR_OPEN || !opens_for_writing(act->flags);
 }
 
+static bool is_step(const struct act *act) { return act->kind == FOREACTOR_OPEN && act->flags & O_PATH; }
+
 static bool is_in_place(const struct call *call, struct name *name) {
     const struct file *file = call->file;
     return file->parent ? same_identity(file->parent->identity, directory_of(name))
@@ -81,10 +84,19 @@ static bool repeats_last_name(const struct lane *lane, struct name *name) {
     return lane->graph->knows_program || same_identity(lane->seeking.last_directory, directory_of(name));
 }
 
+// Whether the program has been making a kind of call for this run that it does not for the current one.
+static bool plays_own_part(const struct run *run) {
+    const struct run *current = run->lane->runs;
+    for (unsigned site = 0; run != current && site < run->lane->graph->plugin->site_count; site++)
+        if (run->confidence[site] > 1 && current->confidence[site] <= 0) return true;
+    return false;
+}
+
 static void retire_idle_runs(struct lane *lane) {
     for (struct run *run = lane->runs, *next; run; run = next) {
         next = run->next;
-        if (run_is_over(run) || run->misses++ > MISSES_PER_RETIREMENT) lane_end_run(lane, run);
+        unsigned most_misses = plays_own_part(run) ? LONGEST_TURN : MISSES_PER_RETIREMENT;
+        if (run_is_over(run) || run->misses++ > most_misses) lane_end_run(lane, run);
     }
 }
 
@@ -123,12 +135,36 @@ static enum verdict offer_to(struct lane *lane, struct act *act) {
     return repeats && act->kind == FOREACTOR_STAT ? MATCHED : MISSED;
 }
 
+static struct call *find_next_directory(struct run *run, struct name *name) {
+    uint32_t hash = call_hash(FOREACTOR_OPEN, name->hash);
+    for (struct node *node = run->timeline.next; node != &run->timeline; node = node->next) {
+        if (node->is_strand) continue;
+        struct call *call = call_of(node);
+        bool opens_directory = call->kind == FOREACTOR_OPEN && call->flags & O_DIRECTORY;
+        if (opens_directory && call->hash == hash && is_in_place(call, name)) return call;
+        if (!opens_directory && run->confidence[call->site] > 0) break;
+    }
+    return NULL;
+}
+
+// A careful program resolves each path a step at a time, with O_PATH. Most steps repeat old ones, so
+// none is a miss. One counts only for a run that has nothing left to do before that directory.
+static enum verdict offer_step(struct lane *lane, struct act *act) {
+    struct name name = name_of(act);
+    for (struct run *run = lane->runs; run; run = run->next) {
+        struct call *call = find_next_directory(run, &name);
+        if (call) return follow(run, call, act);
+    }
+    return MISSED;
+}
+
 enum verdict walks_offer(struct act *act) {
     for (size_t i = 0; i < COUNT_OF(TRIGGERS); i++) {
         struct graph *graph = settings.on_event[TRIGGERS[i]];
         struct lane *lane = is_followed(graph, act) ? self.lanes->of_slot[graph->slot] : NULL;
         if (lane) lane_rest_if_idle(lane);
-        enum verdict verdict = lane && lane->runs ? offer_to(lane, act) : MISSED;
+        if (!lane || !lane->runs) continue;
+        enum verdict verdict = is_step(act) ? offer_step(lane, act) : offer_to(lane, act);
         if (!verdict) continue;
         graph_count_call(graph);
         return verdict;
@@ -218,7 +254,7 @@ static void seek(struct lane *lane, const struct act *act) {
 void walks_note_miss(const struct act *act) {
     for (size_t i = 0; i < COUNT_OF(TRIGGERS); i++) {
         struct graph *graph = settings.on_event[TRIGGERS[i]];
-        if (!is_followed(graph, act)) continue;
+        if (!is_followed(graph, act) || is_step(act)) continue;
         const char *last = last_name(act->path);
         if (!*last || !strcmp(last, ".") || !strcmp(last, "..")) return;
         if (!(TRIGGERS[i] == FOREACTOR_ON_LIST ? listed_contains(last) : is_an_argument(act->path))) continue;

@@ -68,9 +68,21 @@ struct listing *listing_of_strings(char *const *strings) {
     return listing;
 }
 
+// The byte at which two names differ, with a slash after that of a directory.
+static unsigned char path_byte(const struct dirent64 *entry, size_t at) {
+    return entry->d_name[at] || entry->d_type != DT_DIR ? (unsigned char)entry->d_name[at] : '/';
+}
+
+static bool path_comes_before(const struct dirent64 *a, const struct dirent64 *b) {
+    size_t at = 0;
+    while (a->d_name[at] && a->d_name[at] == b->d_name[at]) at++;
+    return path_byte(a, at) < path_byte(b, at);
+}
+
 static bool comes_before(const char *records, enum order order, uint32_t first, uint32_t second) {
     const struct dirent64 *a = record_at(records, first), *b = record_at(records, second);
     if (order == BY_INODE) return a->d_ino < b->d_ino;
+    if (order == BY_PATH) return path_comes_before(a, b);
     return (order == BY_LOCALE ? strcoll(a->d_name, b->d_name) : strcmp(a->d_name, b->d_name)) < 0;
 }
 

@@ -14,7 +14,7 @@ struct listing {
 
 extern const struct object_class listing_class;
 
-enum order { BY_NAME, BY_LOCALE, BY_INODE };
+enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE };
 
 // Reads to the end and rewinds, so that the descriptor is as if just opened. It blocks. Of a
 // directory too large to hold, it gives the start. NULL after an error.
