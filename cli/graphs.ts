@@ -79,11 +79,10 @@ async function namedPlugins(filesOrNames: readonly string[], program: string | u
     const { manifest, library } = await loadPlugin(pluginFile(source, '--plugin: '), program);
     const rival = byId.get(manifest.id);
     if (rival && rival.library !== library) {
-      throw new UsageError(
-        `--plugin: ${rival.source} and ${source} both have the id ${manifest.id}; change one of them, at ${rival.manifest.idPlace} or ${manifest.idPlace}`,
-      );
+      const remedy = `change one of them, at ${rival.manifest.idPlace} or ${manifest.idPlace}`;
+      throw new UsageError(`--plugin: ${rival.source} and ${source} both have the id ${manifest.id}; ${remedy}`);
     }
-    byId.set(manifest.id, { manifest, library: library, source });
+    byId.set(manifest.id, { manifest, library, source });
   }
   return [...byId.values()];
 }
@@ -106,9 +105,8 @@ export async function loadGraphs(
     else files.push(fileOrName);
   }
   const inherited = await inheritedPlugins(environment);
-  const byId = new Map(
-    [...inherited, ...(await namedPlugins(files, program))].map((plugin) => [plugin.manifest.id, plugin]),
-  );
+  const named = await namedPlugins(files, program);
+  const byId = new Map([...inherited, ...named].map((plugin) => [plugin.manifest.id, plugin]));
   const plugins = [...byId.values()];
   return {
     all: [

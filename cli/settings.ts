@@ -99,12 +99,8 @@ export async function resolveSettings(
   environment: Environment,
   program?: string,
 ): Promise<Settings> {
-  const {
-    all: graphs,
-    libraries,
-    inheritedLibraries,
-    widened,
-  } = await loadGraphs(options.plugin ?? [], environment, program);
+  const loaded = await loadGraphs(options.plugin ?? [], environment, program);
+  const { all: graphs, libraries, inheritedLibraries, widened } = loaded;
   const parse = (option: keyof Choices): Choice[] =>
     (options[option] ?? []).map((text) => parseChoice(option, text, graphs));
   const choices = { depth: parse('depth'), queue: parse('queue'), threads: parse('threads') };

@@ -98,8 +98,9 @@ async function compare(words: string[], options: ShimOptions & TimingOptions & {
   trial.announce(`${options.runs * 2} times, half of them plain`);
   let last = playRound(trial, 1);
   const { status, errors } = last.plain;
-  if (status !== 0)
+  if (status !== 0) {
     say(`the plain command exited with status ${status}\n${errors.split('\n', 5).join('\n')}`.trimEnd());
+  }
   const rounds = [last];
   while (rounds.length < options.runs) rounds.push((last = playRound(trial, rounds.length + 1)));
 

@@ -51,8 +51,9 @@ function outlook({ latencyMs, parallelGain }: StorageProfile): string {
 function examineStorage(directory: string): Rows {
   const heading = ['storage', `${directory} (${fileSystemOf(directory) ?? 'unknown file system'})`];
   const profile = profileStorage(directory);
-  if (!profile)
+  if (!profile) {
     return [heading, ['latency', 'not measured: there is no file here to read; choose a folder with --path']];
+  }
   const { latencyMs, usefulParallelism, parallelGain, direct } = profile;
   return [
     heading,

@@ -39,8 +39,9 @@ function create(path: string, { id }: { id: number }): void {
   if (!/^[a-z][\w-]*$/i.test(name)) {
     throw new UsageError(`'${name}' cannot name a plugin: start with a letter, and use letters, digits, - and _`);
   }
-  if (shippedNames().includes(name))
+  if (shippedNames().includes(name)) {
     throw new UsageError(`a plugin named '${name}' ships with foreactor; choose another name`);
+  }
   try {
     writeFileSync(file, template(id, name), { flag: 'wx' });
   } catch (error) {

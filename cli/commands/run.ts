@@ -7,7 +7,7 @@ import { addShimOptions, examples, launchingCommand } from '../options.js';
 import { checkWritable, report, say } from '../output.js';
 import { withScratch } from '../scratch.js';
 import type { ShimOptions } from '../settings.js';
-import { createStatsFile, formatStats, readStats } from '../stats.js';
+import { createStatsFile, formatStats, type GraphStats, readStats } from '../stats.js';
 import { prepareTarget, type Target } from '../target.js';
 import { convertTrace } from '../trace.js';
 
@@ -26,6 +26,11 @@ function tryToWrite(file: string, write: () => void): void {
   }
 }
 
+function reportStats(graphs: readonly GraphStats[], file: string): void {
+  if (file) tryToWrite(file, () => writeFileSync(file, `${JSON.stringify({ graphs }, null, 2)}\n`));
+  else report(formatStats(graphs));
+}
+
 /** A report needs a process that outlives the command and has a standard error of its own, so here we stay. */
 function runAndReport({ argv, graphs, environment }: Target, { stats, trace }: RunOptions, scratch: string): Ending {
   const counters = `${scratch}/stats`;
@@ -36,11 +41,7 @@ function runAndReport({ argv, graphs, environment }: Target, { stats, trace }: R
 
   const ending = supervise({ argv, environment: environment.with(changes) });
 
-  if (stats === '') report(formatStats(readStats(counters, graphs)));
-  if (stats)
-    tryToWrite(stats, () =>
-      writeFileSync(stats, `${JSON.stringify({ graphs: readStats(counters, graphs) }, null, 2)}\n`),
-    );
+  if (stats !== undefined) reportStats(readStats(counters, graphs), stats);
   if (trace) tryToWrite(trace, () => convertTrace(log, trace));
   return ending;
 }

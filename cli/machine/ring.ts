@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
+import { quoteForShell } from '../format.js';
 import { native } from '../native/index.js';
 import { packagePath } from '../paths.js';
-import { quoteForShell } from '../format.js';
 
 /** Why the shim cannot use io_uring here, if it cannot. */
 export function whyNoRing(): string | undefined {

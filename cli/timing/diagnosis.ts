@@ -15,8 +15,9 @@ export function whyIdle({ target, options }: Trial, { stats }: ShimRun): string 
   if (target.obstacle) return `${target.obstacle}.`;
   if (total(stats, 'seen') === 0) {
     const off = target.graphs.filter(({ id }) => target.environment.get(`DEPTH_${id}`) === '0');
-    if (off.length > 0)
+    if (off.length > 0) {
       return `No graph applied. A depth of 0 turns these off: ${off.map(({ name }) => name).join(', ')}.`;
+    }
     return "No graph applied to this command. 'foreactor list' shows the graphs, and 'foreactor new' starts one of your own.";
   }
   const remedy = options.cold

@@ -73,7 +73,7 @@ function summarise(name: string, samples: readonly Sample[]): Timing {
 export class Bench {
   readonly results: Result[] = [];
   readonly #cleanUps: (() => void)[] = [];
-  readonly #trees = new Map<number, string>();
+  readonly #trees = new Map<string, string>();
   readonly #places = new Map<string, Place>();
 
   constructor(
@@ -106,11 +106,12 @@ export class Bench {
     return folder;
   }
 
-  /** The tree of `--tree`, cut or repeated to a number of files if there is one. Only to be read. */
-  tree(files = this.options.files): string {
-    if (files === undefined) return this.options.tree;
-    const tree = this.#trees.get(files) ?? sizedTree(this.options.tree, files, this.folder());
-    this.#trees.set(files, tree);
+  /** A tree, by default that of `--tree`, cut or repeated to a number of files if there is one. Only to be read. */
+  tree(files = this.options.files, source = this.options.tree): string {
+    if (files === undefined) return source;
+    const key = `${files} ${source}`;
+    const tree = this.#trees.get(key) ?? sizedTree(source, files, this.folder());
+    this.#trees.set(key, tree);
     return tree;
   }
 
@@ -143,8 +144,9 @@ export class Bench {
       for (const { name, run, samples } of round % 2 ? entrants : entrants.toReversed()) {
         const sample = await run();
         samples.push(sample);
-        if (sample.wallMs > LONG_RUN_MS)
+        if (sample.wallMs > LONG_RUN_MS) {
           report(`  ${name}, run ${round} of ${rounds}: ${formatDuration(sample.wallMs)}`);
+        }
         await setImmediate(); // lets an interruption in
         if (sample.output === undefined) continue;
         first ??= { name, output: sample.output };

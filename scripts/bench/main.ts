@@ -62,8 +62,9 @@ async function benchmark(names: string[], options: Options): Promise<void> {
     results.push(...(await runSuite(suite, options)));
     if (options.json) writeFileSync(options.json, `${JSON.stringify({ machine, options, results }, null, 2)}\n`);
   }
-  if (results.length === 0 && !process.exitCode)
+  if (results.length === 0 && !process.exitCode) {
     throw new UsageError('nothing was measured: check --only and --storage');
+  }
   const verdicts = results.map(meetsTarget).filter((met) => met !== undefined);
   print(`${verdicts.filter(Boolean).length} of ${verdicts.length} targets met, on ${machine}.`);
 }

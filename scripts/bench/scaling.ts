@@ -23,7 +23,7 @@ function treeMaker(bench: Bench, sizeBytes: number): (fileCount: number, perDire
   };
 }
 
-/** A plain run on the mount could take an hour. On the tree behind it, it has the same output and needs as much memory. */
+/** A plain run on the mount could take an hour. Behind the mount it has the same output and needs as much memory. */
 function onNetAndBehindIt(
   bench: Bench,
   tree: string,
@@ -73,12 +73,8 @@ export const memory: Suite = {
         for (const [shape, perDirectory] of Object.entries(FILES_PER_DIRECTORY)) {
           const row = `${tool} of ${fileCount} files ${shape}`;
           for (const storage of bench.storages(row, ['net'])) {
-            const timings = await onNetAndBehindIt(
-              bench,
-              makeTree(fileCount, perDirectory),
-              { ...command, weigh: true },
-              1,
-            );
+            const tree = makeTree(fileCount, perDirectory);
+            const timings = await onNetAndBehindIt(bench, tree, { ...command, weigh: true }, 1);
             const { 'plain, cached': baseline, foreactor: subject } = timings;
             const figure = { name: 'extra memory', value: subject.peakMiB - baseline.peakMiB, unit: 'MiB' };
             bench.record({ row, storage, baseline, subject, figure, atMost: 64 });

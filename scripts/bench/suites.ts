@@ -5,11 +5,12 @@ import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
 import { rivals } from './rivals.js';
 import { memory, scaling } from './scaling.js';
-import { largeFiles, overhead, tools } from './tools.js';
+import { largeFiles, modules, overhead, tools } from './tools.js';
 
 /** In the order in which `make bench` runs them. */
 export const SUITES: readonly Suite[] = [
   tools,
+  modules,
   largeFiles,
   overhead,
   rivals,

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { packagePath } from '../../cli/paths.js';
 import { TARGET } from './command.js';
 import type { Bench, Suite } from './harness.js';
 import { relativeTime } from './results.js';
@@ -6,7 +7,8 @@ import { listFiles, writeRandomFile } from './trees.js';
 import { TREE_COMMANDS, type TreeCommand, withAndWithout } from './workloads.js';
 
 const COLD = ['net', 'disk', 'local'] as const;
-type Targets = Record<(typeof COLD)[number], number>;
+/** The least speed-up on each kind of storage that a row is timed on. */
+type Targets = Partial<Record<(typeof COLD)[number], number>>;
 
 const ATTRIBUTES: Targets = { net: 25, disk: 5, local: 1.2 };
 const CONTENTS: Targets = { net: 25, disk: 15, local: 1.8 };
@@ -24,22 +26,42 @@ const TARGETS: Record<TreeCommand, Targets> = {
   'python os.walk': WARM_ONLY,
 };
 
+/** Packages lie deep, and a few large files hold most of their bytes, which leaves less waiting to hide. */
+const MODULES_TARGETS = {
+  'du -s': { net: 12, disk: 3 },
+  'grep -r': { net: 10, disk: 8 },
+  'tar c': { net: 10, disk: 8 },
+  'cp -r': { net: 5, disk: 5 },
+} satisfies Partial<Record<TreeCommand, Targets>>;
+
 /** As many as fit one command line with room to spare. */
 const MOST_ARGUMENTS = 10_000;
 const LARGE_FILE_MIB = 128;
 /** Cached runs are short, and the difference that is looked for is small. */
 const CACHED_ROUNDS_FACTOR = 15;
 
-async function timeCold(
-  bench: Bench,
-  row: string,
-  targets: Targets,
-  directory: () => string,
-  argv: () => readonly string[],
-): Promise<void> {
+/** Setting a row up takes time, so it is done only for the rows that are selected. */
+type SetUp = () => { directory: string; argv: readonly string[] };
+
+async function timeCold(bench: Bench, row: string, targets: Targets, setUp: SetUp): Promise<void> {
   for (const storage of bench.storages(row, COLD)) {
-    const timings = await withAndWithout(bench, bench.place(storage, directory()), { argv: argv() });
-    bench.record({ row, storage, ...timings, atLeast: targets[storage] });
+    const atLeast = targets[storage];
+    if (atLeast === undefined) continue;
+    const { directory, argv } = setUp();
+    bench.record({
+      row,
+      storage,
+      ...(await withAndWithout(bench, bench.place(storage, directory), { argv })),
+      atLeast,
+    });
+  }
+}
+
+async function timeCached(bench: Bench, row: string, atMost: number, rounds: number, setUp: SetUp): Promise<void> {
+  for (const storage of bench.storages(row, ['cached'])) {
+    const { directory, argv } = setUp();
+    const { baseline, subject } = await withAndWithout(bench, bench.place(storage, directory), { argv }, { rounds });
+    bench.record({ row, storage, baseline, subject, figure: relativeTime(baseline, subject), atMost });
   }
 }
 
@@ -47,15 +69,27 @@ export const tools: Suite = {
   name: 'tools',
   description: 'stock tools on a cold tree',
   async run(bench) {
-    const tree = (): string => bench.tree();
     for (const [row, argv] of Object.entries(TREE_COMMANDS)) {
-      await timeCold(bench, row, TARGETS[row as TreeCommand], tree, () => argv);
+      await timeCold(bench, row, TARGETS[row as TreeCommand], () => ({ directory: bench.tree(), argv }));
     }
-    await timeCold(bench, 'sha256sum', WARM_ONLY, tree, () => [
-      'sha256sum',
-      '--',
-      ...listFiles(tree()).slice(0, MOST_ARGUMENTS),
-    ]);
+    await timeCold(bench, 'sha256sum', WARM_ONLY, () => {
+      const directory = bench.tree();
+      return { directory, argv: ['sha256sum', '--', ...listFiles(directory).slice(0, MOST_ARGUMENTS)] };
+    });
+  },
+};
+
+export const modules: Suite = {
+  name: 'modules',
+  description: "stock tools on this project's node_modules, cold and cached",
+  async run(bench) {
+    const { files, runs } = bench.options;
+    for (const [row, targets] of Object.entries(MODULES_TARGETS)) {
+      const argv = TREE_COMMANDS[row as TreeCommand];
+      const setUp: SetUp = () => ({ directory: bench.tree(files, packagePath('node_modules')), argv });
+      await timeCold(bench, row, targets, setUp);
+      await timeCached(bench, row, 1.05, runs * CACHED_ROUNDS_FACTOR, setUp);
+    }
   },
 };
 
@@ -63,30 +97,12 @@ export const largeFiles: Suite = {
   name: 'large',
   description: `dd and cp on a cold file of ${LARGE_FILE_MIB} MiB`,
   async run(bench) {
-    const folder = bench.folder();
-    writeRandomFile(join(folder, 'large'), LARGE_FILE_MIB);
+    const directory = bench.folder();
+    writeRandomFile(join(directory, 'large'), LARGE_FILE_MIB);
     const dd = ['dd', 'if=large', 'iflag=direct', 'bs=16k', 'status=none'];
-    await timeCold(
-      bench,
-      'dd iflag=direct',
-      { net: 10, disk: 10, local: 2 },
-      () => folder,
-      () => dd,
-    );
-    await timeCold(
-      bench,
-      'cp of a large file',
-      { net: 1.3, disk: 1.3, local: 1 },
-      () => folder,
-      () => ['cp', 'large', TARGET],
-    );
-    // Only within one file system does cp get to use copy_file_range, and only `disk` can take a new file.
-    const row = 'cp by copy_file_range';
-    for (const storage of bench.storages(row, ['disk'])) {
-      const argv = ['sh', '-c', 'cp large copy && cksum copy'];
-      const timings = await withAndWithout(bench, bench.place(storage, folder), { argv });
-      bench.record({ row, storage, ...timings, atLeast: 1.3 });
-    }
+    const cp = ['cp', 'large', TARGET];
+    await timeCold(bench, 'dd iflag=direct', { net: 10, disk: 10, local: 2 }, () => ({ directory, argv: dd }));
+    await timeCold(bench, 'cp of a large file', { net: 1.3, disk: 1.3, local: 1 }, () => ({ directory, argv: cp }));
   },
 };
 
@@ -94,19 +110,11 @@ export const overhead: Suite = {
   name: 'overhead',
   description: 'what the shim costs where it cannot help',
   async run(bench) {
-    const time = async (row: string, argv: readonly string[], atMost: number, rounds: number): Promise<void> => {
-      for (const storage of bench.storages(row, ['cached'])) {
-        const { baseline, subject } = await withAndWithout(
-          bench,
-          bench.place(storage, bench.tree()),
-          { argv },
-          { rounds },
-        );
-        bench.record({ row, storage, baseline, subject, figure: relativeTime(baseline, subject), atMost });
-      }
-    };
     const { runs } = bench.options;
-    for (const [row, argv] of Object.entries(TREE_COMMANDS)) await time(row, argv, 1.03, runs * CACHED_ROUNDS_FACTOR);
-    await time('sh starting 1000 processes', ['sh', '-c', 'for i in $(seq 1000); do /bin/true; done'], 1.2, runs * 3);
+    for (const [row, argv] of Object.entries(TREE_COMMANDS)) {
+      await timeCached(bench, row, 1.03, runs * CACHED_ROUNDS_FACTOR, () => ({ directory: bench.tree(), argv }));
+    }
+    const argv = ['sh', '-c', 'for i in $(seq 1000); do /bin/true; done'];
+    await timeCached(bench, 'sh starting 1000 processes', 1.2, runs * 3, () => ({ directory: bench.folder(), argv }));
   },
 };

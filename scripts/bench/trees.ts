@@ -39,12 +39,8 @@ export function uniformTree(folder: string, fileCount: number, perDirectory: num
   const contents = Buffer.alloc(sizeBytes, 'some text\n');
   const digits = String(Math.ceil(fileCount / perDirectory) - 1).length;
   for (let first = 0; first < fileCount; first += perDirectory) {
-    const directory = join(
-      folder,
-      ...String(first / perDirectory)
-        .padStart(digits, '0')
-        .split(''),
-    );
+    const number = String(first / perDirectory).padStart(digits, '0');
+    const directory = join(folder, ...number.split(''));
     mkdirSync(directory, { recursive: true });
     for (let n = first; n < Math.min(first + perDirectory, fileCount); n++) {
       writeFileSync(join(directory, `file-${n}`), contents);
