@@ -44,9 +44,9 @@ $(RING_STAMP):
 
 javascript: $(TYPESCRIPT) $(BUNDLE)
 
-# The flags undo what this would inherit from an outer `npm install --global` or `npm pack --dry-run`.
+# The two `=false` undo what this would inherit from an outer `npm install --global` or `npm pack --dry-run`.
 node_modules/.package-lock.json: package-lock.json
-	npm ci --ignore-scripts --include=dev --global=false --dry-run=false
+	npm ci --ignore-scripts --include=dev --global=false --dry-run=false --no-audit --no-fund --no-update-notifier
 	@touch $@
 
 # Compiling is also the type check.

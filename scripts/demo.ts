@@ -60,7 +60,7 @@ async function demo(): Promise<void> {
     bench.dispose();
   }
   print('\nEach pair of runs gave identical output. To try it on your own storage:\n');
-  print('  bin/foreactor compare --cold -- du -s DIR');
+  print('  bin/foreactor compare --cold -- grep -r main DIR');
 }
 
 runProgram(new Command('demo').action(demo));

@@ -55,12 +55,10 @@ function examineStorage(directory: string): Rows {
     return [heading, ['latency', 'not measured: there is no file here to read; choose a folder with --path']];
   }
   const { latencyMs, usefulParallelism, parallelGain, direct } = profile;
+  const caveat = direct ? '' : ', perhaps from the cache, since O_DIRECT is refused';
   return [
     heading,
-    [
-      'latency',
-      `${formatDuration(latencyMs)} for a 4 KiB read${direct ? '' : ', perhaps from the cache, since O_DIRECT is refused'}`,
-    ],
+    ['latency', `${formatDuration(latencyMs)} for a 4 KiB read${caveat}`],
     ['parallelism', `${usefulParallelism} at once; up to ${formatRatio(parallelGain)} the throughput of one at a time`],
     ['expect', outlook(profile)],
   ];

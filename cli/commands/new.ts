@@ -49,9 +49,8 @@ function create(path: string, { id }: { id: number }): void {
       hasCode(error, 'EEXIST') ? `${file} exists already` : `cannot write ${file}: ${causeOf(error)}`,
     );
   }
-  say(
-    `wrote ${file}; try it with: foreactor run --plugin ${quoteForShell(file)} --depth ${name}=16 --stats -- du -s .`,
-  );
+  const trial = `foreactor run --plugin ${quoteForShell(file)} --depth ${name}=16 --stats -- du -s .`;
+  say(`wrote ${file}; try it with: ${trial}`);
 }
 
 export default function newCommand(): Command {

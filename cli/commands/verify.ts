@@ -49,9 +49,8 @@ function judge({ id, name, wraps }: Manifest, findings: readonly Finding[]): boo
   if (difference) {
     report(formatDifference(name, difference));
   } else if (own.length === 0) {
-    say(
-      `${name} never ran: no call of ${wraps[0]} came through it. For a call inside one binary, relink with 'foreactor build --wrap'`,
-    );
+    const remedy = "For a call inside one binary, relink with 'foreactor build --wrap'";
+    say(`${name} never ran: no call of ${wraps[0]} came through it. ${remedy}`);
   } else if (calls === 0 && ranges > 0) {
     say(`${name} holds: it only warms, ${count(ranges, 'range')} in ${count(own.length, 'run')} of its graph`);
   } else if (calls === 0) {

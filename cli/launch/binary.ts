@@ -7,7 +7,7 @@ import type { Environment } from './environment.js';
 export interface Obstacle {
   /** Completes "PATH ...". */
   readonly reason: string;
-  /** Whether preloading would break the program. If not, it stays on, for the sake of the programs that this one starts. */
+  /** Whether preloading would break the program. If not, it stays on, for the programs that this one starts. */
   readonly forbidsPreloading: boolean;
 }
 

@@ -18,7 +18,7 @@ export function whyIdle({ target, options }: Trial, { stats }: ShimRun): string 
     if (off.length > 0) {
       return `No graph applied. A depth of 0 turns these off: ${off.map(({ name }) => name).join(', ')}.`;
     }
-    return "No graph applied to this command. 'foreactor list' shows the graphs, and 'foreactor new' starts one of your own.";
+    return "No graph applied to this command. 'foreactor list' shows the graphs, and 'foreactor new' starts another.";
   }
   const remedy = options.cold
     ? 'It may be in memory, or in a cache that --cold cannot drop.'
@@ -35,5 +35,6 @@ export function whyNoGain(trial: Trial, run: ShimRun, plain: { wallMs: number; c
   if (total(run.stats, 'wasted') > total(run.stats, 'preIssued') / 2) {
     return "Most early calls were wasted, so the graph does not fit this command. 'foreactor run --trace' shows them.";
   }
-  return "Calls were issued early, but the command waits for something else, or the storage is no faster in parallel. 'foreactor doctor --path DIR' measures that.";
+  const cause = 'the command waits for something else, or the storage is no faster in parallel';
+  return `Calls were issued early, but ${cause}. 'foreactor doctor --path DIR' measures that.`;
 }

@@ -66,9 +66,8 @@ export class Trial {
     const named = this.target.argv.slice(1).filter((word) => existsSync(word));
     const paths = named.length > 0 ? named : [Buffer.from('.')];
     if (!this.#toldOfEviction) {
-      say(
-        `--cold: only root can drop the kernel's caches; dropping the contents of ${formatCommand(paths)} instead, which leaves names and attributes cached`,
-      );
+      const instead = `dropping the contents of ${formatCommand(paths)} instead`;
+      say(`--cold: only root can drop the kernel's caches; ${instead}, which leaves names and attributes cached`);
     }
     this.#toldOfEviction = true;
     evictContents(paths);

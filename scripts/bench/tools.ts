@@ -44,9 +44,9 @@ const CACHED_ROUNDS_FACTOR = 15;
 type SetUp = () => { directory: string; argv: readonly string[] };
 
 async function timeCold(bench: Bench, row: string, targets: Targets, setUp: SetUp): Promise<void> {
-  for (const storage of bench.storages(row, COLD)) {
+  const offered = COLD.filter((storage) => storage in targets);
+  for (const storage of bench.storages(row, offered)) {
     const atLeast = targets[storage];
-    if (atLeast === undefined) continue;
     const { directory, argv } = setUp();
     bench.record({
       row,
@@ -103,6 +103,9 @@ export const largeFiles: Suite = {
     const cp = ['cp', 'large', TARGET];
     await timeCold(bench, 'dd iflag=direct', { net: 10, disk: 10, local: 2 }, () => ({ directory, argv: dd }));
     await timeCold(bench, 'cp of a large file', { net: 1.3, disk: 1.3, local: 1 }, () => ({ directory, argv: cp }));
+    // Only within one file system does cp get to use copy_file_range, and only `disk` can take a new file.
+    const cpBeside = ['sh', '-c', 'cp large copy && cksum copy'];
+    await timeCold(bench, 'cp by copy_file_range', { disk: 1.3 }, () => ({ directory, argv: cpBeside }));
   },
 };
 
