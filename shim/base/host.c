@@ -10,6 +10,7 @@
 enum { SMALLEST_PAGE_BYTES = 4096, KERNEL_SIGSET_BYTES = 8 };
 
 static long process_id;
+static __thread long thread_id __attribute__((tls_model("initial-exec")));
 
 // A page that the kernel clears in the child of any fork. It spares asking for the process's id at every call.
 static atomic_bool *_Atomic unforked;
@@ -24,6 +25,7 @@ static void map_unforked(void) {
 
 void host_adopt(void) {
     process_id = sys(getpid, 0);
+    thread_id = 0;
     if (unforked) *unforked = true;
 }
 
@@ -59,15 +61,21 @@ bool host_can_read_path(const char *path) {
     return false;
 }
 
-// By thread id, because the process's id names no memory once the main thread has exited.
+// The process's id names no memory once the main thread has exited. A child that we were not told of has
+// inherited the id that is kept here, and must not reach into its parent.
+static long owner_of_memory(void) {
+    if (!host_is_this_process()) return sys(gettid, 0);
+    return thread_id ? thread_id : (thread_id = sys(gettid, 0));
+}
+
 bool host_read(void *target, uintptr_t address, size_t size_bytes) {
     struct iovec ours = {target, size_bytes}, theirs = {(void *)address, size_bytes};
-    return sys(process_vm_readv, sys(gettid, 0), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
+    return sys(process_vm_readv, owner_of_memory(), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
 }
 
 bool host_write(void *address, const void *source, size_t size_bytes) {
     struct iovec ours = {(void *)source, size_bytes}, theirs = {address, size_bytes};
-    return sys(process_vm_writev, sys(gettid, 0), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
+    return sys(process_vm_writev, owner_of_memory(), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
 }
 
 bool host_may_be_in_handler(void) {

@@ -54,7 +54,9 @@ static void conclude(struct observation *seen) {
     struct act *act = &seen->act;
     if (!settings.on) return;
     if (act->kind == FOREACTOR_WRITE) note_output(act->fd);
-    if (act->kind == FOREACTOR_READ && seen->verdict != SERVED) note_input(act->fd);
+    // What has an offset is no pipe, socket or terminal.
+    bool has_offset = act->offset_bytes != AT_POSITION && !act->at_position;
+    if (act->kind == FOREACTOR_READ && seen->verdict != SERVED && !has_offset) note_input(act->fd);
 
     // If a signal handler has made calls meanwhile, the match may be gone.
     bool concludes_match = seen->match.call && seen->visit == self.visits;

@@ -5,7 +5,7 @@
 #include "window/stats.h"
 #include "window/trace.h"
 
-enum { FIRST_BUILTIN_ID = 100 };
+enum { FIRST_BUILTIN_ID = 100, DEFAULT_RING_ENTRIES = 256 };
 
 static struct graph graphs[MAX_GRAPHS];
 static atomic_uint graph_count;
@@ -79,6 +79,14 @@ static bool can_load(const struct foreactor_plugin *plugin) {
     return false;
 }
 
+// The ring takes reads and writes by the batch, where the pool wakes a thread for each.
+static void choose_engine(struct graph *graph) {
+    struct crew *crew = &graph->crew;
+    bool transfers = graph_predicts(graph, FOREACTOR_READ) || graph_predicts(graph, FOREACTOR_WRITE);
+    if (graph_wraps(graph) && graph->serves && transfers && !crew->threads && !crew->ring_entries)
+        crew->ring_entries = DEFAULT_RING_ENTRIES;
+}
+
 EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
     start_once();
     if (!settings.on || !can_load(plugin)) return;
@@ -92,6 +100,7 @@ EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
     graph->knows_program = names_this_program(plugin);
     graph->serves = plugin->serve && settings.serving != SERVE_NO && (graph->knows_program || !plugin->programs[0]);
     graph->crew.wants_mailbox = graph->serves && graph_predicts(graph, FOREACTOR_OPEN);
+    choose_engine(graph);
     graph->disabled = graph->fixed_depth == 0;
     graph_count++;
 

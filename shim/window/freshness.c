@@ -9,6 +9,7 @@ static atomic_uint changes[CHANGE_COUNTERS];
 static _Atomic int64_t watching_input_until_ns;
 static atomic_bool watching_output;
 static atomic_int served_fd = -1;
+static atomic_uint descriptor_changes;
 
 struct stamp stamp_now(void) {
     int64_t time_ns = now_ns(), until_ns = watching_input_until_ns;
@@ -35,8 +36,23 @@ void note_served_file(int fd) { served_fd = fd; }
 
 bool is_served_file(int fd) { return fd >= 0 && fd == served_fd; }
 
-void forget_served_file(void) {
+void note_descriptor_change(void) {
     if (served_fd >= 0) served_fd = -1;
+    if (watching_input_until_ns) descriptor_changes++;
+}
+
+long flags_of_descriptor(int fd) {
+    static __thread struct {
+        int fd;
+        unsigned descriptor_changes;
+        int64_t until_ns;
+        long flags;
+    } last __attribute__((tls_model("initial-exec")));
+    int64_t time_ns = now_ns();
+    unsigned changes_now = descriptor_changes;
+    if (last.fd != fd || last.descriptor_changes != changes_now || time_ns > last.until_ns)
+        last = (__typeof__(last)){fd, changes_now, time_ns + NS_PER_MS, sys(fcntl, fd, F_GETFL)};
+    return last.flags;
 }
 
 // Files of the kernel's own making, such as an eventfd or an inotify queue, let lseek succeed and stay at 0.

@@ -22,7 +22,10 @@ void note_input(int fd);
 // The descriptor that was served last is known to be none of those, until the program closes or replaces any.
 void note_served_file(int fd);
 bool is_served_file(int fd);
-void forget_served_file(void);
+// Before a close or a dup2, and after a change of flags.
+void note_descriptor_change(void);
+// F_GETFL, remembered until such a change, and for a millisecond at most. Only for use while a stamp is fresh.
+long flags_of_descriptor(int fd);
 
 // Files share these counters by hash, so a clash costs speed and nothing else.
 enum { CHANGE_COUNTERS = 61 };

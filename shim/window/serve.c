@@ -79,7 +79,7 @@ static bool was_quiet_at(const struct statx *status, struct stamp stamp) {
 static bool is_same_open_file(const struct call *call, int fd) {
     const struct file *file = call->file;
     struct statx status = {0};
-    long flags = sys(fcntl, fd, F_GETFL);
+    long flags = call->pinned ? sys(fcntl, fd, F_GETFL) : flags_of_descriptor(fd);
     if (flags < 0 || flags & O_PATH || (flags & O_ACCMODE) == O_WRONLY || (flags ^ file->open_flags) & O_DIRECT)
         return false;
     if (!peek_status(fd, "", &status) || !same_identity(identity_of(&status), file->identity)) return false;
@@ -87,6 +87,12 @@ static bool is_same_open_file(const struct call *call, int fd) {
     // A program that can write may do so through a ring of its own, as databases do.
     if ((flags & O_ACCMODE) == O_RDWR && !call->pinned && !was_quiet_at(&status, call->stamp)) return false;
     return file_is_idle(file) && is_unchanged(&file->errand.status, &status);
+}
+
+static bool fill_buffer(const struct act *act, const void *bytes) {
+    if (!act->buffer_is_live) return host_write(act->buffer, bytes, act->size_bytes);
+    memcpy(act->buffer, bytes, act->size_bytes);
+    return true;
 }
 
 // Another thread or process may share the position, and have moved it since we looked.
@@ -107,8 +113,8 @@ static bool serve_read(struct call *call, struct act *act, unsigned version) {
     if (direct && (uintptr_t)act->buffer % SECTOR_BYTES) return false;
     if (!call->pinned && !(direct && call->version == version && stamp_is_fresh(call->stamp))) return false;
     act->result = (int64_t)act->size_bytes;
-    return is_same_open_file(call, act->fd) &&
-           host_write(act->buffer, call->data->bytes + skipped_bytes, act->size_bytes) && advance_position(act);
+    return is_same_open_file(call, act->fd) && fill_buffer(act, call->data->bytes + skipped_bytes) &&
+           advance_position(act);
 }
 
 // A side effect that failed did nothing, so the program's own call can fail for itself. The
