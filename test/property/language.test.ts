@@ -50,7 +50,7 @@ async function checkPlugin(root: string, source: string, valueLists: number[][])
   const found = readFileSync(verdicts, 'utf8').trimEnd().split('\n');
   runs.forEach(({ which, values, calls }, index) => {
     const line = Number(found[index]?.split('\t')[3]);
-    const place = `main${which} with ${values.join()}: ${source.split('\n')[line - 1] ?? ''}`;
+    const place = `${found[index]} in main${which} with ${values.join()}: ${source.split('\n')[line - 1] ?? ''}`;
     expect(found[index], place).toBe(`ok\t${ID}\t${calls.length}\t0`);
   });
 

@@ -38,6 +38,7 @@ function makeSdk(folder: string, calls: string[]) {
     const { buffer } = new Uint8Array(size);
     return { buffer, size: fs.readSync(file.fd, new Uint8Array(buffer), 0, size, offset) };
   };
+  let openFiles = 0;
   return {
     SEEK_SET: 0,
     definePlugin: (plugin) => plugin,
@@ -48,12 +49,12 @@ function makeSdk(folder: string, calls: string[]) {
     lstat: (path) => describeStatus(onPath('lstat', fs.lstatSync)(path)),
     readlink: (path) => ({ ok: onPath('readlink', fs.readlinkSync)(path) !== undefined }),
     fstat: (file) => (note('fstat', file), describeStatus(fs.fstatSync(file.fd))),
-    close: (file) => (note('close', file), fs.closeSync(file.fd)),
+    close: (file) => (note('close', file), openFiles--, fs.closeSync(file.fd)),
     lseek: (file, offset) => (note('lseek', file, '-', offset), (file.position = offset), { offset }),
     pread: (file, size, offset) => (note('pread', file, '-', size, offset), readAt(file, size, offset)),
     open(path) {
       const fd = onPath('open', (place) => fs.openSync(place, 'r'))(path);
-      return { ok: fd !== undefined, fd, place: 1, position: 0 };
+      return { ok: fd !== undefined, fd, place: fd === undefined ? 0 : ++openFiles, position: 0 };
     },
     read(file, size) {
       note('read', file, '-', size);

@@ -9,12 +9,19 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { VALUES = 8, MOST_BYTES = 8 };
+enum { VALUES = 8, MOST_BYTES = 8, MOST_FILES = 64 };
 
 struct call {
     char verb[16], text[256];
     int file, a, b;
 };
+
+// Files are closed in the reverse of the order in which they were opened.
+static int first_free(const int *files) {
+    int place = 1;
+    while (place < MOST_FILES - 1 && files[place] > 0) place++;
+    return place;
+}
 
 static long make(const struct call *call, int *files, unsigned char *bytes) {
     struct stat status;
@@ -24,8 +31,8 @@ static long make(const struct call *call, int *files, unsigned char *bytes) {
     if (IS("lstat")) return lstat(call->text, &status) ?: status.st_size;
     if (IS("fstat")) return fstat(fd, &status) ?: status.st_size;
     if (IS("readlink")) return readlink(call->text, (char *)bytes, MOST_BYTES);
-    if (IS("open")) return files[1] = open(call->text, O_RDONLY);
-    if (IS("close")) return close(fd);
+    if (IS("open")) return files[first_free(files)] = open(call->text, O_RDONLY);
+    if (IS("close")) return files[call->file] = -1, close(fd);
     if (IS("lseek")) return lseek(fd, call->a, SEEK_SET);
     if (IS("read")) return read(fd, bytes, call->a);
     if (IS("pread")) return pread(fd, bytes, call->a, call->b);
@@ -37,7 +44,7 @@ static long make(const struct call *call, int *files, unsigned char *bytes) {
 // The plugin takes the first three parameters.
 void replay(int which, int fd, const int *values, const struct call *calls, int count) {
     (void)which, (void)values;
-    int files[2] = {fd, -1};
+    int files[MOST_FILES] = {fd};
     for (const struct call *call = calls; call < calls + count; call++) {
         unsigned char bytes[MOST_BYTES] = {0};
         errno = 0;
