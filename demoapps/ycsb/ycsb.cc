@@ -7,17 +7,21 @@
 #include <thread>
 #include <vector>
 
+#include "evict.h"
 #include "keys.h"
 
 namespace {
 
-constexpr char SYNOPSIS[] = "[--bloom] [--small-tables] COMMAND\n"
-                            "  load NEW_DATABASE RECORDS\n"
-                            "  run [--uniform] DATABASE RECORDS MIX OPERATIONS [THREADS]\n"
-                            "RECORDS is the same for both. MIX is a letter from a to f. Keys are Zipfian by default.";
+constexpr char SYNOPSIS[] =
+    "[--bloom] [--small-tables] COMMAND\n"
+    "  load NEW_DATABASE RECORDS\n"
+    "  run [--uniform] [--cold] DATABASE RECORDS MIX OPERATIONS [THREADS]\n"
+    "RECORDS is the same for both. MIX is a letter from a to f. Keys are Zipfian by default.\n"
+    "--cold keeps emptying the page cache of tables, as if the database were far larger than memory.";
 
 constexpr size_t VALUE_BYTES = 1000;
 constexpr uint64_t LONGEST_SCAN = 100;
+constexpr uint64_t OPERATIONS_PER_EVICTION = 100;
 
 enum class Operation { READ, UPDATE, INSERT, SCAN, READ_MODIFY_WRITE };
 
@@ -60,7 +64,7 @@ std::string random_value(Random &random) {
 struct Workload {
     const Mix &mix;
     uint64_t records, operations;
-    bool uniform;
+    bool uniform, cold;
     Zipfian zipfian;
 };
 
@@ -72,8 +76,10 @@ public:
 
     uint64_t run() {
         const Mix &mix = workload_.mix;
-        for (uint64_t i = 0; i < workload_.operations; i++)
+        for (uint64_t i = 0; i < workload_.operations; i++) {
+            if (workload_.cold && i % OPERATIONS_PER_EVICTION == 0) evict_tables();
             perform(random_.below(100) < mix.other_percent ? mix.other : mix.usual);
+        }
         return checksum_;
     }
 
@@ -159,7 +165,7 @@ int main(int argc, char **argv) {
     std::unique_ptr<const leveldb::FilterPolicy> bloom(leveldb::NewBloomFilterPolicy(10));
     if (take_option(&argc, argv, "--bloom")) options.filter_policy = bloom.get();
     if (take_option(&argc, argv, "--small-tables")) options.write_buffer_size = 256 << 10;
-    bool uniform = take_option(&argc, argv, "--uniform");
+    bool uniform = take_option(&argc, argv, "--uniform"), cold = take_option(&argc, argv, "--cold");
     if (argc < 4) usage(SYNOPSIS);
     std::string command = argv[1];
     uint64_t records = parse_number("RECORDS", argv[3], 1, UINT32_MAX);
@@ -167,8 +173,8 @@ int main(int argc, char **argv) {
     if (command == "load" && argc == 4) {
         load(options, argv[2], records);
     } else if (command == "run" && (argc == 6 || argc == 7)) {
-        Workload workload{find_mix(argv[4]), records, parse_number("OPERATIONS", argv[5], 0, UINT32_MAX), uniform,
-                          Zipfian(records)};
+        Workload workload{find_mix(argv[4]), records, parse_number("OPERATIONS", argv[5], 0, UINT32_MAX),
+                          uniform,           cold,    Zipfian(records)};
         size_t threads = argc == 7 ? parse_number("THREADS", argv[6], 1, 256) : 1;
         if (threads > 1 && workload.mix.other_percent > 0)
             errx(EXIT_USAGE, "THREADS: only mix c gives the same result on several threads every time");

@@ -125,10 +125,14 @@ export const btree: Suite = {
 
 const LEVELDB_RECORDS = '400000';
 
-/** Mix c of YCSB is nothing but Gets. */
-const LEVELDB_ROWS: { row: string; storage: Storage; gets: number; flags: string[] }[] = [
-  { row: 'Get uniform', storage: 'disk', gets: 2000, flags: ['--uniform'] },
-  { row: 'Get Zipfian', storage: 'disk', gets: 2000, flags: [] },
+/**
+ * Mix c of YCSB is nothing but Gets. Left alone, the kernel reads this whole database within a few hundred of them, so
+ * the data is cold only while the client keeps evicting it. The row that does not do so shows the start of a program.
+ */
+const LEVELDB_ROWS: { row: string; storage: Storage; gets: number; flags: string[]; atLeast?: number }[] = [
+  { row: 'Get cold uniform', storage: 'disk', gets: 4000, flags: ['--cold', '--uniform'], atLeast: 1.6 },
+  { row: 'Get cold Zipfian', storage: 'disk', gets: 4000, flags: ['--cold'], atLeast: 1.6 },
+  { row: 'Get warming up', storage: 'disk', gets: 2000, flags: [] },
   { row: 'Get Zipfian', storage: 'cached', gets: 300_000, flags: [] },
 ];
 
@@ -147,13 +151,13 @@ export const leveldb: Suite = {
       cpSync(original, directory, { recursive: true });
       execFileSync('sync', ['--file-system', directory]);
     };
-    for (const { row, storage, gets, flags } of rows) {
+    for (const { row, storage, gets, flags, atLeast } of rows) {
       const isCached = storage === 'cached';
       const place = bench.place(storage, isCached ? bench.folder() : original);
       const argv = [demo('ycsb'), 'run', ...flags, 'db', LEVELDB_RECORDS, 'c', String(gets)];
       const variants = plainAndPlugged(bench, place, argv, 'leveldb', isCached ? { before: restore } : {});
       const { plain, foreactor } = await bench.alternate(variants);
-      const target = isCached ? { figure: relativeTime(plain, foreactor), atMost: 1.05 } : { atLeast: 1.6 };
+      const target = isCached ? { figure: relativeTime(plain, foreactor), atMost: 1.05 } : { atLeast };
       bench.record({ row, storage, baseline: plain, subject: foreactor, ...target });
     }
   },

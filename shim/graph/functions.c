@@ -6,7 +6,8 @@
 #include "graph/verify.h"
 #include "window/trace.h"
 
-enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 64, QUICK_ENTRIES_PER_SKIP = 8, ONE_STACK_BYTES = 128 << 10 };
+enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 64, QUICK_ENTRIES_PER_SKIP = 8, MOST_BARREN_ENTRIES = 64 };
+enum { ONE_STACK_BYTES = 128 << 10, BRIEF_ADVICE_BYTES = 128 << 10 };
 
 // An entry that lasts longer than this is never skipped: the next one may have much to gain.
 static const int64_t QUICK_ENTRY_NS = 200 * NS_PER_US;
@@ -93,13 +94,31 @@ static bool fits_inside(struct run *run) {
     return true;
 }
 
+// A fault that beats the advice reads megabytes around its page. Giving advice does not wait for the storage.
+static void await_mapping_advice(struct run *run) {
+    for (struct node *node = run->timeline.next; node != &run->timeline && !node->is_strand; node = node->next) {
+        struct call *call = call_of(node);
+        if (call->kind != FOREACTOR_WARM_MAPPING || call->size_bytes > BRIEF_ADVICE_BYTES) return;
+        window_await(&run->lane->window, &call->job, PATIENCE_NS);
+    }
+}
+
 // Only a pump issues calls, and the function may compute for long before its first call brings the next one.
 static void get_going(struct run *run) {
     run_pump(run);
+    await_mapping_advice(run);
     if (run_is_over(run) || run->timeline.next->is_strand) return;
     struct call *first = call_of(run->timeline.next);
     struct job *opening = first->issued || first->is_named ? NULL : call_job(first);
     if (opening && window_await(&run->lane->window, opening, PATIENCE_NS)) run_pump(run);
+}
+
+// Depth control judges by the calls that are issued, and so never hears of a graph that has stopped predicting any.
+static void rest_if_barren(struct lane *lane, bool is_barren) {
+    lane->barren_entries = is_barren ? lane->barren_entries + 1 : 0;
+    if (lane->barren_entries < MOST_BARREN_ENTRIES || lane->depth.is_fixed) return;
+    lane->barren_entries = lane->depth.calls = 0;
+    self.pace.score = 0;
 }
 
 static void start_run(struct lane *lane, const void *frame, const uint64_t *words) {
@@ -119,6 +138,7 @@ static void start_run(struct lane *lane, const void *frame, const uint64_t *word
     run->next = self.functions;
     self.functions = run;
     get_going(run);
+    if (awake) rest_if_barren(lane, run_is_over(run));
 }
 
 EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments) {

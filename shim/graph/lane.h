@@ -49,6 +49,7 @@ struct lane {
     struct listing *arguments;
     bool has_opened_files, must_not_open_files;
     unsigned entries_to_skip, quick_entries; // of a dormant function graph
+    unsigned barren_entries;                 // in a row, of one that is awake
     struct seeking seeking;
     struct stream streams[MAX_STREAMS];
     struct habit habits[]; // for each site

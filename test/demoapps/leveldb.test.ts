@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync, statfsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -11,6 +11,9 @@ import { demo, DEPTHS } from './support.js';
 
 const YCSB = demo('ycsb');
 const RECORDS = '6000';
+const TMPFS = 0x01021994;
+/** The plugin leaves cached tables alone. */
+const canEvict = statfsSync(tmpdir()).type !== TMPFS;
 let folder: string;
 
 beforeAll(async () => {
@@ -23,11 +26,12 @@ afterAll(() => rmSync(folder, { recursive: true }));
 function withDatabase(): string {
   const cwd = scratchFolder();
   cpSync(join(folder, 'db'), join(cwd, 'db'), { recursive: true });
+  execFileSync('sh', ['-c', 'sync db/*'], { cwd }); // only clean pages can be evicted
   return cwd;
 }
 
 async function expectSameAtEveryDepth(mix: string[], depths: number[], fetchesEarly: boolean): Promise<void> {
-  const command = [YCSB, '--small-tables', 'run', 'db', RECORDS, ...mix];
+  const command = [YCSB, '--small-tables', 'run', '--cold', 'db', RECORDS, ...mix];
   const options = { graphs: [110], plugins: [join(folder, 'leveldb.so')], cwd: withDatabase };
   const plain = await run('plain', command, options);
   expect(plain.stdout).toMatch(/^checksum/);
@@ -35,17 +39,17 @@ async function expectSameAtEveryDepth(mix: string[], depths: number[], fetchesEa
     for (const engine of ENGINES) {
       const result = await run(engine, command, { ...options, depth });
       expect(outcome(result), `on the ${engine} at depth ${depth}`).toEqual(outcome(plain));
-      expect(result.counters.preIssued > 0).toBe(fetchesEarly && depth > 0);
+      if (canEvict) expect(result.counters.preIssued > 0).toBe(fetchesEarly && depth > 0);
     }
   }
 }
 
 // Mix e only scans, and makes no Get.
 test.for([...'abcdef'])('mix %s is the same at every depth', (mix) =>
-  expectSameAtEveryDepth([mix, '2000'], DEPTHS, mix !== 'e'),
+  expectSameAtEveryDepth([mix, '500'], DEPTHS, mix !== 'e'),
 );
 
-test('many threads get the same', () => expectSameAtEveryDepth(['c', '2000', '8'], [64], true));
+test('many threads get the same', () => expectSameAtEveryDepth(['c', '500', '8'], [64], true));
 
 test('--plugin leveldb passes verify', () => {
   const command = [YCSB, 'run', 'db', RECORDS, 'c', '500'];
