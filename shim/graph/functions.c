@@ -6,7 +6,8 @@
 #include "graph/verify.h"
 #include "window/trace.h"
 
-enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 64, QUICK_ENTRIES_PER_SKIP = 8, MOST_BARREN_ENTRIES = 64 };
+enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 256, QUICK_ENTRIES_PER_SKIP = 8 };
+enum { MOST_BARREN_ENTRIES = 64, BARREN_WEIGHT = 64 };
 enum { ONE_STACK_BYTES = 128 << 10, BRIEF_ADVICE_BYTES = 128 << 10 };
 
 // An entry that lasts longer than this is never skipped: the next one may have much to gain.
@@ -134,7 +135,8 @@ static void start_run(struct lane *lane, const void *frame, const uint64_t *word
     if (!run) return;
     if (!fits_inside(run)) return run_end(run);
     run->frame = frame;
-    run->entry_ns = awake ? 0 : now_ns();
+    run->entry_ns = now_ns();
+    run->began_dormant = !awake;
     run->next = self.functions;
     self.functions = run;
     get_going(run);
@@ -160,10 +162,19 @@ EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *argu
 static void note_dormant_entry(struct run *run) {
     struct lane *lane = run->lane;
     if (!run->matched_calls) pace_end(&self.pace, run->entry_ns, -1);
-    bool quick = !self.pace.score && now_ns() - run->entry_ns < QUICK_ENTRY_NS && !verifying();
-    lane->quick_entries =
-        quick ? MIN(lane->quick_entries + 1, (unsigned)MAX_SKIPPED_ENTRIES * QUICK_ENTRIES_PER_SKIP) : 0;
+    // An entry for which nothing was predicted could not have gained, however slow the storage has lately been.
+    bool is_barren = !run->matched_calls && run_is_over(run);
+    bool quick = (is_barren || !self.pace.score) && now_ns() - run->entry_ns < QUICK_ENTRY_NS && !verifying();
+    unsigned count = lane->quick_entries + (is_barren ? BARREN_WEIGHT : 1);
+    lane->quick_entries = quick ? MIN(count, (unsigned)MAX_SKIPPED_ENTRIES * QUICK_ENTRIES_PER_SKIP) : 0;
     lane->entries_to_skip = lane->quick_entries / QUICK_ENTRIES_PER_SKIP;
+}
+
+// Advice lands before its pages do, so only the function's own wait shows depth control that storage is still slow.
+static void note_awake_entry(struct run *run) {
+    int64_t taken_ns = now_ns() - run->entry_ns;
+    if (run->matched_calls || taken_ns < QUICK_ENTRY_NS) return;
+    tally_add(&run->lane->window.landed, (struct tally){.stalls = 1, .stalled_ns = taken_ns});
 }
 
 EXPORT void foreactor_leave(unsigned id, const void *frame) {
@@ -172,7 +183,7 @@ EXPORT void foreactor_leave(unsigned id, const void *frame) {
     struct run *run = self.functions;
     if (run && run->frame == frame && run->lane->graph->plugin->id == id) {
         if (verifying()) verify_return(run);
-        if (run->entry_ns) note_dormant_entry(run);
+        run->began_dormant ? note_dormant_entry(run) : note_awake_entry(run);
         end_innermost();
     }
     thread_leave();

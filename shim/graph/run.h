@@ -38,6 +38,7 @@ struct run {
     // Of a wrapped function.
     const void *frame;
     int64_t entry_ns;
+    bool began_dormant;
     unsigned matched_calls, verified_ranges;
     bool effects_stopped;
     bool effect_failed; // so the program has reason to leave early
