@@ -1,7 +1,8 @@
 /** Random plugins. Each is a set of functions, and `which` picks the one that a run of the graph follows. */
 export const FUNCTIONS = 12;
 export const VALUES = 8;
-export const DATA_BYTES = 256;
+/** More than any plugin reads through: a graph takes each `read` to be full when it works out the next position. */
+export const DATA_BYTES = 65_536;
 const LEAVES = 3;
 
 /** In a rule, `<name>` stands for one of that name's own rules. Those before `|` end the descent. */
