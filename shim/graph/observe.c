@@ -2,6 +2,7 @@
 
 #include "base/host.h"
 #include "graph/thread.h"
+#include "graph/verify.h"
 #include "window/stats.h"
 #include "window/status.h"
 #include "window/trace.h"
@@ -32,6 +33,8 @@ static bool shows_pace(const struct observation *seen) {
     return seen->match.call || seen->act.path || seen->act.kind == FOREACTOR_READ;
 }
 
+static bool needs_every_call(void) { return settings.any_fixed_depth || stats_table || tracing() || verifying(); }
+
 bool observe_begin(struct observation *seen) {
     if (!settings.on || self.is_inside) return false;
     if (tracing()) seen->trace_start_ns = now_ns();
@@ -40,14 +43,14 @@ bool observe_begin(struct observation *seen) {
         seen->visit = self.visits;
         thread_leave();
     }
-    if (seen->verdict != SERVED && shows_pace(seen)) seen->start_ns = pace_begin(&self.pace);
+    if (seen->verdict != SERVED && shows_pace(seen)) seen->start_ns = pace_begin(&self.pace, !needs_every_call());
     return seen->verdict == SERVED;
 }
 
 static bool might_start_a_run(const struct observation *seen) {
     if (seen->verdict || seen->act.result < 0 || self.functions) return false;
     if (!seen->act.path && seen->act.kind != FOREACTOR_READ) return false;
-    return self.live_runs || pace_is_slow(&self.pace) || settings.any_fixed_depth || stats_table;
+    return self.live_runs || pace_is_slow(&self.pace) || needs_every_call();
 }
 
 static void conclude(struct observation *seen) {
@@ -71,6 +74,11 @@ static void conclude(struct observation *seen) {
     thread_leave();
 }
 
+long observe_skipped(enum foreactor_call_kind kind, int fd, long result) {
+    if (settings.on) kind == FOREACTOR_WRITE ? note_output(fd) : note_input(fd);
+    return result;
+}
+
 long observe_served(struct observation *seen) {
     conclude(seen);
     if (seen->act.result >= 0) return seen->act.result;
@@ -86,7 +94,7 @@ long observe_end(struct observation *seen, long result) {
     return result;
 }
 
-int64_t observe_wait_begin(void) { return settings.on ? pace_begin(&self.pace) : 0; }
+int64_t observe_wait_begin(void) { return settings.on ? pace_begin(&self.pace, !needs_every_call()) : 0; }
 
 void observe_wait_end(int64_t start_ns, int fd) {
     if (start_ns && settings.on) pace_end(&self.pace, start_ns, fd);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "graph/follow.h"
+#include "graph/thread.h"
 
 struct observation {
     struct act act;
@@ -15,6 +16,11 @@ struct observation {
     unsigned visit;
     int64_t start_ns, trace_start_ns;
 };
+
+// True for most calls of a thread whose data is cached. The wrapper then makes the plain call and
+// nothing else, except that a read or a write passes its result through `observe_skipped`.
+static inline bool observe_skips(void) { return !self.live_runs && pace_skips(&self.pace); }
+long observe_skipped(enum foreactor_call_kind, int fd, long result);
 
 // True if the early result stands in for the call.
 bool observe_begin(struct observation *);

@@ -8,7 +8,7 @@ enum {
     // Two readings of the clock are a twentieth of a cached stat, so while calls follow each other
     // quickly only one in so many is timed. A stall in between still shows, as a gap.
     ALWAYS_TIMED_CALLS = 64,
-    SKIPPED_CALLS = 12,
+    SKIPPED_CALLS = 22,
     GAP_NS = 250 * NS_PER_US,
 
     // A stall is remembered for as many calls as running ahead could have made in its time.
@@ -17,14 +17,11 @@ enum {
     STALLS_OF_SLOW_STORAGE = 3,
 };
 
-int64_t pace_begin(struct pace *pace) {
-    if (pace->calls_to_skip) {
-        pace->calls_to_skip--;
-        return 0;
-    }
+int64_t pace_begin(struct pace *pace, bool may_skip) {
+    if (pace_skips(pace)) return 0;
     int64_t time_ns = now_ns();
     pace->quick_calls = time_ns - pace->last_ns > GAP_NS ? 0 : MIN(pace->quick_calls + 1, (unsigned)ALWAYS_TIMED_CALLS);
-    if (pace->quick_calls == ALWAYS_TIMED_CALLS && !pace->score) pace->calls_to_skip = SKIPPED_CALLS;
+    if (may_skip && pace->quick_calls == ALWAYS_TIMED_CALLS && !pace->score) pace->calls_to_skip = SKIPPED_CALLS;
     return pace->last_ns = time_ns;
 }
 

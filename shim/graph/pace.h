@@ -4,7 +4,8 @@
 #include "base/base.h"
 
 struct pace {
-    unsigned quick_calls, calls_to_skip;
+    unsigned quick_calls;
+    int calls_to_skip;
     int64_t last_ns;
     int score;        // how many more quick calls it takes to forget the stalls
     unsigned stalls;  // since the score was last 0
@@ -12,8 +13,10 @@ struct pace {
     long blocked_count;
 };
 
-// Returns the time, or 0 if this call is not to be timed.
-int64_t pace_begin(struct pace *);
+// Whether this call is to go untimed.
+static inline bool pace_skips(struct pace *pace) { return pace->calls_to_skip > 0 && pace->calls_to_skip--; }
+// Returns the time, or 0 if the call is skipped. Only with `may_skip` are later ones.
+int64_t pace_begin(struct pace *, bool may_skip);
 // `fd` is what was read from, or -1. Waiting for a pipe or a terminal does not count.
 void pace_end(struct pace *, int64_t start_ns, int fd);
 

@@ -20,6 +20,7 @@ WRAPPER(int, close, int fd) {
 static int close_stream(int (*plain)(void *), void *stream, int fd) {
     if (fd < 0) return plain(stream);
     note_descriptor_change();
+    if (observe_skips()) return plain(stream);
     struct observation seen = {.act = {FOREACTOR_CLOSE, fd}};
     observe_begin(&seen);
     return (int)observe_end(&seen, plain(stream));

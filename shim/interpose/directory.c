@@ -20,9 +20,9 @@ static bool follows_listings(void) { return settings.on_event[FOREACTOR_ON_LIST]
 
 static struct dirent64 *read_entry(struct dirent64 *(*plain)(DIR *), DIR *stream) {
     if (!follows_listings()) return plain(stream);
-    int64_t start_ns = observe_wait_begin();
+    int64_t start_ns = observe_skips() ? 0 : observe_wait_begin();
     struct dirent64 *entry = plain(stream);
-    observe_wait_end(start_ns, -1);
+    if (start_ns) observe_wait_end(start_ns, -1);
     if (entry) listed_add(entry->d_name);
     return entry;
 }

@@ -40,6 +40,10 @@ static inline struct next *next_of(struct next *next, const char *name) {
 
 // The body of a wrapper: the plain call's arguments in brackets, and then the fields of its act.
 #define OBSERVED(name, arguments, ...)                                                                                 \
+    if (observe_skips()) return NEXT(name) arguments;                                                                  \
+    ALWAYS_OBSERVED(name, arguments, __VA_ARGS__)
+
+#define ALWAYS_OBSERVED(name, arguments, ...)                                                                          \
     struct observation seen = {.act = {__VA_ARGS__}};                                                                  \
     seen.act.must_be_plain |= IS_WRAPPED_AGAIN(name);                                                                  \
     return observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(name) arguments)

@@ -8,8 +8,9 @@
 static int64_t explicit(off_t offset) { return offset < 0 ? INT64_MIN : offset; }
 
 #define TRANSFER(name, arguments, kind, offset, plain)                                                                 \
-    OBSERVED(name, arguments, kind, fd, .buffer = (void *)buffer, .size_bytes = size, .offset_bytes = offset,          \
-             .must_be_plain = (plain))
+    if (observe_skips()) return observe_skipped(kind, fd, NEXT(name) arguments);                                       \
+    ALWAYS_OBSERVED(name, arguments, kind, fd, .buffer = (void *)buffer, .size_bytes = size, .offset_bytes = offset,   \
+                    .must_be_plain = (plain))
 
 WRAPPER(ssize_t, read, int fd, void *buffer, size_t size) {
     TRANSFER(read, (fd, buffer, size), FOREACTOR_READ, AT_POSITION, false);

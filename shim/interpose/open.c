@@ -15,6 +15,7 @@ static int opened(long fd, int flags) {
 }
 
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
+    if (observe_skips()) return opened(NEXT(name) arguments, flags);                                                   \
     struct observation seen = {.act = {FOREACTOR_OPEN, directory, path, flags, mode}};                                 \
     seen.act.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                        \
     return opened(observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(name) arguments), flags)
