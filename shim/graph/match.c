@@ -36,7 +36,7 @@ static bool opens_alike(const struct call *call, const struct act *act) {
 // A linked write whose read has not been made has no bytes yet, and has not been issued either.
 static bool writes_alike(struct call *call, const struct act *act) {
     if (!call_resolve_link(call) || !act->size_bytes) return true;
-    return host_can_read(act->buffer, act->size_bytes) &&
+    return (act->buffer_is_live || host_can_read(act->buffer, act->size_bytes)) &&
            !memcmp(call->data->bytes + call->data_offset, act->buffer, act->size_bytes);
 }
 

@@ -58,6 +58,7 @@ static sigset_t awaited_signals;
 static struct flock whole_file = {.l_type = F_WRLCK};
 
 static void be_the_peer(void) {
+    pid_t program = getppid();
     int fd = (int)MUST(open("lock", O_RDWR));
     MUST(flock(fd, LOCK_EX));
     MUST(fcntl(fd, F_SETLK, &whole_file));
@@ -72,7 +73,7 @@ static void be_the_peer(void) {
     MUST(write(socket_ends[1], "\n", 1));
     MUST(write(terminal_ends[0], "\n", 1));
     MUST(sem_post(&shared->semaphore));
-    MUST(kill(getppid(), SIGUSR1));
+    kill(program, SIGUSR1); // unless it was waiting for one of the others, and has ended
     _exit(0);
 }
 
