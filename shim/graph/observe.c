@@ -13,7 +13,7 @@ static const int64_t STOP_TIMEOUT_NS = 2 * NS_PER_S;
 static bool is_readable(const struct act *act) { return !act->path || host_can_read_path(act->path); }
 
 static bool stats_served_file(const struct act *act) {
-    return act->kind == FOREACTOR_STAT && !act->path && is_served_file(act->fd);
+    return act->kind == FOREACTOR_STAT && !act->path && is_fresh_served_file(act->fd);
 }
 
 static bool concerns_events(const struct act *act) {

@@ -9,6 +9,7 @@ static atomic_uint changes[CHANGE_COUNTERS];
 static _Atomic int64_t watching_input_until_ns;
 static atomic_bool watching_output;
 static atomic_int served_fd = -1;
+static __thread struct stamp served_stamp __attribute__((tls_model("initial-exec")));
 static atomic_uint descriptor_changes;
 
 struct stamp stamp_now(void) {
@@ -32,9 +33,12 @@ void note_synchronisation(void) {
     if (watching_input_until_ns) epoch++;
 }
 
-void note_served_file(int fd) { served_fd = fd; }
+void note_served_file(int fd, struct stamp opened) {
+    served_fd = fd;
+    served_stamp = opened;
+}
 
-bool is_served_file(int fd) { return fd >= 0 && fd == served_fd; }
+bool is_fresh_served_file(int fd) { return fd >= 0 && fd == served_fd && stamp_is_fresh(served_stamp); }
 
 void note_descriptor_change(void) {
     if (served_fd >= 0) served_fd = -1;

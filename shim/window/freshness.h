@@ -20,8 +20,8 @@ void note_synchronisation(void);
 // After a read from `fd`, which counts if that is a pipe, a socket or a terminal.
 void note_input(int fd);
 // The descriptor that was served last is known to be none of those, until the program closes or replaces any.
-void note_served_file(int fd);
-bool is_served_file(int fd);
+void note_served_file(int fd, struct stamp opened);
+bool is_fresh_served_file(int fd);
 // Before a close or a dup2, and after a change of flags.
 void note_descriptor_change(void);
 // F_GETFL, remembered until such a change, and for a millisecond at most. Only for use while a stamp is fresh.

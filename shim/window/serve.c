@@ -42,7 +42,7 @@ static bool serve_open(struct call *call, struct window *window, struct act *act
     act->result = mailbox_receive(window, file, act->flags & O_CLOEXEC);
     if (act->result < 0) return false;
     sys(fcntl, act->result, F_SETFL, act->flags); // takes off our O_NOATIME and O_NONBLOCK
-    note_served_file((int)act->result);
+    note_served_file((int)act->result, file->stamp);
     return true;
 }
 
@@ -54,7 +54,9 @@ static bool serve_creation(const struct call *call, struct act *act) {
 }
 
 static bool serve_stat(const struct call *call, struct act *act) {
-    return call->is_named && call->file->is_open && call->file->done & STEP_WARM && status_serve(act);
+    const struct file *file = call->file;
+    return call->is_named && file->is_open && file->done & STEP_WARM && stamp_is_fresh(file->stamp) &&
+           status_serve(act);
 }
 
 static bool serve_readlink(const struct call *call, struct act *act) {
