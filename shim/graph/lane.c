@@ -31,6 +31,7 @@ bool lane_try_wake(struct lane *lane) {
     struct graph *graph = lane->graph;
     if (verifying() || (graph->fixed_depth == ADAPTIVE && !pace_is_slow(&self.pace))) return false;
     if (!graph->crew.engine && host_may_be_in_handler()) return false;
+    lane->window.stall_ns = self.pace.stall_ns;
     if (!window_connect(&lane->window)) return false;
     lane->window.landed = (struct tally){0};
     depth_wake(&lane->depth, graph->fixed_depth, self.pace.stall_ns);

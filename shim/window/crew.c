@@ -7,8 +7,10 @@
 #include "window/stats.h"
 
 enum {
-    DEFAULT_THREADS = 128,
-    MAX_STARTS = 256, // bounds what a program that keeps changing its user can make us leak
+    LEAST_THREADS = 128,
+    MOST_THREADS = 512,
+    STALL_NS_PER_THREAD = 16 * NS_PER_US, // about the processor time of one request
+    MAX_STARTS = 256,                     // bounds what a program that keeps changing its user can make us leak
 };
 
 static brief_lock lock;
@@ -16,9 +18,15 @@ static struct crew *started;
 static unsigned starts;
 static _Atomic int64_t all_gone_by_ns;
 
+// The longer each thread waits, the more of them it takes to keep a processor busy.
+static unsigned threads_for(const struct crew *crew, const struct window *asking) {
+    if (crew->threads) return crew->threads;
+    return (unsigned)MIN(MAX(asking->stall_ns / STALL_NS_PER_THREAD, LEAST_THREADS), MOST_THREADS);
+}
+
 static void start(struct crew *crew, struct window *asking) {
     struct engine_options options = {
-        .limits = {.max_threads = crew->threads ? crew->threads : DEFAULT_THREADS, .idle_timeout_ns = 2 * NS_PER_S},
+        .limits = {.max_threads = threads_for(crew, asking), .idle_timeout_ns = 2 * NS_PER_S},
         .ring_entries = crew->ring_entries,
         .sqe_async = crew->sqe_async,
         .defers_to_caller = true,

@@ -55,6 +55,7 @@ struct window {
     unsigned max_open_files;
     bool unblocked; // a job that `unblocks` has landed; its reader clears this
 
+    int64_t stall_ns;    // how long the program waited for each request before it connected, if that is known
     struct tally landed; // depth control reads and clears this
 
     struct job *_Atomic inbox;
