@@ -4,6 +4,7 @@
 #include <limits.h>
 
 #include "graph/graph.h"
+#include "window/identity.h"
 
 enum {
     LEAST_DEPTH = 8,
@@ -62,9 +63,10 @@ void depth_note_weak_edge(struct depth *depth) {
 }
 
 // Long waits alone prove nothing, since busy processors cause them too. They must also bring no throughput.
+// Many network file systems queue look-ups only within a directory, and there more depth reaches the next.
 static void end_period(struct depth *depth) {
     int64_t time_ns = now_ns(), unloaded_ns = depth->period.stalls * depth->stall_ns;
-    depth->is_congested = depth->period.stalled_ns > QUEUEING_FACTOR * unloaded_ns &&
+    depth->is_congested = !storage_any_remote() && depth->period.stalled_ns > QUEUEING_FACTOR * unloaded_ns &&
                           (double)unloaded_ns < LEAST_GAIN * (double)(time_ns - depth->period_start_ns);
     if (depth->is_congested) change_to(depth, depth->calls / 2);
     depth->period = (struct tally){0};
