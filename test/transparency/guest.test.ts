@@ -79,18 +79,22 @@ test('calls work before the constructor, after the destructor and inside an allo
 });
 
 describe('beside fakeroot, the archive has the faked owners', () => {
-  const archive = 'tar c --mtime=@0 --numeric-owner files nested | tar tv --numeric-owner';
+  // fakeroot puts its library in front of those that are already preloaded.
+  const FAKEROOT_LAST = 'IFS=: read -r fakeroot others <<<"$LD_PRELOAD"; LD_PRELOAD=${others:+$others:}$fakeroot';
+  const OWNERS = `tar c --numeric-owner files nested | tar tv --numeric-owner | cut -d' ' -f2 | uniq`;
 
   test.concurrent.for([
-    ['fakeroot first', '$LD_PRELOAD'],
-    ['the shim first', '$(tr ": " "\\n\\n" <<<"$LD_PRELOAD" | sed -n "/fakeroot/{h;d};p;\\${x;p}" | paste -sd:)'],
-  ])('%s', async ([, order]) => {
-    const script = `chown -R 123:456 files nested; LD_PRELOAD=${order}; ${archive}`;
-    const { plain } = await expectSameAsPlain(['fakeroot', 'bash', '-c', script], {
+    ['fakeroot first', ''],
+    ['the shim first', FAKEROOT_LAST],
+  ])('%s', async ([, reorder]) => {
+    const script = `chown -R 123:456 files nested\n${reorder}\n${OWNERS}\nenv -u LD_PRELOAD stat -c %u files/f0`;
+    const runs = await expectSameAsPlain(['fakeroot', 'bash', '-ec', script], {
       graphs: [GRAPH.tar],
       cwd: makeFixture,
+      // Otherwise fakeroot passes the chown on, and for root that works.
+      env: { FAKEROOTDONTTRYCHOWN: '1' },
     });
-    expect(plain.stdout).toContain('123/456');
+    expect(runs.plain).toMatchObject({ stdout: `123/456\n${process.getuid()}\n`, stderr: '' });
   });
 });
 
