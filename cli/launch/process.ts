@@ -14,7 +14,7 @@ function toLaunch(job: Job): Launch {
   return { ...caller.inheritance, ...job, environment: job.environment.entries };
 }
 
-/** The statuses are those of `env` and the shells. */
+/** The statuses are those of `env`. So a missing command gets 126 if a folder in PATH could not be searched. */
 function cannotRun({ argv }: Job, error: number): Failure {
   const message = `cannot run ${formatCommand(argv.slice(0, 1))}: ${native.describeError(error)}`;
   return new Failure(message, error === -ENOENT ? 127 : 126);

@@ -1,10 +1,10 @@
 /** `foreactor run -- COMMAND` must look like `env VAR=... COMMAND`, to the command and to its caller. */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, chownSync, copyFileSync, symlinkSync } from 'node:fs';
+import { chmodSync, chownSync, copyFileSync, mkdirSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { SHIM } from '../support/shim.js';
-import { FOREACTOR, Home, succeeded } from './support.js';
+import { FOREACTOR, Home, succeeded, UNPRIVILEGED } from './support.js';
 
 const OWN_VARIABLES = /^(LD_PRELOAD|USE_FOREACTOR|FOREACTOR_STATS)=/;
 const HELLO = '#include <stdio.h>\nint main(void) { puts("hello"); return 3; }';
@@ -119,6 +119,14 @@ describe.for([
       expect([plain.status, launched.status]).toEqual([status, status]);
       expect(launched.stderr).toMatch(/^foreactor: cannot run .*: (No such file or directory|Permission denied)\n$/);
     }
+  });
+
+  test('exits with 126, as env does, if it may lie in a folder of PATH that cannot be searched', () => {
+    const home = new Home();
+    mkdirSync(home.at('locked'), { mode: 0o600 });
+    const env = { PATH: `${home.at('locked')}:${home.env.PATH}` };
+    const statusOf = (prefix) => home.spawn([...UNPRIVILEGED, ...prefix, 'no-such-command'], { env }).status;
+    expect([statusOf(['env']), statusOf(launcher)]).toEqual([126, 126]);
   });
 
   test('may be a script with no #! line', () => {

@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync, type SpawnSyncOptions } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
@@ -7,10 +7,18 @@ import { scratchFolder } from '../support/shim.js';
 
 export const FOREACTOR = packagePath('bin/foreactor');
 
+/** With a folder in PATH that cannot be searched, `execvp` reports a missing command as one that may not be run. */
+const SEARCHABLE_PATH = process.env.PATH.split(':')
+  .filter((folder) => existsSync(`${folder}/.`))
+  .join(':');
+
+/** Goes before a command, to hold it to the modes of files. Without its capabilities, root is like any other owner. */
+export const UNPRIVILEGED = process.getuid() === 0 ? ['setpriv', '--bounding-set=-all', '--inh-caps=-all'] : [];
+
 /** A user's folder that lasts as long as the test, with a cache of its own and none of our variables set. */
 export class Home {
   readonly path = scratchFolder();
-  readonly env: NodeJS.ProcessEnv = { PATH: process.env.PATH, HOME: this.path, LC_ALL: 'C.UTF-8' };
+  readonly env: NodeJS.ProcessEnv = { PATH: SEARCHABLE_PATH, HOME: this.path, LC_ALL: 'C.UTF-8' };
 
   constructor(public command = FOREACTOR) {}
 

@@ -1,5 +1,6 @@
 /** The tools that have a graph of their own, and only read the tree. */
 import { describe, expect, test } from 'vitest';
+import { UNPRIVILEGED } from '../cli/support.js';
 import { ENGINES, expectSameAsPlain, GRAPH } from '../support/shim.js';
 import { expectPredicted, folderWithTree } from './tree.js';
 
@@ -72,11 +73,9 @@ test.for(['du -a tree', 'find tree -size +1k', 'ls -lR tree', 'grep -r needle tr
   '%s reports what it may not read',
   async (line) => {
     const locked = folderWithTree('chmod 0 tree/a/x tree/wide/50; chmod 444 tree/B');
-    // Without its capabilities, root is held to a file's mode like any other owner.
-    const unprivileged = process.getuid() === 0 ? ['setpriv', '--bounding-set=-all', '--inh-caps=-all'] : [];
     const command = line.split(' ');
     const options = { graphs: [GRAPH[command[0]]], cwd: locked, env: { LC_ALL: 'C' } };
-    const { plain } = await expectSameAsPlain([...unprivileged, ...command], options);
+    const { plain } = await expectSameAsPlain([...UNPRIVILEGED, ...command], options);
     expect(plain.stderr).toContain('Permission denied');
   },
 );
