@@ -6,7 +6,7 @@
  *   emit     -> C, or DOT
  *   native   symbols, layouts and linking, by the system's tools
  */
-import { resolve } from 'node:path';
+import { relative, resolve } from 'node:path';
 import { type Compilation, emitC, emitRelinkStubs } from './emit/c.js';
 import { emitDot } from './emit/dot.js';
 import { errorAt } from './error.js';
@@ -17,6 +17,7 @@ import { resolveFacts } from './native/facts.js';
 import { compileGenerated, linkPlugin } from './native/link.js';
 import { resolveSymbols, type SymbolSearch } from './native/symbols.js';
 import { Workshop } from './native/workshop.js';
+import { ROOT } from './paths.js';
 import { type Definition, readDefinition } from './read/definition.js';
 import { Source } from './read/source.js';
 
@@ -54,9 +55,16 @@ async function withCompilation<T>(
   }
 }
 
-/** For a plugin that is linked into the shim. */
+/** For a plugin that is linked into the shim, which must not depend on where the package lay when it was built. */
 export function translatePlugin(file: string): Promise<{ manifest: Manifest; code: string }> {
-  return withCompilation(file, {}, (compilation) => ({ manifest: compilation.manifest, code: emitC(compilation) }));
+  return withCompilation(file, {}, (compilation) => {
+    const { graph, manifest } = compilation;
+    const sites = graph.sites.map(({ location, ...site }) => ({
+      ...site,
+      location: { ...location, file: relative(ROOT, location.file) },
+    }));
+    return { manifest, code: emitC({ ...compilation, graph: { ...graph, sites } }) };
+  });
 }
 
 /** Returns the files that the shared object was made from. */

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { Home, succeeded } from '../cli/support.js';
-import { expectSameAsPlain, GRAPH } from '../support/shim.js';
+import { expectSameAsPlain, GRAPH, SHIM } from '../support/shim.js';
 
 const C_USER = `
 #include <foreactor.h>
@@ -21,4 +21,10 @@ test('make install gives C users a header, and a library that needs only libc', 
   const program = home.compile('user', C_USER, '-fPIE', '-pie', `-I${prefix}/include`);
   expect(home.spawn([program]).stdout).toBe('absent\n');
   expect(home.spawn([program], { env: { LD_PRELOAD: library } }).stdout).toBe('loaded\n');
+});
+
+test("the library names its plugins' sources relative to the package", () => {
+  const constants = succeeded(new Home().spawn(['readelf', '--string-dump=.rodata', SHIM]));
+  expect(constants).toContain(' plugins/builtin/du.ts');
+  expect(constants).not.toContain(packagePath(''));
 });
