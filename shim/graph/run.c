@@ -43,6 +43,12 @@ void run_discard(struct run *run, struct node *node) {
     release(call);
 }
 
+void run_start_next_part(struct run *run) {
+    while (!run_is_over(run)) run_discard(run, run->timeline.next);
+    file_move_to_next_part(run->root);
+    strand_start(run, &run->timeline, run->lane->graph->plugin->entry, 1, &(foreactor_value){(void *)run->root, 0});
+}
+
 void run_end(struct run *run) {
     struct lane *lane = run->lane;
     while (!run_is_over(run)) run_discard(run, run->timeline.next);

@@ -57,6 +57,8 @@ struct run {
 
 // The graph's function gets these arguments. NULL if there is no memory.
 struct run *run_start(struct lane *, unsigned count, const foreactor_value *arguments);
+// Runs the graph again, on the next part of a root directory that is too large for one listing.
+void run_start_next_part(struct run *);
 void run_end(struct run *);
 
 static inline bool run_is_over(const struct run *run) { return run->timeline.next == &run->timeline; }

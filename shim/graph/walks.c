@@ -92,11 +92,15 @@ static bool plays_own_part(const struct run *run) {
     return false;
 }
 
+static bool is_finished(const struct run *run) {
+    return run_is_over(run) && !(run->root && file_has_next_part(run->root));
+}
+
 static void retire_idle_runs(struct lane *lane) {
     for (struct run *run = lane->runs, *next; run; run = next) {
         next = run->next;
         unsigned most_misses = plays_own_part(run) ? LONGEST_TURN : MISSES_PER_RETIREMENT;
-        if (run_is_over(run) || run->misses++ > most_misses) lane_end_run(lane, run);
+        if (is_finished(run) || run->misses++ > most_misses) lane_end_run(lane, run);
     }
 }
 
@@ -229,14 +233,11 @@ static struct run *start_run(struct lane *lane, const struct name *name) {
     return run;
 }
 
-static void seek(struct lane *lane, const struct act *act) {
-    struct name name = name_of(act);
-    reconsider_guess(lane, &name);
-    struct run *run = start_run(lane, &name);
-    if (!run) return;
-    run->guess = lane->seeking.guess;
+static void seek(struct run *run, const struct name *name) {
+    struct lane *lane = run->lane;
+    run->misses = 0;
     run->is_seeking = true;
-    run->sought_hash = call_hash(act->kind, name.hash);
+    run->sought_hash = call_hash(name->act->kind, name->hash);
     lane_add_run(lane, run);
     run_catch_up(run);
     if (run->root && file_is_idle(run->root) && run->root->errand.listing)
@@ -244,11 +245,40 @@ static void seek(struct lane *lane, const struct act *act) {
 
     struct call *call = run_first_call(run);
     if (call && call->hash == run->sought_hash) {
-        struct act made = *act;
+        struct act made = *name->act;
         follow(run, call, &made);
-    } else if (run_is_over(run)) {
+    } else if (is_finished(run)) {
         lane_end_run(lane, run);
     }
+}
+
+static void seek_anew(struct lane *lane, struct name *name) {
+    reconsider_guess(lane, name);
+    struct run *run = start_run(lane, name);
+    if (!run) return;
+    run->guess = lane->seeking.guess;
+    seek(run, name);
+}
+
+static bool has_strands(const struct run *run) {
+    for (const struct node *node = run->timeline.previous; node != &run->timeline; node = node->previous)
+        if (node->is_strand) return true;
+    return false;
+}
+
+// A large directory is listed in parts, for each of which the graph starts over, and the program may
+// outrun the listing of one. A new run would only list it all again, so the same one goes on seeking.
+static bool seek_onward(struct lane *lane, struct name *name) {
+    for (struct run *run = lane->runs; run; run = run->next) {
+        if (!run->root) continue;
+        bool is_late = run->is_seeking && !file_is_idle(run->root);
+        bool is_between_parts = file_has_next_part(run->root) && !has_strands(run);
+        if (!(is_late || is_between_parts) || !same_identity(run->root->identity, directory_of(name))) continue;
+        if (is_between_parts) run_start_next_part(run);
+        seek(run, name);
+        return true;
+    }
+    return false;
 }
 
 void walks_note_miss(const struct act *act) {
@@ -260,6 +290,8 @@ void walks_note_miss(const struct act *act) {
         if (!(TRIGGERS[i] == FOREACTOR_ON_LIST ? listed_contains(last) : is_an_argument(act->path))) continue;
         graph_count_call(graph);
         struct lane *lane = lane_of(graph);
-        if (lane && lane_try_wake(lane) && is_time_to_seek(lane)) seek(lane, act);
+        if (!lane || !lane_try_wake(lane)) continue;
+        struct name name = name_of(act);
+        if (!seek_onward(lane, &name) && is_time_to_seek(lane)) seek_anew(lane, &name);
     }
 }

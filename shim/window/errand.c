@@ -81,7 +81,7 @@ static int64_t run_readlink(struct request *request) {
 
 static int64_t run_list(struct request *request) {
     struct errand *errand = &file_of(request)->errand;
-    errand->listing = listing_read(errand->fd);
+    errand->listing = listing_read(errand->fd, errand->list_position);
     return errand->listing ? 0 : -EIO;
 }
 

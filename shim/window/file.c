@@ -93,6 +93,14 @@ bool file_rewind(struct file *file) {
     return true;
 }
 
+void file_move_to_next_part(struct file *file) {
+    file->errand.list_position = file->errand.listing->next_position;
+    release(file->errand.listing);
+    file->errand.listing = NULL;
+    file->tried &= ~STEP_LIST;
+    file->done &= ~STEP_LIST;
+}
+
 // The outermost of the directories that must be opened before `file` can be reached, or else `file`.
 static struct file *first_to_open(struct file *file) {
     while (file_is_idle(file) && borrows_parent(file) && !file->parent->is_open) {

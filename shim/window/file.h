@@ -32,6 +32,7 @@ struct errand {
     bool without_noatime;
     bool status_is_of_fd; // taken after the open, so it describes what was opened
     struct statx status;
+    int64_t list_position;
     struct listing *listing;
     struct block *link;
 
@@ -83,10 +84,15 @@ struct job *file_obstacle(struct file *);
 
 // Gives up the helpers' descriptor, if nothing uses it. A later request opens it again.
 bool file_rewind(struct file *);
+// Forgets the listing, which must not be a directory's last, so that a later request fetches the next part.
+void file_move_to_next_part(struct file *);
 // Nothing more will be fetched.
 void file_abandon(struct file *);
 
 static inline bool file_is_idle(const struct file *file) { return file->job.state == JOB_IDLE; }
+static inline bool file_has_next_part(const struct file *file) {
+    return file_is_idle(file) && file->errand.listing && file->errand.listing->next_position;
+}
 static inline bool file_has_failed(const struct file *file, enum step step) {
     return file_is_idle(file) && file->tried & ~file->done & step;
 }

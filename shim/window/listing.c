@@ -2,7 +2,12 @@
 
 #include "base/heap.h"
 
-enum { MAX_RECORD_BYTES = 8 << 20, READ_BYTES = 32 << 10 };
+enum {
+    // gnulib's fts takes this many at a time too, and sorts each batch on its own.
+    MAX_PART_ENTRIES = 100000,
+    MAX_PART_BYTES = 8 << 20,
+    READ_BYTES = 32 << 10,
+};
 
 static void *finish_listing(void *object) { return ((struct listing *)object)->records; }
 
@@ -24,33 +29,52 @@ static const struct dirent64 *record_at(const char *bytes, size_t offset) { retu
 
 static bool is_dot_or_dot_dot(const char *name) { return !strcmp(name, ".") || !strcmp(name, ".."); }
 
-// Counts the entries, and notes where they are if there is somewhere to.
-static uint32_t find_entries(const struct block *records, uint32_t *offsets) {
-    uint32_t count = 0;
-    for (uint32_t at = 0; at < records->size_bytes; at += record_at(records->bytes, at)->d_reclen) {
-        if (is_dot_or_dot_dot(record_at(records->bytes, at)->d_name)) continue;
-        if (offsets) offsets[count] = at;
-        count++;
+// A part of a directory, while it is being read.
+struct part {
+    struct block *records;
+    uint32_t count;
+    int64_t end_position; // in the directory
+};
+
+// False if the part is full.
+static bool add_records(struct part *part, const char *bytes, size_t size_bytes) {
+    for (size_t at = 0; at < size_bytes; at += record_at(bytes, at)->d_reclen) {
+        const struct dirent64 *record = record_at(bytes, at);
+        if (is_dot_or_dot_dot(record->d_name)) continue;
+        if (part->count == MAX_PART_ENTRIES || part->records->size_bytes + record->d_reclen > MAX_PART_BYTES)
+            return false;
+        if (!block_append(part->records, record, record->d_reclen)) return false;
+        part->count++;
+        part->end_position = record->d_off;
     }
-    return count;
+    return true;
 }
 
-struct listing *listing_read(int fd) {
+// Returns 0 at the end of the directory, more if the part was full first, or a negative errno.
+static long read_part(int fd, struct part *part) {
     // From the heap, where it is shared, and not from the stack of each of a hundred helpers.
     char *buffer = heap_allocate(READ_BYTES);
-    struct block *records = block_new(0);
-    long size_bytes = -ENOMEM;
-    while (buffer && records && (size_bytes = sys(getdents64, fd, buffer, READ_BYTES)) > 0) {
-        if (records->size_bytes + (size_t)size_bytes > MAX_RECORD_BYTES) break;
-        if (!block_append(records, buffer, (size_t)size_bytes)) break;
-    }
+    if (!buffer) return -ENOMEM;
+    long size_bytes;
+    do size_bytes = sys(getdents64, fd, buffer, READ_BYTES);
+    while (size_bytes > 0 && add_records(part, buffer, (size_t)size_bytes));
     heap_free(buffer, READ_BYTES);
-    if (sys(lseek, fd, 0, SEEK_SET) || size_bytes < 0) {
-        release(records);
+    return size_bytes;
+}
+
+struct listing *listing_read(int fd, int64_t position) {
+    struct part part = {.records = block_new(0)};
+    bool is_ready = part.records && (!position || sys(lseek, fd, position, SEEK_SET) >= 0);
+    long left_over = is_ready ? read_part(fd, &part) : -EIO;
+    if (sys(lseek, fd, 0, SEEK_SET) || left_over < 0) {
+        release(part.records);
         return NULL;
     }
-    struct listing *listing = listing_new(records, find_entries(records, NULL));
-    if (listing) find_entries(records, listing->offsets);
+    struct listing *listing = listing_new(part.records, part.count);
+    if (!listing) return NULL;
+    listing->next_position = left_over ? part.end_position : 0;
+    for (uint32_t i = 0, at = 0; i < part.count; i++, at += record_at(part.records->bytes, at)->d_reclen)
+        listing->offsets[i] = at;
     return listing;
 }
 

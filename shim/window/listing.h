@@ -8,6 +8,7 @@
 struct listing {
     struct foreactor_object object;
     struct block *records; // `struct dirent64`s, or plain strings
+    int64_t next_position; // where the directory's next part starts, or 0 if this is its last
     uint32_t count;
     uint32_t offsets[]; // into the records
 };
@@ -16,8 +17,8 @@ extern const struct object_class listing_class;
 
 enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE };
 
-// Reads to the end and rewinds, so that the descriptor is as if just opened. It blocks. Of a
-// directory too large to hold, it gives the start. NULL after an error.
-struct listing *listing_read(int fd);
+// Reads as much of a directory as one listing holds, from 0 or from a `next_position`. It blocks. It
+// rewinds afterwards, so that the descriptor is as if just opened. NULL after an error.
+struct listing *listing_read(int fd, int64_t position);
 struct listing *listing_of_strings(char *const *strings);
 struct listing *listing_sorted(struct listing *, enum order);
