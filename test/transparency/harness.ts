@@ -9,6 +9,8 @@ import { ENGINES, expectSameAsPlain, GRAPH, type Mode, type Run, type RunOptions
 
 export const SCENARIOS = packagePath('build/test/scenarios');
 export const ENTRIES = 24;
+/** Those that a scenario visits before it does anything else, as in scenarios/scenario.h. */
+export const LEAD_IN_ENTRIES = 4;
 
 const root = mkdtempSync(join(tmpdir(), 'transparency-'));
 // Node cannot remove paths that are longer than PATH_MAX.
@@ -95,9 +97,10 @@ export function compareScript(script: string, graphs: number[], cwd: RunOptions[
 }
 
 /** Skips the test, with the command's complaint, unless the command works here. */
-export function skipUnlessWorks(context: TestContext, program: string, ...args: string[]): void {
+export function skipUnlessWorks(context: TestContext, ...[program, ...args]: string[]): void {
   const trial = spawnSync(program, args, { encoding: 'utf8' });
-  if (trial.status !== 0) context.skip(trial.error?.message ?? trial.stderr.trim());
+  if (trial.status !== 0)
+    context.skip(trial.error?.message ?? (trial.stderr.trim() || `${program} exited with ${trial.status}`));
 }
 
 export function skipUnlessRoot(context: TestContext): void {

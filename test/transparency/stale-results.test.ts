@@ -8,6 +8,7 @@ import {
   compareServed,
   eachScenario,
   ENTRIES,
+  LEAD_IN_ENTRIES,
   makeFixture,
   SCENARIOS,
   skipUnlessRoot,
@@ -23,6 +24,7 @@ beforeAll(async () => {
   }
 });
 
+/** Also checks that the scenario's change shows in its walk, since otherwise a stale result would pass. */
 async function compareDisturbed(name) {
   const { plain } = await compareServed(name);
   expect(undisturbed).not.toContain(plain.stdout);
@@ -93,13 +95,13 @@ describe('nothing is served from before a change of identity or place', () => {
   eachScenario('forbidden_by_', async (name, context) => {
     skipUnlessRoot(context);
     const { plain } = await compareServed(name);
-    expect(plain.stdout.match(/open=-1\/13/g)).toHaveLength(ENTRIES - 4);
+    expect(plain.stdout.match(/open=-1\/13/g)).toHaveLength(ENTRIES - LEAD_IN_ENTRIES);
   });
 
   eachScenario('moved_by_', async (name, context) => {
-    skipUnlessRoot(context);
+    if (name.endsWith('chroot')) skipUnlessRoot(context);
     const { plain } = await compareServed(name);
-    expect(plain.stdout.match(/'others\//g)).toHaveLength(ENTRIES - 4);
+    expect(plain.stdout.match(/'others\//g)).toHaveLength(ENTRIES - LEAD_IN_ENTRIES);
   });
 
   eachScenario('changed_umask', compareDisturbed);
@@ -112,4 +114,4 @@ describe("a descriptor that is reused unseen never gives another file's data", (
 
 describe('the file offset is right', () => eachScenario('offset_', compareStream));
 
-describe('rewinddir, seekdir and telldir', () => eachScenario('listing_', (name) => compare(name)));
+describe('rewinddir, seekdir and telldir', () => eachScenario('listing_', (name) => compareServed(name)));

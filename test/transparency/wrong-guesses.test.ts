@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ENGINES, expectActive, expectSameAsPlain, GRAPH, outcome, run } from '../support/shim.js';
-import { mountSlowStorage } from '../support/slow-storage.js';
+import { whyCannotMount } from '../support/slow-storage.js';
 import {
   compare,
   compareScript,
@@ -33,18 +33,8 @@ function newTrace() {
   return { env: { FOREACTOR_TRACE: file }, earlyCalls };
 }
 
-/** The process that answers for a mount of slow storage, which has the mount's path as its last argument. */
-function serverOf(mount) {
-  const pids = readdirSync('/proc').filter((name) => /^\d+$/.test(name));
-  const serves = (pid) => {
-    try {
-      return readFileSync(`/proc/${pid}/cmdline`, 'utf8').endsWith(`\0${mount.path}\0`);
-    } catch {
-      return false;
-    }
-  };
-  return Number(pids.find(serves));
-}
+/** Mounts made under this are seen by nobody else, and end with the command. */
+const OWN_MOUNTS = ['unshare', '--mount'];
 
 describe('locks', () => {
   eachScenario('lock_on_', async (name) => {
@@ -127,6 +117,32 @@ test('a mount point is not entered before the program enters it', async (context
   expect(earlyCalls().filter((call) => call.includes('beyond'))).toEqual([]);
 });
 
+describe('an automount is not triggered before the program enters it', () => {
+  // debugfs mounts tracefs on demand, which needs neither autofs nor its daemon.
+  const MOUNT = 'mount -t debugfs none nested/d3';
+  const AUTOMOUNT = 'nested/d3/tracing';
+  const COUNT_MOUNTS = `grep -c "$PWD/${AUTOMOUNT} " /proc/self/mounts`;
+  const ENTER = `test -e ${AUTOMOUNT}/.`;
+  const skipping = (path) => `"${SCENARIOS}" skipped_arguments spare ${path} files/f1`;
+
+  test.for([
+    ['du -x', GRAPH.du, 'du -ax nested', /^stat trap$/],
+    ['a walk that passes links to it', GRAPH.grep, 'grep -r --exclude-dir=d3 f nested', /^open.* trap$/],
+    ['named as an argument', GRAPH.arguments, skipping(AUTOMOUNT), /tracing$/],
+    ['a link as an argument', GRAPH.arguments, skipping('nested/d0/trap'), /trap$/],
+  ] as const)('%s', async ([, graph, command, guess], context) => {
+    const cwd = makeFixture();
+    skipUnlessWorks(context, ...OWN_MOUNTS, 'bash', '-ec', `cd "${cwd}"; ${MOUNT}; ${ENTER}; ${COUNT_MOUNTS}`);
+    shell(cwd, 'for i in 0 1 2 4 5 6 7; do ln -s ../d3/tracing nested/d$i/trap; done');
+
+    const { env, earlyCalls } = newTrace();
+    const script = `${MOUNT}; ${command} >/dev/null; ${COUNT_MOUNTS}; ${ENTER}; ${COUNT_MOUNTS}`;
+    const { plain } = await expectSameAsPlain([...OWN_MOUNTS, 'bash', '-c', script], { graphs: [graph], cwd, env });
+    expect(plain).toMatchObject({ stdout: '0\n1\n', stderr: '' });
+    expect(earlyCalls()).toContainEqual(expect.stringMatching(guess));
+  });
+});
+
 describe('access times are as plain', () => {
   // Listing a directory would change its time, so the names come from the shell's braces.
   const PATHS = 'files/f{0..23} nested/d{0..7}{,/f0,/f1}';
@@ -146,46 +162,33 @@ describe('access times are as plain', () => {
 });
 
 describe('a program that ends early does not wait for a guess', () => {
-  eachScenario('leased_file', (name) => compare(name));
-
   test.for([
     ['grep -q', GRAPH.grep, 'grep -rq f7 files nested'],
     ['find -quit', GRAPH.find, 'find files nested -size 1 -name f7 -print -quit'],
     ['a closed pipe', GRAPH.tar, 'set -o pipefail; tar cf - -b 1 files nested -C /usr include | head -c 9000 | wc -c'],
   ])('%s', ([, graph, script]) => compareScript(script, [graph]));
+});
 
-  test.for(ENGINES)('on storage that has stalled, and its flock is free (%s)', async (engine, context) => {
-    const cwd = makeFixture();
-    const mount = await mountSlowStorage(context, 'net', join(cwd, 'files'));
-    const server = serverOf(mount);
-    process.kill(server, 'SIGSTOP');
-    try {
-      const command = [SCENARIOS, 'early_exit', 'spare', ...['f1', 'f2', 'f3'].map((name) => join(mount.path, name))];
-      const left = await run(engine, command, { graphs: [GRAPH.arguments], cwd, timeoutMs: 20_000 });
-      expect(left).toMatchObject({ stdout: 'leaving\n', status: 0 });
-      expectActive(engine, left);
-      shell(cwd, 'flock --nonblock spare true');
-    } finally {
-      process.kill(server, 'SIGCONT');
-    }
+describe("with a guess stuck in a FUSE server, the program's pipes close and its flock is free", () => {
+  eachScenario('server_', async (name, context) => {
+    const obstacle = whyCannotMount('net');
+    if (obstacle) context.skip(obstacle);
+    const command = [...OWN_MOUNTS, SCENARIOS, name, 'spare', 'stalled/a', 'stalled/b', 'stalled/c'];
+    const { plain } = await expectSameAsPlain(command, { graphs: [GRAPH.arguments], cwd: makeFixture });
+    expect(plain.stdout).toMatch(/^read.* = 0, .*\nflock.* = 0, .*\nchild: exit 0\n$/);
   });
 });
 
-describe('a watcher', () => {
-  test('sees early opens', async () => {
-    for (const engine of ENGINES) {
-      const watched = await run(engine, [SCENARIOS, 'watched_file'], WALKING);
-      expectActive(engine, watched);
-      expect(watched.stdout).toContain('it was opened');
-    }
-  });
-
-  test('sees none at a depth of 0', async () => {
-    const plain = await run('plain', [SCENARIOS, 'watched_file'], WALKING);
+describe('a watcher sees early opens, but none at a depth of 0', () => {
+  eachScenario('watched_by_', async (name) => {
+    const command = [SCENARIOS, name];
+    const plain = await run('plain', command, WALKING);
     expect(plain.stdout).toContain('it was not opened');
     for (const engine of ENGINES) {
-      const watched = await run(engine, [SCENARIOS, 'watched_file'], { ...WALKING, depth: 0 });
-      expect(outcome(watched)).toEqual(outcome(plain));
+      const watched = await run(engine, command, WALKING);
+      expectActive(engine, watched);
+      expect(watched.stdout).toBe(plain.stdout.replace('was not opened', 'was opened'));
+      expect(outcome(await run(engine, command, { ...WALKING, depth: 0 }))).toEqual(outcome(plain));
     }
   });
 });

@@ -63,31 +63,34 @@ SCENARIO(flock_on_a_served_file) {
     }
 }
 
-static int watch_opens(const char *path) {
-    int watcher = (int)MUST(inotify_init1(IN_NONBLOCK));
-    MUST(inotify_add_watch(watcher, path, IN_OPEN));
-    return watcher;
+// The path that will be the victim of a walk of "files", which has not begun.
+static const char *future_victim(void) {
+    struct walk walk = list_directory(AT_FDCWD, "files", stdout);
+    walk.next = LEAD_IN_ENTRIES;
+    return victim_path(&walk);
 }
 
-static void show_opens(int watcher) {
+static void walk_past_victim(void) {
+    struct walk walk = begin_walk("files", stdout);
+    finish_without_victim(&walk);
+}
+
+SCENARIO(watched_by_inotify) {
+    int watcher = (int)MUST(inotify_init1(IN_NONBLOCK));
+    MUST(inotify_add_watch(watcher, future_victim(), IN_OPEN));
+    walk_past_victim();
     char events[4096];
     puts(read(watcher, events, sizeof events) > 0 ? "it was opened" : "it was not opened");
 }
 
-SCENARIO(watched_file) {
-    // A first listing tells which entry the victim will be.
-    struct walk first = {.path = "files"};
-    DIR *stream = opendir("files");
-    for (struct dirent *entry; (entry = readdir(stream));) {
-        if (entry->d_name[0] != '.') first.names[first.count++] = strdup(entry->d_name);
-    }
-    first.next = 4;
-    int watcher = watch_opens(victim_path(&first));
-
-    struct walk walk = begin_walk("files", stdout);
-    finish_without_victim(&walk);
-    show_opens(watcher);
-    closedir(stream);
+// Any open breaks a write lease. This one is never given up, so an open that waited for that would block.
+SCENARIO(watched_by_a_lease) {
+    signal(SIGIO, SIG_IGN);
+    // By number, or the shim would take this for the start of a walk.
+    int fd = (int)MUST(syscall(SYS_openat, AT_FDCWD, future_victim(), O_RDONLY));
+    MUST(fcntl(fd, F_SETLEASE, F_WRLCK));
+    walk_past_victim();
+    puts(fcntl(fd, F_GETLEASE) != F_WRLCK ? "it was opened" : "it was not opened");
 }
 
 // The test puts FIFOs, devices and the like among the files, and "fifo" is one of them by another name.
@@ -119,28 +122,9 @@ static void walk_half(const char *path) {
 SCENARIO(half_of_the_files) { walk_half("files"); }
 SCENARIO(half_of_the_directories) { walk_half("nested"); }
 
-// The test names files on stalled storage as further arguments.
-SCENARIO(early_exit) {
-    MUST(flock(open("spare", O_RDONLY), LOCK_EX));
-    let_helpers_run();
-    let_helpers_run();
-    puts("leaving");
-}
-
-// Opening a file for reading breaks another process's write lease, and blocks until that process gives way.
-SCENARIO(leased_file) {
-    int ends[2];
-    MUST(pipe(ends));
-    struct walk walk = begin_walk("files", stdout);
-    const char *last = walk.names[walk.count - 1];
-    if (fork_flushed() == 0) {
-        signal(SIGIO, SIG_IGN);
-        MUST(close(ends[1]));
-        // The lease is refused while a helper has the file open, and then there is nothing to block on.
-        fcntl(openat(walk.fd, last, O_RDONLY), F_SETLEASE, F_WRLCK);
-        _exit(read(ends[0], &(char){0}, 1) < 0);
-    }
-    let_helpers_run();
-    while (walk.next < walk.count - 1) visit_next(&walk);
-    let_helpers_run();
+// The test gives the arguments "spare", some that the program skips, and "files/f1".
+SCENARIO(skipped_arguments) {
+    MUST(open("spare", O_RDONLY));
+    for (int i = 0; i < 5; i++) let_helpers_run();
+    MUST(open("files/f1", O_RDONLY));
 }

@@ -70,7 +70,7 @@ static void walk_by_path(const char *directory, void (*move)(void)) {
         if (entry->d_name[0] != '.') walk.names[walk.count++] = strdup(path);
     }
     closedir(stream);
-    while (walk.next < 4) {
+    while (walk.next < LEAD_IN_ENTRIES) {
         visit_next(&walk);
         let_helpers_run();
     }

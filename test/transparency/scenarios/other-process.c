@@ -113,6 +113,7 @@ AWAITING(waitpid) { MUST(waitpid(peer, NULL, 0)); }
 AWAITING(waitid) { MUST(waitid(P_PID, peer, &(siginfo_t){0}, WEXITED)); }
 AWAITING(pipe) { MUST(read(pipe_ends[0], line, 1)); }
 AWAITING(readv) { MUST(readv(pipe_ends[0], &(struct iovec){line, 1}, 1)); }
+AWAITING(socket) { MUST(read(socket_ends[0], line, 1)); }
 AWAITING(terminal) { MUST(read(terminal_ends[1], line, 1)); }
 AWAITING(recv) { MUST(recv(socket_ends[0], line, 1, 0)); }
 AWAITING(recvmsg) {

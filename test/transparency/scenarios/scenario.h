@@ -32,7 +32,7 @@
 // For what is being tested: prints the result, and errno whether or not the call failed.
 #define SHOW(call) (errno = UNTOUCHED, show((long)(call), #call))
 
-enum { UNTOUCHED = EDOM, MOST_ENTRIES = 64, NOBODY = 65534, BLOCK_BYTES = 4096 };
+enum { UNTOUCHED = EDOM, MOST_ENTRIES = 64, LEAD_IN_ENTRIES = 4, NOBODY = 65534, BLOCK_BYTES = 4096 };
 
 struct walk {
     const char *path;
@@ -47,7 +47,8 @@ void add_scenario(const char *name, void (*run)(void));
 long must(long result, const char *call);
 long show(long result, const char *call);
 
-// Lists a directory, visits its first few entries, and lets the shim run ahead.
+struct walk list_directory(int parent, const char *path, FILE *report);
+// Lists a directory, visits the entries of the lead-in, and lets the shim run ahead.
 struct walk begin_walk(const char *path, FILE *report);
 // Stats, opens and reads the next entry, as tar would.
 void visit_next(struct walk *);

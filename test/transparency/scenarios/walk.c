@@ -1,8 +1,6 @@
 // A walk like tar's, which reports every result and every errno.
 #include "scenario.h"
 
-enum { LEAD_IN_ENTRIES = 4 };
-
 // Descriptor numbers depend on timing once there are threads, so only the main report has them.
 static void report_file(FILE *report, int directory, const char *name) {
     errno = UNTOUCHED;
@@ -31,7 +29,7 @@ static void report_link(FILE *report, int directory, const char *name) {
     fprintf(report, " readlink=%zd/%d '%s'", length, errno, target);
 }
 
-static struct walk list(int parent, const char *path, FILE *report) {
+struct walk list_directory(int parent, const char *path, FILE *report) {
     struct walk walk = {.path = path, .report = report};
     walk.fd = (int)MUST(openat(parent, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     walk.stream = fdopendir(walk.fd);
@@ -51,7 +49,7 @@ void visit_next(struct walk *walk) {
     fprintf(walk->report, "%s: stat=%d/%d mode=%o owner=%d", name, result, errno, status.st_mode, status.st_uid);
 
     if (S_ISDIR(status.st_mode)) {
-        struct walk inner = list(walk->fd, name, walk->report);
+        struct walk inner = list_directory(walk->fd, name, walk->report);
         finish_walk(&inner);
         return;
     }
@@ -63,7 +61,7 @@ void visit_next(struct walk *walk) {
 }
 
 struct walk begin_walk(const char *path, FILE *report) {
-    struct walk walk = list(AT_FDCWD, path, report);
+    struct walk walk = list_directory(AT_FDCWD, path, report);
     while (walk.next < LEAD_IN_ENTRIES && walk.next < walk.count) {
         visit_next(&walk);
         if (walk.next % 2 == 0) let_helpers_run();
