@@ -18,11 +18,11 @@ function walk(directory: Directory): void {
     lstat(directory, entry.name);
     if (entry.isSymlink) readlink(directory, entry.name);
   }
-  const byName = sorted(entries, 'path');
-  for (const entry of byName) {
+  const byPath = sorted(entries, 'path');
+  for (const entry of byPath) {
     if (entry.isFile) warm(openat(directory, entry.name, O_NOFOLLOW));
   }
-  for (const entry of byName) {
+  for (const entry of byPath) {
     if (entry.isDirectory) walk(openDirectory(directory, entry.name));
   }
 }
@@ -32,7 +32,8 @@ export default definePlugin({
   name: 'rsync',
   description: 'builds the file list, and reads the files to send in order of name',
   programs: ['rsync'],
-  // It polls its pipes between files, after which nothing that was opened earlier may be served.
+  serve: true,
+  pollsToWrite: true,
   on: 'list',
   graph: walk,
 });

@@ -15,6 +15,11 @@ interface Common {
    * nothing for `O_DIRECT`, and no call with a side effect is made early.
    */
   readonly serve?: boolean;
+  /**
+   * Says that the `programs` poll their output only so as not to block on it. A `poll` or `select` that reports nothing
+   * but room to write then leaves early results fresh, as a blocking write would.
+   */
+  readonly pollsToWrite?: boolean;
   /** Where `Struct` layouts and `declare const` numbers come from. Paths are relative to the plugin. */
   readonly headers?: readonly string[];
   /** C or C++ sources that define the plugin's `declare function`s, with C linkage. */

@@ -1,4 +1,4 @@
-// Free lists for each power of two, over mappings that are kept. Larger blocks are mapped one by one.
+// Free lists by size, over mappings that are kept. The largest blocks are mapped one by one.
 #include "base/heap.h"
 
 #include <sys/mman.h>
@@ -12,7 +12,16 @@
 #define ASAN_UNPOISON_MEMORY_REGION(address, size) (void)0
 #endif
 
-enum { SMALLEST_SHIFT = 5, LARGEST_SHIFT = 20, SLAB_BYTES = 64 << 10, BUDGET_BYTES = 48 << 20 };
+// Small blocks come in whole cache lines. In powers of two, a long list of them would crowd into a few of the cache's
+// sets. Larger ones do come in powers of two, which aligns them for O_DIRECT.
+enum {
+    LINE_BYTES = 64,
+    SMALL_SHIFT = 10,
+    SMALL_CLASSES = (1 << SMALL_SHIFT) / LINE_BYTES,
+    LARGEST_SHIFT = 20,
+    SLAB_BYTES = 64 << 10,
+    BUDGET_BYTES = 48 << 20,
+};
 
 struct size_class {
     brief_lock lock;
@@ -20,7 +29,7 @@ struct size_class {
     char *unused, *unused_end;
 };
 
-static struct size_class classes[LARGEST_SHIFT + 1];
+static struct size_class classes[SMALL_CLASSES + LARGEST_SHIFT - SMALL_SHIFT];
 static atomic_size_t mapped_bytes;
 
 static void *map_within_budget(size_t size_bytes) {
@@ -33,12 +42,18 @@ static void *map_within_budget(size_t size_bytes) {
     return NULL;
 }
 
-static unsigned shift_for(size_t size_bytes) {
-    return size_bytes <= 1u << SMALLEST_SHIFT ? SMALLEST_SHIFT : 64 - (unsigned)__builtin_clzl(size_bytes - 1);
+static size_t block_bytes_for(size_t size_bytes) {
+    if (size_bytes <= 1 << SMALL_SHIFT) return MAX((size_bytes + LINE_BYTES - 1) & -LINE_BYTES, (size_t)LINE_BYTES);
+    return (size_t)1 << (64 - __builtin_clzl(size_bytes - 1));
+}
+
+static struct size_class *class_of(size_t block_bytes) {
+    if (block_bytes <= 1 << SMALL_SHIFT) return &classes[block_bytes / LINE_BYTES - 1];
+    return &classes[SMALL_CLASSES + __builtin_ctzl(block_bytes) - SMALL_SHIFT - 1];
 }
 
 static void *carve(struct size_class *class, size_t block_bytes) {
-    if (class->unused == class->unused_end) {
+    if ((size_t)(class->unused_end - class->unused) < block_bytes) {
         size_t slab_bytes = MAX(block_bytes, (size_t)SLAB_BYTES);
         char *slab = map_within_budget(slab_bytes);
         if (!slab) return NULL;
@@ -51,12 +66,12 @@ static void *carve(struct size_class *class, size_t block_bytes) {
 }
 
 void *heap_allocate(size_t size_bytes) {
-    unsigned shift = shift_for(size_bytes);
-    if (shift > LARGEST_SHIFT) return map_within_budget(size_bytes);
+    if (size_bytes > 1 << LARGEST_SHIFT) return map_within_budget(size_bytes);
 
-    struct size_class *class = &classes[shift];
+    size_t block_bytes = block_bytes_for(size_bytes);
+    struct size_class *class = class_of(block_bytes);
     if (!brief_lock_take(&class->lock)) return NULL;
-    void *block = class->freed ? class->freed : carve(class, (size_t)1 << shift);
+    void *block = class->freed ? class->freed : carve(class, block_bytes);
     if (block) ASAN_UNPOISON_MEMORY_REGION(block, MAX(size_bytes, sizeof block));
     if (class->freed) class->freed = *(void **)block;
     brief_lock_drop(&class->lock);
@@ -65,18 +80,18 @@ void *heap_allocate(size_t size_bytes) {
 
 void heap_free(void *block, size_t size_bytes) {
     if (!block) return;
-    unsigned shift = shift_for(size_bytes);
-    if (shift > LARGEST_SHIFT) {
+    if (size_bytes > 1 << LARGEST_SHIFT) {
         sys(munmap, block, size_bytes);
         mapped_bytes -= size_bytes;
         return;
     }
 
-    struct size_class *class = &classes[shift];
+    size_t block_bytes = block_bytes_for(size_bytes);
+    struct size_class *class = class_of(block_bytes);
     if (!brief_lock_take(&class->lock)) return;
     *(void **)block = class->freed;
     class->freed = block;
-    ASAN_POISON_MEMORY_REGION(block, (size_t)1 << shift);
+    ASAN_POISON_MEMORY_REGION(block, block_bytes);
     brief_lock_drop(&class->lock);
 }
 

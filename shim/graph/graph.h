@@ -25,7 +25,8 @@ struct settings {
     atomic_bool on; // turned off again if the program enters a sandbox
     enum serving serving;
     bool any_fixed_depth;
-    char **arguments; // those after the program's name; NULL until our constructor has run
+    bool polls_to_write; // see `pollsToWrite` in the SDK
+    char **arguments;    // those after the program's name; NULL until our constructor has run
     // The one graph that follows each kind of event, if any.
     struct graph *on_event[FOREACTOR_ON_READ + 1];
 };

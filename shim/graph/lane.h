@@ -3,6 +3,7 @@
 
 #include "graph/depth.h"
 #include "graph/graph.h"
+#include "graph/lull.h"
 #include "window/identity.h"
 #include "window/window.h"
 
@@ -50,6 +51,7 @@ struct lane {
     bool has_opened_files, must_not_open_files;
     unsigned entries_to_skip, quick_entries; // of a dormant function graph
     unsigned barren_entries;                 // in a row, of one that is awake
+    struct lull lull;
     struct seeking seeking;
     struct stream streams[MAX_STREAMS];
     struct habit habits[]; // for each site

@@ -102,7 +102,10 @@ void run_pass(struct run *run, struct call *call, bool served) {
         run->outstanding--;
         stats_add(lane->graph->plugin->id, served ? COUNT_SERVED : COUNT_WARMED, 1);
     }
-    if (call->kind == FOREACTOR_OPEN && !call->file->approved) call->file->approved = true;
+    if (call->kind == FOREACTOR_OPEN) {
+        call->file->approved = true;
+        lane->lull.opens++;
+    }
     depth_note_call(&lane->depth, requests_of(call), run->has_waited);
     run->has_waited = false;
     // A call that was not issued shows that the pump is behind, or has just earned its site's trust.

@@ -1,4 +1,6 @@
 // The pump: one pass along a timeline, nearest first, that predicts and issues as far as the depth reaches.
+#include <limits.h>
+
 #include "graph/strand.h"
 #include "window/mailbox.h"
 #include "window/stats.h"
@@ -14,10 +16,12 @@ enum {
     DORMANT_DEPTH = 4,  // predicted and not issued, so that the graph keeps its place
     ALWAYS_ALLOWED = 8, // the nearest calls are issued whatever the allowance
     CALLS_PER_TURN = 16,
-    MOST_CALLS_PER_PUMP = 32,
+    MOST_CALLS_PER_PUMP = 64,
     FUEL_PER_PUMP = 1 << 14,
     MAX_IDLE_STEPS = 1 << 22, // a graph that predicts nothing in this many is taken to loop for ever
     FILES_PER_EVICTION = 64,
+    NEAREST_OPENS = 64,
+    CALLS_PER_DELIVERY = 32,
 };
 
 // Past this age, an open file is opened again, so that it is still fresh when the program gets there.
@@ -28,7 +32,7 @@ struct pass {
     struct window *window;
     int64_t time_ns;
     unsigned weight, max_weight;
-    unsigned calls, opens;
+    unsigned calls, opens, max_opens;
     bool issues;
     bool after_strand;
     bool effects_may_go; // all before here is certain, and its side effects have been issued
@@ -126,18 +130,39 @@ static bool will_be_served(const struct pass *pass, const struct call *call) {
     return settings.serving == SERVE_ALWAYS || file->errand.storage == STORAGE_REMOTE;
 }
 
-static void tend_open(struct pass *pass, struct call *call) {
-    struct file *file = call->file;
-    if (!file_is_idle(file) || (!call->issued && is_wanted(pass->run, call))) pass->sends = false;
-    if (!call->issued || file->ticket || !will_be_served(pass, call)) return;
+static bool reopen(struct run *run, struct call *call) {
+    if (!take_back_open(run, call)) return false;
+    run_issue(run, call, 2);
+    return true;
+}
 
-    bool has_wrong_flags =
-        (file->errand.flags ^ pass->run->lane->habits[call->site].open_flags) & (O_NOFOLLOW | O_DIRECTORY);
-    if (!call->renewed && (pass->time_ns - file->stamp.time_ns > RENEW_AFTER_NS || has_wrong_flags)) {
-        call->renewed = take_back_open(pass->run, call);
-        if (call->renewed) run_issue(pass->run, call, 2);
+static unsigned opens_worth_repeating(const struct lane *lane) {
+    return MIN(lull_expected_opens(&lane->lull), (unsigned)NEAREST_OPENS - 1);
+}
+
+static bool needs_renewal(const struct pass *pass, const struct call *call) {
+    const struct file *file = call->file;
+    if (call->renewed || file->ticket) return false;
+    int habitual_flags = pass->run->lane->habits[call->site].open_flags;
+    return pass->time_ns - file->stamp.time_ns > RENEW_AFTER_NS ||
+           (file->errand.flags ^ habitual_flags) & (O_NOFOLLOW | O_DIRECTORY);
+}
+
+// Keeps an open that will be served fresh, and sends it on its way to the program.
+static void tend_open(struct pass *pass, struct call *call) {
+    struct run *run = pass->run;
+    struct file *file = call->file;
+    if (!file_is_idle(file) || (!call->issued && is_wanted(run, call))) pass->sends = false;
+    if (!call->issued || !will_be_served(pass, call)) return;
+
+    if (file->stamp.epoch != run->lane->lull.epoch) {
+        if (pass->opens <= opens_worth_repeating(run->lane)) reopen(run, call);
+        run->has_spoiled_opens = true;
+        pass->sends = false;
+    } else if (needs_renewal(pass, call)) {
+        call->renewed = reopen(run, call);
     }
-    pass->sends = pass->sends && call_is_servable_open(call) && mailbox_send(pass->window, file);
+    if (!file->ticket) pass->sends = pass->sends && call_is_servable_open(call) && mailbox_send(pass->window, file);
 }
 
 static void visit_call(struct pass *pass, struct call *call) {
@@ -174,6 +199,7 @@ static void retire_advice(struct run *run, bool issues) {
 }
 
 static bool has_room(const struct pass *pass) {
+    if (pass->opens >= pass->max_opens) return false;
     return pass->weight < pass->max_weight || (!pass->calls && !pass->after_strand);
 }
 
@@ -205,16 +231,17 @@ static void give_up_endless_graph(struct run *run) {
     }
 }
 
-void run_pump(struct run *run) {
+static void pump(struct run *run, unsigned max_opens) {
     struct lane *lane = run->lane;
     struct pass pass = {.run = run, .window = &lane->window, .issues = run_may_issue(run), .sends = true};
+    pass.max_opens = max_opens;
     pass.max_weight = CALL_WEIGHT * (pass.issues ? lane->depth.calls : DORMANT_DEPTH);
     pass.effects_may_go = lane->graph->serves && graph_wraps(lane->graph) && !run->effects_stopped;
     if (pass.issues) pass.time_ns = now_ns();
 
-    window_collect(pass.window);
-    pass.window->unblocked = false;
-    run->calls_since_pump = 0;
+    lull_update(&lane->lull);
+    run->has_spoiled_opens = false;
+    run->calls_at_last_pass = run->calls_since_pump;
     run->line_address = 0;
     run->fuel = FUEL_PER_PUMP;
     retire_advice(run, pass.issues);
@@ -226,12 +253,30 @@ void run_pump(struct run *run) {
     if (run->idle_steps > MAX_IDLE_STEPS) give_up_endless_graph(run);
 }
 
+void run_pump(struct run *run) {
+    window_collect(&run->lane->window);
+    run->lane->window.unblocked = false;
+    run->calls_since_pump = 0;
+    pump(run, UINT_MAX);
+}
+
+// The mailbox holds only the nearest files, and only those are opened again.
+static bool nearest_opens_are_due(struct run *run) {
+    struct lane *lane = run->lane;
+    if (!lane->window.open_files || !mailbox_belongs_to(&lane->window)) return false;
+    unsigned batch_calls = run->has_spoiled_opens ? lull_expected_opens(&lane->lull) / 4 + 2 : CALLS_PER_DELIVERY;
+    return lull_update(&lane->lull) || run->calls_since_pump - run->calls_at_last_pass >= batch_calls;
+}
+
 // A pass costs a visit to every call in the window and a wake-up of the helpers, so it waits until there is a batch.
 void run_pump_if_due(struct run *run) {
-    struct window *window = &run->lane->window;
-    window_collect(window);
-    unsigned batch_calls = MIN(run->lane->depth.calls / 8, (unsigned)MOST_CALLS_PER_PUMP);
-    if (window->unblocked || run->calls_since_pump >= batch_calls) run_pump(run);
+    struct lane *lane = run->lane;
+    window_collect(&lane->window);
+    unsigned batch_calls = MIN(lane->depth.calls / 8, (unsigned)MOST_CALLS_PER_PUMP);
+    if (lane->window.unblocked || run->calls_since_pump >= batch_calls)
+        run_pump(run);
+    else if (nearest_opens_are_due(run))
+        pump(run, run->has_spoiled_opens ? opens_worth_repeating(lane) + 1 : NEAREST_OPENS);
 }
 
 // The strand that must run before the program's next call can be in the timeline, if there is one.

@@ -23,9 +23,11 @@ struct run {
 
     unsigned outstanding; // issued, and not yet met or passed by
     unsigned calls_since_pump;
+    unsigned calls_at_last_pass; // what that was at the last pass over the nearest opens alone
     bool has_waited;
-    unsigned fuel;       // steps that strands may still take in this pump
-    unsigned idle_steps; // taken since a call was last predicted
+    bool has_spoiled_opens; // which the pump makes again as they come near
+    unsigned fuel;          // steps that strands may still take in this pump
+    unsigned idle_steps;    // taken since a call was last predicted
 
     // A run that joins a program halfway predicts nothing before the call that the program has just made.
     bool is_seeking;

@@ -108,6 +108,7 @@ struct foreactor_plugin {
     enum foreactor_trigger trigger;
     bool serve;
     bool has_side_effects;
+    bool polls_to_write;
     unsigned ignored_kinds; // a bit for each foreactor_call_kind
     const struct foreactor_function *entry;
     const struct foreactor_site *sites;

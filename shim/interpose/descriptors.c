@@ -9,7 +9,7 @@ static void yield(long fd) { mailbox_yield((unsigned)fd, (unsigned)fd); }
 
 void before_replacing(unsigned first_fd, unsigned last_fd) {
     mailbox_yield(first_fd, last_fd);
-    note_descriptor_change();
+    note_descriptor_change(first_fd, last_fd);
 }
 
 WRAPPER(int, close, int fd) {
@@ -19,7 +19,7 @@ WRAPPER(int, close, int fd) {
 
 static int close_stream(int (*plain)(void *), void *stream, int fd) {
     if (fd < 0) return plain(stream);
-    note_descriptor_change();
+    note_descriptor_change(fd, fd);
     if (observe_skips()) return plain(stream);
     struct observation seen = {.act = {FOREACTOR_CLOSE, fd}};
     observe_begin(&seen);
@@ -36,8 +36,8 @@ FORWARDER(dup2, (yield(a), before_replacing(b, b)), )
 FORWARDER(dup3, (yield(a), before_replacing(b, b)), )
 FORWARDER(close_range, before_replacing(a, b), )
 FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
-FORWARDER(freopen, note_descriptor_change(), )
-FORWARDER(freopen64, note_descriptor_change(), )
+FORWARDER(freopen, note_descriptor_change(0, ~0U), )
+FORWARDER(freopen64, note_descriptor_change(0, ~0U), )
 
 // Such a lock belongs to the open file, which a helper may share if it was served. It would outlast the program's
 // close.
@@ -50,7 +50,7 @@ void before_fcntl(long fd, int command, long argument) {
 }
 
 void after_fcntl(int command, int result) {
-    if (command == F_SETFL) note_descriptor_change();
+    if (command == F_SETFL) note_descriptor_change(0, ~0U);
     if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) mailbox_make_room(result);
     if (command == F_SETLK || command == F_SETLKW || command == F_GETLK || command == F_OFD_SETLK ||
         command == F_OFD_SETLKW || command == F_OFD_GETLK)

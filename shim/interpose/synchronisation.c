@@ -1,5 +1,8 @@
 // Calls after which the program may know of another process's changes, and would expect to see them.
 // Reads and locks are among them too: see io.c and descriptors.c.
+#include <poll.h>
+#include <sys/select.h>
+
 #include "interpose/interpose.h"
 
 #define SYNCHRONISES(name) FORWARDER(name, , note_synchronisation())
@@ -12,12 +15,28 @@ SYNCHRONISES(waitid)
 SYNCHRONISES(system)
 SYNCHRONISES(pclose)
 
-SYNCHRONISES(poll)
-SYNCHRONISES(__poll_chk)
-SYNCHRONISES(ppoll)
-SYNCHRONISES(__ppoll_chk)
-SYNCHRONISES(select)
-SYNCHRONISES(pselect)
+// The kernel has just written these arrays, so they can be read. A timeout is a sleep, and counts.
+static void after_poll(int ready, const struct pollfd *fds, nfds_t count) {
+    bool only_room = settings.polls_to_write && ready > 0;
+    for (nfds_t i = 0; only_room && i < count; i++) only_room = !(fds[i].revents & ~POLLOUT);
+    if (!only_room) note_synchronisation();
+}
+
+static void after_select(int ready, int count, const fd_set *writable) {
+    bool only_room = settings.polls_to_write && ready > 0 && writable && count <= FD_SETSIZE;
+    for (int fd = 0; only_room && fd < count; fd++) ready -= FD_ISSET(fd, writable);
+    if (!only_room || ready) note_synchronisation();
+}
+
+#define POLLS(name) FORWARDER(name, , after_poll((int)result, (void *)a, (unsigned)b))
+#define SELECTS(name) FORWARDER(name, , after_select((int)result, (int)a, (void *)c))
+
+POLLS(poll)
+POLLS(__poll_chk)
+POLLS(ppoll)
+POLLS(__ppoll_chk)
+SELECTS(select)
+SELECTS(pselect)
 SYNCHRONISES(epoll_wait)
 SYNCHRONISES(epoll_pwait)
 SYNCHRONISES(epoll_pwait2)

@@ -111,7 +111,9 @@ static bool begin_stat(struct file *file) {
     if (errand->imports || creates(errand)) return false;
     errand->status_is_of_fd = false;
     int flags = AT_NO_AUTOMOUNT | (file->follows ? 0 : AT_SYMLINK_NOFOLLOW);
-    return set_up_statx(file, errand->directory_fd, file->path, flags);
+    set_up_statx(file, errand->directory_fd, file->path, flags);
+    if (errand->was_read) file->job.request.mode = STATX_BUT_ATIME;
+    return true;
 }
 
 // Opening anything else may wake a writer, rewind a tape or mount a file system.
@@ -237,6 +239,7 @@ bool errand_advance(struct job *job) {
     if (result < 0) return false;
 
     if (phase == IMPORT || phase == OPEN) errand->fd = (int)result;
+    if (phase == WARM) errand->was_read = true;
     if (phase == RESTAT) errand->status_is_of_fd = true;
     errand->achieved |= PHASE_TABLE[phase].achieves;
     return begin_from(file, phase + 1);

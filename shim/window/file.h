@@ -30,6 +30,7 @@ struct errand {
     enum keeping keeping;
     enum storage storage;
     bool without_noatime;
+    bool was_read;        // so asking for the access time would cost a round trip: see status.h
     bool status_is_of_fd; // taken after the open, so it describes what was opened
     struct statx status;
     int64_t list_position;

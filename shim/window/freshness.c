@@ -27,6 +27,8 @@ static bool is_watching_input(void) {
     return now_ns() <= until_ns || !atomic_compare_exchange_strong(&watching_input_until_ns, &until_ns, 0);
 }
 
+unsigned current_epoch(void) { return epoch; }
+
 bool stamp_is_fresh(struct stamp stamp) { return stamp.epoch == epoch && now_ns() - stamp.time_ns <= MAX_AGE_NS; }
 
 void note_synchronisation(void) {
@@ -40,8 +42,9 @@ void note_served_file(int fd, struct stamp opened) {
 
 bool is_fresh_served_file(int fd) { return fd >= 0 && fd == served_fd && stamp_is_fresh(served_stamp); }
 
-void note_descriptor_change(void) {
-    if (served_fd >= 0) served_fd = -1;
+void note_descriptor_change(unsigned first_fd, unsigned last_fd) {
+    int fd = served_fd;
+    if (fd >= 0 && (unsigned)fd >= first_fd && (unsigned)fd <= last_fd) served_fd = -1;
     if (watching_input_until_ns) descriptor_changes++;
 }
 

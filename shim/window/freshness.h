@@ -14,16 +14,18 @@ struct stamp {
 
 struct stamp stamp_now(void);
 bool stamp_is_fresh(struct stamp);
+// It changes whenever the process may have heard from another.
+unsigned current_epoch(void);
 
 // After a wait, a sleep, a lock or a message, and after a change of directory or of rights.
 void note_synchronisation(void);
 // After a read from `fd`, which counts if that is a pipe, a socket or a terminal.
 void note_input(int fd);
-// The descriptor that was served last is known to be none of those, until the program closes or replaces any.
+// The descriptor that was served last is known to be none of those, until the program closes or replaces it.
 void note_served_file(int fd, struct stamp opened);
 bool is_fresh_served_file(int fd);
 // Before a close or a dup2, and after a change of flags.
-void note_descriptor_change(void);
+void note_descriptor_change(unsigned first_fd, unsigned last_fd);
 // F_GETFL, remembered until such a change, and for a millisecond at most. Only for use while a stamp is fresh.
 long flags_of_descriptor(int fd);
 

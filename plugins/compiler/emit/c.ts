@@ -33,6 +33,7 @@ function cPlugin({ definition, graph }: Compilation): string {
     .programs = programs,
     .trigger = FOREACTOR_ON_${definition.trigger.toUpperCase()},
     .serve = ${definition.serve},
+    .polls_to_write = ${definition.pollsToWrite},
     .has_side_effects = ${hasSideEffects},
     .ignored_kinds = ${ignored.join(' | ') || 0},
     .entry = &function_0,

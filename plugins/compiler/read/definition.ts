@@ -20,6 +20,7 @@ export interface Definition extends Omit<Manifest, 'wraps' | 'idPlace'> {
   readonly wraps: Named | undefined;
   readonly binary: Named | undefined;
   readonly returnsObject: boolean;
+  readonly pollsToWrite: boolean;
   readonly ignores: readonly string[];
   readonly pausedIn: readonly Named[];
   readonly headers: readonly Named[];
@@ -134,6 +135,7 @@ export function readDefinition(source: Source): { definition: Definition; entry:
     wraps,
     binary: fields.text('binary'),
     returnsObject: fields.flag('returnsObject'),
+    pollsToWrite: fields.flag('pollsToWrite'),
     ignores: fields.texts('ignores').map(({ name }) => name),
     pausedIn: fields.texts('pausedIn'),
     headers: fields.texts('headers'),
