@@ -21,7 +21,7 @@ function digest(...parts: (string | Buffer)[]): string {
   return hash.digest('hex').slice(0, 32);
 }
 
-/** Sources count by content. Binaries, in which symbols were looked up, count by size and time. */
+/** A file counts by its content, but a large one, such as a binary in which symbols were looked up, by size and time. */
 function fingerprint(file: string): string | Buffer {
   const stats = fs.statSync(file, { throwIfNoEntry: false });
   if (!stats?.isFile()) return '';
@@ -76,6 +76,7 @@ export async function loadPlugin(
   const directory = cacheDirectory();
   const { CC = '', CXX = '' } = process.env;
   const key = digest(resolve(file), program ?? '', process.arch, CC, CXX, ...compilerFiles().map(fingerprint));
+  // Which files a plugin depends on is known only from compiling it, so the key leads to their list, and that to it.
   const inputList = join(directory, `${key}.json`);
   const libraryFor = (inputs: string[]): string => join(directory, `${digest(key, ...inputs.map(fingerprint))}.so`);
   try {

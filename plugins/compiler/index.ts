@@ -67,7 +67,7 @@ export function translatePlugin(file: string): Promise<{ manifest: Manifest; cod
   });
 }
 
-/** Returns the files that the shared object was made from. */
+/** Also returns the files that the shared object was made from. */
 export function buildTracked(file: string, output: string, search: SymbolSearch): Promise<[Manifest, string[]]> {
   return withCompilation(file, search, async (compilation, workshop) => {
     const { file: source, line, column } = compilation.definition.idLocation;

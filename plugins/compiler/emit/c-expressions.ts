@@ -48,8 +48,12 @@ function cBinary(operator: ir.BinaryOperator, left: string, right: string): stri
       return `(double)(js_i32(${left}) >> ${shift})`;
     case '>>>':
       return `(double)(js_u32(${left}) >> ${shift})`;
+    case '===':
+      return `(double)(${left} == ${right})`;
+    case '!==':
+      return `(double)(${left} != ${right})`;
     default:
-      return `(double)(${left} ${operator.slice(0, 2)} ${right})`;
+      return `(double)(${left} ${operator} ${right})`;
   }
 }
 

@@ -18,7 +18,8 @@ function helperCall(
   target: ir.Slot,
   operands: readonly ir.Expression[],
 ): string {
-  const call = `helper_${name}(${operands.map((operand, index) => helperArgument(parameters[index], operand)).join(', ')})`;
+  const values = operands.map((operand, index) => helperArgument(parameters[index], operand));
+  const call = `helper_${name}(${values.join(', ')})`;
   return result ? `slots[${target}].number = ${result === 'address' ? '(uintptr_t)' : ''}${call};` : `${call};`;
 }
 
@@ -32,22 +33,21 @@ class FunctionWriter {
       return;
     }
     const operands = cValues(step.operands);
+    const count = step.operands.length;
+    if (step.kind === 'fork') {
+      return this.yield(`foreactor_fork(strand, &function_${step.callee}, ${count}, ${operands})`);
+    }
+    const target = `&slots[${step.target}]`;
     switch (step.kind) {
       case 'helper':
         this.write(helperCall(step.helper, step.target, step.operands));
         return this.write(`foreactor_after_helper(strand, ${step.helper.result === 'address'});`);
       case 'predict':
-        return this.retry(`foreactor_predict(strand, ${step.site}, &slots[${step.target}], ${operands})`);
+        return this.retry(`foreactor_predict(strand, ${step.site}, ${target}, ${operands})`);
       case 'evaluate':
-        return this.retry(
-          `foreactor_evaluate(strand, FOREACTOR_${step.primitive}, &slots[${step.target}], ${operands})`,
-        );
+        return this.retry(`foreactor_evaluate(strand, FOREACTOR_${step.primitive}, ${target}, ${operands})`);
       case 'call':
-        return this.yield(
-          `foreactor_call(strand, &function_${step.callee}, &slots[${step.target}], ${step.operands.length}, ${operands})`,
-        );
-      case 'fork':
-        return this.yield(`foreactor_fork(strand, &function_${step.callee}, ${step.operands.length}, ${operands})`);
+        return this.yield(`foreactor_call(strand, &function_${step.callee}, ${target}, ${count}, ${operands})`);
     }
   }
 
@@ -71,11 +71,13 @@ class FunctionWriter {
     this.lines.push(`        ${line}`);
   }
 
+  /** For a call that returns false if it must wait: the function resumes by making it again. */
   private retry(call: string): void {
     const point = ++this.resumePoints;
     this.write(`case ${point}: if (!${call}) { *resume = ${point}; return; }`);
   }
 
+  /** For a call that hands control to the shim: the function resumes after it. */
   private yield(call: string): void {
     const point = ++this.resumePoints;
     this.write(`*resume = ${point}; ${call}; return; case ${point}:;`);

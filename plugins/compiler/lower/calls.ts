@@ -2,7 +2,7 @@
 import ts from 'typescript';
 import * as ir from '../ir.js';
 import { hasShape, scalarOf, shapeOf } from '../read/shape.js';
-import { excerpt, locate, refuse } from '../read/source.js';
+import { excerpt, locate, refuse } from '../read/syntax.js';
 import type { Builder } from './builder.js';
 import { lowerOperands } from './expressions.js';
 import { lowerMethod } from './members.js';
@@ -11,22 +11,25 @@ import type { Scope } from './unit.js';
 type Operands = readonly ir.Expression[];
 
 const ZERO = ir.number(0);
+/** As an offset: wherever the file's position is. */
 const AT_POSITION = ir.number(-1);
 const CWD = ir.macro('AT_FDCWD');
-const inDirectory = (operands: Operands): Operands => (operands.length === 1 ? [CWD, ...operands] : operands);
-const openat = ([directory = CWD, path = ZERO, flags = ZERO, mode = ZERO]: Operands): Operands => [
-  directory,
-  path,
-  flags,
-  mode,
-];
-const pwrite = ([file = ZERO, bytes = ZERO, size = ZERO, at = AT_POSITION]: Operands): Operands => [
-  file,
-  size,
-  at,
-  bytes,
-];
-const asGiven = (operands: Operands): Operands => operands;
+
+function asGiven(operands: Operands): Operands {
+  return operands;
+}
+
+function inDirectory(operands: Operands): Operands {
+  return operands.length === 1 ? [CWD, ...operands] : operands;
+}
+
+function openat([directory = CWD, path = ZERO, flags = ZERO, mode = ZERO]: Operands): Operands {
+  return [directory, path, flags, mode];
+}
+
+function pwrite([file = ZERO, bytes = ZERO, size = ZERO, offset = AT_POSITION]: Operands): Operands {
+  return [file, size, offset, bytes];
+}
 
 /** For each SDK function, its kind of node, and its arguments as foreactor.h has them. */
 const CALL_NODES = new Map<string, readonly [ir.CallKind, (operands: Operands) => Operands]>([

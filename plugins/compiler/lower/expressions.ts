@@ -2,9 +2,8 @@
 import ts from 'typescript';
 import * as ir from '../ir.js';
 import { hasShape } from '../read/shape.js';
-import { excerpt, locate, refuse, refuseSyntax, someNode, unwrap } from '../read/source.js';
+import { assignedBy, excerpt, locate, refuse, refuseSyntax, someNode, unwrap } from '../read/syntax.js';
 import { lowerCall } from './calls.js';
-import { assignedBy } from './independence.js';
 import { lowerProperty } from './members.js';
 import { type Place, placeOf } from './places.js';
 import { fact, type Scope } from './unit.js';
@@ -12,6 +11,7 @@ import { fact, type Scope } from './unit.js';
 /** A value, with the source that gives its type. */
 type Operand = readonly [ts.Expression, ir.Expression];
 
+/** The type checker lets only like types be compared, so the loose operators mean the strict ones. */
 const ALIASES: Readonly<Record<string, string>> = { '==': '===', '!=': '!==' };
 
 function asText(scope: Scope, [node, value]: Operand): ir.Expression {
@@ -49,7 +49,7 @@ function assignsAnything(node: ts.Node): boolean {
   return someNode(node, (part) => assignedBy(part) !== undefined);
 }
 
-/** Left to right. */
+/** Left to right. A value is fixed at once if a later operand may assign to a variable in it. */
 export function lowerOperands(scope: Scope, nodes: readonly ts.Expression[]): ir.Expression[] {
   return nodes.map((node, index) => {
     const value = lowerExpression(scope, node);

@@ -3,7 +3,8 @@ import ts from 'typescript';
 import * as ir from '../ir.js';
 import type { Definition } from '../read/definition.js';
 import { scalarOf, shapeOf } from '../read/shape.js';
-import { refuse, type Source } from '../read/source.js';
+import type { Source } from '../read/source.js';
+import { refuse } from '../read/syntax.js';
 import { Builder } from './builder.js';
 import { lowerExpression } from './expressions.js';
 import { Independence } from './independence.js';
@@ -21,12 +22,8 @@ function declareParameters(code: Builder, declaration: ts.FunctionLikeDeclaratio
     );
   }
   for (const parameter of declaration.parameters) {
-    if (
-      !ts.isIdentifier(parameter.name) ||
-      parameter.dotDotDotToken ||
-      parameter.questionToken ||
-      parameter.initializer
-    ) {
+    const mayBeLeftOut = parameter.dotDotDotToken ?? parameter.questionToken ?? parameter.initializer;
+    if (mayBeLeftOut || !ts.isIdentifier(parameter.name)) {
       refuse(
         parameter,
         'a parameter must be a plain name',

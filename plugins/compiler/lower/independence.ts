@@ -4,40 +4,14 @@
  */
 import ts from 'typescript';
 import { hasShape } from '../read/shape.js';
-import { someNode, type Source, unwrap } from '../read/source.js';
+import type { Source } from '../read/source.js';
+import { assignedBy, isInside, someNode, targetOf } from '../read/syntax.js';
 
 const USES_POSITION = new Set<string | undefined>(['read', 'write', 'lseek']);
 const OPENS = new Set<string | undefined>(['open', 'openat']);
 const WAITS = new Set<string | undefined>(['list', 'levelsBelow']);
 const MAKES_MEMORY = new Set<string | undefined>(['buffer', 'copyOf']);
 const READS_MEMORY = new Set<string | undefined>(['cast', 'copyOf', 'copyBytes', 'textAt']);
-
-export function isInside(node: ts.Node, region: ts.Node): boolean {
-  return ts.findAncestor(node, (ancestor) => ancestor === region) !== undefined;
-}
-
-/** What the node assigns to, if it is an assignment of any kind. */
-export function assignedBy(node: ts.Node): ts.Expression | undefined {
-  if (ts.isBinaryExpression(node)) {
-    const { kind } = node.operatorToken;
-    return kind >= ts.SyntaxKind.FirstAssignment && kind <= ts.SyntaxKind.LastAssignment
-      ? unwrap(node.left)
-      : undefined;
-  }
-  if (!ts.isPrefixUnaryExpression(node) && !ts.isPostfixUnaryExpression(node)) return undefined;
-  const counts = node.operator === ts.SyntaxKind.PlusPlusToken || node.operator === ts.SyntaxKind.MinusMinusToken;
-  return counts ? unwrap(node.operand) : undefined;
-}
-
-/** The loop, switch or labelled statement that a `break` or `continue` acts on. */
-export function targetOf(jump: ts.BreakOrContinueStatement): ts.Node | undefined {
-  const target = ts.findAncestor(jump, (node) =>
-    jump.label
-      ? ts.isLabeledStatement(node) && node.label.text === jump.label.text
-      : ts.isIterationStatement(node, false) || (ts.isSwitchStatement(node) && ts.isBreakStatement(jump)),
-  );
-  return target && ts.isLabeledStatement(target) && ts.isContinueStatement(jump) ? target.statement : target;
-}
 
 export class Independence {
   private readonly hasOwnMemory: boolean;

@@ -2,7 +2,7 @@
 import ts from 'typescript';
 import * as ir from '../ir.js';
 import { shapeOf } from '../read/shape.js';
-import { excerpt, refuse } from '../read/source.js';
+import { excerpt, refuse } from '../read/syntax.js';
 import { lowerExpression, lowerName, lowerOperands } from './expressions.js';
 import { advance, placeOf } from './places.js';
 import type { Scope } from './unit.js';
@@ -54,10 +54,8 @@ export function lowerProperty(scope: Scope, node: ts.PropertyAccessExpression): 
   if (name === 'isNull') return ir.unary('not', code.evaluate('ADDRESS', owner));
   const fileType = FILE_TYPES.get(name);
   if (fileType) return ir.binary('===', code.evaluate('FILE_TYPE', owner), ir.macro(fileType));
-  return code.evaluate(
-    PROPERTIES.get(`${kind}.${name}`) ?? refuseMember(node, ["the SDK's properties", 'length']),
-    owner,
-  );
+  const primitive = PROPERTIES.get(`${kind}.${name}`) ?? refuseMember(node, ["the SDK's properties", 'length']);
+  return code.evaluate(primitive, owner);
 }
 
 function lowerMath(node: ts.PropertyAccessExpression, operands: ir.Expression[]): ir.Expression {

@@ -2,7 +2,7 @@
 import ts from 'typescript';
 import * as ir from '../ir.js';
 import { scalarOf, type Shape, shapeOf } from '../read/shape.js';
-import { excerpt, locate, refuse } from '../read/source.js';
+import { excerpt, locate, refuse } from '../read/syntax.js';
 import { lowerExpression, lowerOperands } from './expressions.js';
 import { fact, type Scope } from './unit.js';
 
@@ -19,6 +19,7 @@ function refuseAssignment(node: ts.Node): never {
   );
 }
 
+/** `format` is asked for only at a load or a store, since a struct has none. */
 function inMemory({ code }: Scope, node: ts.Node, shape: Shape, at: ir.Expression, format: () => ir.Expression): Place {
   const address = code.snapshot(at);
   return {
@@ -35,6 +36,7 @@ function inMemory({ code }: Scope, node: ts.Node, shape: Shape, at: ir.Expressio
   };
 }
 
+/** The address `count` elements after `start`. */
 export function advance(
   scope: Scope,
   blame: ts.Node,
@@ -52,10 +54,8 @@ export function advance(
 function elementOf(scope: Scope, node: ts.ElementAccessExpression): Place {
   const { code, source } = scope;
   const container = shapeOf(source, node.expression);
-  const [start, index] = lowerOperands(scope, [node.expression, node.argumentExpression]) as [
-    ir.Expression,
-    ir.Expression,
-  ];
+  const operands = lowerOperands(scope, [node.expression, node.argumentExpression]);
+  const [start, index] = operands as [ir.Expression, ir.Expression];
   if (container.kind === 'pointer') {
     const element = shapeOf(source, node, container.element);
     const format = (): ir.Expression => ir.macro(ir.SCALARS[scalarOf(element, node)].format);

@@ -2,10 +2,9 @@
 import ts from 'typescript';
 import * as ir from '../ir.js';
 import { hasShape } from '../read/shape.js';
-import { excerpt, locate, refuse, refuseSyntax, someNode } from '../read/source.js';
+import { excerpt, locate, refuse, refuseSyntax, someNode, targetOf } from '../read/syntax.js';
 import { Builder, type Label } from './builder.js';
 import { lowerCondition, lowerExpression, lowerOperands, operate } from './expressions.js';
-import { targetOf } from './independence.js';
 import type { Scope } from './unit.js';
 
 /** Where `break` and `continue` lead, for each statement around the current one. */
@@ -13,8 +12,9 @@ type Jumps = ReadonlyMap<ts.Node | undefined, { readonly end: Label; readonly ne
 
 function declareVariable({ code }: Scope, declaration: ts.VariableDeclaration, value: ir.Expression): void {
   if (!ts.isIdentifier(declaration.name)) refuseSyntax(declaration.name);
-  if (!(declaration.parent.flags & ts.NodeFlags.BlockScoped))
+  if (!(declaration.parent.flags & ts.NodeFlags.BlockScoped)) {
     refuse(declaration, "'var' is not supported", "Use 'let'.");
+  }
   code.assign(code.declare(declaration), value);
 }
 
@@ -90,7 +90,7 @@ function lowerLoop(scope: Scope, loop: ts.IterationStatement, jumps: Jumps, part
   code.place(end);
 }
 
-function testing(scope: Scope, condition: ts.Expression | undefined): (end: Label) => void {
+function leavingUnless(scope: Scope, condition: ts.Expression | undefined): (end: Label) => void {
   return (end) => {
     if (condition) scope.code.guard(lowerCondition(scope, condition), excerpt(condition), end);
   };
@@ -101,7 +101,7 @@ function lowerFor(scope: Scope, loop: ts.ForStatement, jumps: Jumps): void {
   if (initializer && ts.isVariableDeclarationList(initializer)) lowerDeclarations(scope, initializer);
   else if (initializer) lowerExpression(scope, initializer);
   const after = (): void => void (incrementor && lowerExpression(scope, incrementor));
-  lowerLoop(scope, loop, jumps, { before: testing(scope, condition), after });
+  lowerLoop(scope, loop, jumps, { before: leavingUnless(scope, condition), after });
 }
 
 function lowerForOf(scope: Scope, loop: ts.ForOfStatement, jumps: Jumps): void {
@@ -123,12 +123,15 @@ function lowerForOf(scope: Scope, loop: ts.ForOfStatement, jumps: Jumps): void {
   });
 }
 
+/** An expression whose value is not used. */
 function lowerEffect(scope: Scope, node: ts.Expression): void {
   const callee =
     ts.isCallExpression(node) && scope.independence.forksCall(node) && scope.source.functionOf(node.expression);
-  if (callee)
+  if (callee) {
     scope.code.add({ kind: 'fork', operands: lowerOperands(scope, node.arguments), callee: scope.indexOf(callee) });
-  else lowerExpression(scope, node);
+  } else {
+    lowerExpression(scope, node);
+  }
 }
 
 function lowerLabelled(scope: Scope, node: ts.LabeledStatement, jumps: Jumps): void {
@@ -146,8 +149,8 @@ export function lowerStatement(scope: Scope, node: ts.Statement, jumps: Jumps): 
   else if (ts.isSwitchStatement(node)) lowerSwitch(scope, node, jumps);
   else if (ts.isForStatement(node)) lowerFor(scope, node, jumps);
   else if (ts.isForOfStatement(node)) lowerForOf(scope, node, jumps);
-  else if (ts.isWhileStatement(node)) lowerLoop(scope, node, jumps, { before: testing(scope, node.expression) });
-  else if (ts.isDoStatement(node)) lowerLoop(scope, node, jumps, { after: testing(scope, node.expression) });
+  else if (ts.isWhileStatement(node)) lowerLoop(scope, node, jumps, { before: leavingUnless(scope, node.expression) });
+  else if (ts.isDoStatement(node)) lowerLoop(scope, node, jumps, { after: leavingUnless(scope, node.expression) });
   else if (ts.isLabeledStatement(node)) lowerLabelled(scope, node, jumps);
   else if (ts.isBreakOrContinueStatement(node)) {
     const target = jumps.get(targetOf(node)) ?? refuseSyntax(node);

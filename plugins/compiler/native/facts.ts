@@ -15,14 +15,21 @@ function question(fact: Fact): string {
   switch (fact.kind) {
     case 'offset':
       return `(const char *)&${field} - zeros`;
-    case 'numberFormat':
-      return `sizeof(${field}) | ((double)(${type})0.5 == 0.5 ? FOREACTOR_FLOAT : (double)(${type})-1 < 0 ? FOREACTOR_SIGNED : 0)`;
-    case 'pointerFormat':
+    case 'numberFormat': {
+      const isFloat = `(double)(${type})0.5 == 0.5`;
+      const isSigned = `(double)(${type})-1 < 0`;
+      return `sizeof(${field}) | (${isFloat} ? FOREACTOR_FLOAT : ${isSigned} ? FOREACTOR_SIGNED : 0)`;
+    }
+    case 'pointerFormat': {
+      const isPointerOrArray = `__builtin_classify_type(${field}) == __builtin_classify_type(zeros)`;
       // An array is its own address, and a pointer here is null.
-      return `__builtin_classify_type(${field}) != __builtin_classify_type(zeros) ? ${NO_POINTER} : (const void *)${field} ? 0 : (int)sizeof(void *)`;
+      const isArray = `(const void *)${field}`;
+      return `${isPointerOrArray} ? (${isArray} ? 0 : (int)sizeof(void *)) : ${NO_POINTER}`;
+    }
   }
 }
 
+/** The `#line` marks make the compiler say which header or fact it failed at. */
 function probeSource({ definition }: Workshop, facts: readonly Fact[]): string {
   return [
     '#include <stdio.h>',
@@ -34,6 +41,11 @@ function probeSource({ definition }: Workshop, facts: readonly Fact[]): string {
     ...facts.flatMap((fact, index) => [`#line 1 "fact ${index}"`, `printf("%.17g\\n", (double)(${question(fact)}));`]),
     '}\n',
   ].join('\n');
+}
+
+function subjectOf(fact: Fact): string {
+  if (fact.kind === 'constant') return fact.name;
+  return fact.kind === 'size' ? fact.struct : `${fact.struct}.${fact.field}`;
 }
 
 function explain({ definition }: Workshop, facts: readonly Fact[], result: ToolResult): PluginError {
@@ -48,10 +60,8 @@ function explain({ definition }: Workshop, facts: readonly Fact[], result: ToolR
       "Check its path, which is relative to the plugin's, and give any -I or -D in 'compilerFlags'.",
     );
   }
-  const subject =
-    fact.kind === 'constant' ? fact.name : fact.kind === 'size' ? fact.struct : `${fact.struct}.${fact.field}`;
   const remedy = "Check its spelling and type, and name the header that defines it in 'headers'.";
-  return errorAt(fact.location, `the headers do not give ${subject}: ${complaint}`, remedy);
+  return errorAt(fact.location, `the headers do not give ${subjectOf(fact)}: ${complaint}`, remedy);
 }
 
 /** Returns the language that the headers turned out to be in: a `.h` file may hold either. */
@@ -89,7 +99,7 @@ export async function resolveFacts(workshop: Workshop, facts: readonly Fact[]): 
   facts.forEach((fact, index) => {
     if (fact.kind !== 'pointerFormat' || values[index] !== NO_POINTER) return;
     const remedy = 'Give the field a number type, as the header does.';
-    throw errorAt(fact.location, `${fact.struct}.${fact.field} is neither a pointer nor an array`, remedy);
+    throw errorAt(fact.location, `${subjectOf(fact)} is neither a pointer nor an array`, remedy);
   });
   return values;
 }

@@ -22,8 +22,9 @@ async function compileHelpers(workshop: Workshop): Promise<string[]> {
   const objects: string[] = [];
   for (const { name, location } of workshop.definition.helpers) {
     const file = resolve(workshop.definition.directory, name);
-    if (!existsSync(file))
+    if (!existsSync(file)) {
       throw errorAt(location, `cannot find ${name}`, "A helper's path is relative to the plugin's.");
+    }
     const object = workshop.path(`helper-${objects.length}.o`);
     const result = await workshop.compileTracked(languageOf(file), [...HELPER_FLAGS, file, '-o', object]);
     if (!result.ok) throw errorAt(location, `${name} does not compile`, firstError(result));
@@ -37,11 +38,10 @@ async function assertDefined(
   helpers: readonly Helper[],
   objects: readonly string[],
 ): Promise<void> {
-  const symbols =
+  const listing =
     objects.length > 0 ? (await workshop.run('nm', ['--defined-only', '--portability', ...objects])).output : '';
-  const missing = helpers.find(
-    ({ name }) => !symbols.split('\n').some((line) => /^\S+ [TW]/.test(line) && line.startsWith(`${name} `)),
-  );
+  const globalFunctions = new Set(listing.match(/^\S+(?= [TW])/gm));
+  const missing = helpers.find(({ name }) => !globalFunctions.has(name));
   if (!missing) return;
   const remedy = `Define it in a file named in 'helpers'; not static, and extern "C" in C++.`;
   throw errorAt(missing.location, `unknown symbol: no helper defines ${missing.name}`, remedy);

@@ -22,6 +22,8 @@ export interface SymbolSearch {
 }
 
 const HOOK = 'foreactor_hook_';
+/** The letters by which nm marks symbols, as the inside of a character class. */
+const NM_KINDS = { any: 'A-Za-z', functions: 'TWti', globalFunctions: 'TWi' };
 
 function compact(signature: string): string {
   return signature.replace(/\[abi:\w+\]|\s/g, '');
@@ -50,7 +52,7 @@ async function findBinary(workshop: Workshop, { program }: SymbolSearch): Promis
   );
 }
 
-/** `kinds` holds the letters by which nm marks the wanted symbols. */
+/** `kinds` is one of `NM_KINDS`. */
 async function definedIn(workshop: Workshop, file: string, kinds: string, ...flags: string[]): Promise<string[]> {
   workshop.inputs.add(resolve(file));
   const { output } = await workshop.run('nm', ['--defined-only', '--portability', ...flags, resolve(file)]);
@@ -70,7 +72,7 @@ async function librariesOf(workshop: Workshop, binary: string): Promise<string[]
 /** Every function and variable that a helper could take from the program. */
 export async function exportsOfProgram(workshop: Workshop, search: SymbolSearch): Promise<string[]> {
   const binary = await findBinary(workshop, search);
-  return binary ? exportedBy(workshop, [binary, ...(await librariesOf(workshop, binary))], 'A-Za-z') : [];
+  return binary ? exportedBy(workshop, [binary, ...(await librariesOf(workshop, binary))], NM_KINDS.any) : [];
 }
 
 /** The functions that a program was relinked for. Their hooks are named in strings, which stripping leaves. */
@@ -86,10 +88,10 @@ function relinkedIn(binary: string): string[] {
 async function functionsOf(workshop: Workshop, binary: string): Promise<FunctionSymbol[]> {
   const libraries = await librariesOf(workshop, binary);
   if (/\.so(\.|$)/.test(binary)) libraries.unshift(binary);
-  const own = await definedIn(workshop, binary, 'TWti');
+  const own = await definedIn(workshop, binary, NM_KINDS.functions);
   // A binary that can be run but not read has no symbols to show.
   const relinked = isReadable(binary) ? relinkedIn(binary) : [];
-  const reachable = new Set([...relinked, ...(await exportedBy(workshop, libraries, 'TWi'))]);
+  const reachable = new Set([...relinked, ...(await exportedBy(workshop, libraries, NM_KINDS.globalFunctions))]);
   const symbols = [...new Set([...reachable, ...own])];
   const demangle = async (...flags: string[]): Promise<string[]> =>
     (await workshop.run('c++filt', flags, { input: symbols.join('\n') })).output.split('\n');

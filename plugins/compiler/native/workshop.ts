@@ -28,6 +28,12 @@ function makeScratch({ location }: Definition): string {
   }
 }
 
+/** The file names in a rule that the compiler wrote for make, with its escapes undone. */
+function prerequisitesOf(rule: string): string[] {
+  const [, ...words] = rule.match(/(\\[^\n]|[^\s\\])+/g) ?? [];
+  return words.map((word) => word.replace(/\\([ #])/g, '$1').replaceAll('$$', '$'));
+}
+
 export class Workshop {
   /** Every file that the result depends on. */
   readonly inputs = new Set<string>();
@@ -51,10 +57,12 @@ export class Workshop {
     const env = { ...process.env, LC_ALL: 'C', USE_FOREACTOR: 'no', LD_PRELOAD: undefined };
     return new Promise((settle, reject) => {
       const child = execFile(tool, args, { env, cwd, maxBuffer: Infinity }, (error, output, errors) => {
+        // The code is a number for an exit status, and a string such as ENOENT if the tool never started.
         if (typeof error?.code !== 'string') return settle({ ok: !error, output, errors });
         const remedy = 'Install a C compiler and binutils (apt install build-essential), or set CC and CXX.';
         reject(errorAt(this.definition.location, `compiling a plugin needs '${tool}', which cannot be run`, remedy));
       });
+      // A tool need not read its input.
       child.stdin?.on('error', () => undefined).end(input);
     });
   }
@@ -73,9 +81,9 @@ export class Workshop {
     const { directory, compilerFlags } = this.definition;
     const tracking = ['-MD', '-MF', rules, '-MT', 'target'];
     const result = await this.compiler(language, [...compilerFlags, ...tracking, ...args], directory);
-    const words = result.ok ? (readFileSync(rules, 'utf8').match(/(\\[^\n]|[^\s\\])+/g) ?? []) : [];
-    for (const word of words.slice(1)) {
-      const file = resolve(directory, word.replace(/\\([ #])/g, '$1').replaceAll('$$', '$'));
+    if (!result.ok) return result;
+    for (const name of prerequisitesOf(readFileSync(rules, 'utf8'))) {
+      const file = resolve(directory, name);
       if (!file.startsWith(this.directory)) this.inputs.add(file);
     }
     return result;

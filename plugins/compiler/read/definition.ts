@@ -5,7 +5,8 @@ import { errorIn } from '../error.js';
 import type { Location } from '../ir.js';
 import { FIRST_BUILTIN_ID, LAST_ID, type Manifest } from '../manifest.js';
 import { ROOT } from '../paths.js';
-import { locate, refuse, type Source, unwrap } from './source.js';
+import type { Source } from './source.js';
+import { locate, refuse, unwrap } from './syntax.js';
 
 /** A name that a later stage must look up, with the place to blame if it cannot. */
 export interface Named {

@@ -1,7 +1,8 @@
 /** What a TypeScript type means to a graph. */
 import ts from 'typescript';
 import type { Scalar } from '../ir.js';
-import { refuse, type Source } from './source.js';
+import type { Source } from './source.js';
+import { refuse } from './syntax.js';
 
 export type Shape =
   | { readonly kind: 'number'; readonly scalar: Scalar | undefined }

@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import ts from 'typescript';
 import { errorAt, errorIn, PluginError } from '../error.js';
-import type { Location } from '../ir.js';
 import { SDK_ENTRY } from '../paths.js';
+import { locationAt, refuse } from './syntax.js';
 
 const OPTIONS: ts.CompilerOptions = {
   target: ts.ScriptTarget.ES2022,
@@ -20,50 +20,6 @@ const OPTIONS: ts.CompilerOptions = {
 
 const EDITOR_HINT = '/cli/editor.d.ts';
 
-function locationAt(file: ts.SourceFile, position: number): Location {
-  const { line, character } = file.getLineAndCharacterOfPosition(position);
-  return { file: file.fileName, line: line + 1, column: character + 1 };
-}
-
-export function locate(node: ts.Node): Location {
-  return locationAt(node.getSourceFile(), node.getStart());
-}
-
-export function refuse(node: ts.Node, cause: string, remedy: string): never {
-  throw errorAt(locate(node), cause, remedy);
-}
-
-/** The node's source on one short line. */
-export function excerpt(node: ts.Node): string {
-  const line = node.getText().replace(/\s+/g, ' ');
-  return line.length > 60 ? `${line.slice(0, 57)}...` : line;
-}
-
-export function refuseSyntax(node: ts.Node): never {
-  const name = Object.keys(ts.SyntaxKind).find((key) => Reflect.get(ts.SyntaxKind, key) === node.kind) ?? 'this';
-  const words = name.replace(/(?<=[a-z])[A-Z]/g, ' $&').toLowerCase();
-  refuse(
-    node,
-    `unsupported syntax (${words}): ${excerpt(node)}`,
-    'A graph has numbers, strings, variables, branches, loops and top-level functions. Put the rest in a C helper.',
-  );
-}
-
-/** Whether a test holds for the node or for anything inside it. */
-export function someNode(node: ts.Node, test: (node: ts.Node) => boolean): boolean {
-  return test(node) || ts.forEachChild(node, (child) => someNode(child, test)) === true;
-}
-
-/** Looks through what exists only for the reader or the type checker. */
-export function unwrap(node: ts.Expression): ts.Expression {
-  const isWrapper =
-    ts.isParenthesizedExpression(node) ||
-    ts.isNonNullExpression(node) ||
-    ts.isAsExpression(node) ||
-    ts.isSatisfiesExpression(node);
-  return isWrapper ? unwrap(node.expression) : node;
-}
-
 function assertReadable(file: string): void {
   let bytes: Buffer;
   try {
@@ -74,10 +30,33 @@ function assertReadable(file: string): void {
   if (file.includes('\\')) {
     throw errorIn(file, 'TypeScript takes the backslash in this path for a slash', 'Rename the file or its folder.');
   }
-  const isUtf16 = bytes[0] === 0xff || bytes[0] === 0xfe;
-  if (!/\.[cm]?ts$/.test(file) || (bytes.includes(0) && !isUtf16)) {
-    throw errorIn(file, 'this is not a TypeScript file', "A plugin is a .ts file, or a .so from 'foreactor build'.");
+  const remedy = "A plugin is a .ts file, or a .so from 'foreactor build'.";
+  if (!/\.[cm]?ts$/.test(file)) throw errorIn(file, 'this is not a TypeScript file, by the end of its name', remedy);
+  const hasUtf16Mark = bytes[0] === 0xff || bytes[0] === 0xfe;
+  if (bytes.includes(0) && !hasUtf16Mark) {
+    throw errorIn(file, 'this is not a TypeScript file: it holds a zero byte', remedy);
   }
+}
+
+/** TypeScript replaces bytes that are not UTF-8. That does no harm in a comment, but a string would name another file. */
+function assertStringsDecoded(node: ts.Node): void {
+  if ((ts.isStringLiteral(node) || ts.isTemplateLiteralToken(node)) && node.getText().includes('\ufffd')) {
+    refuse(node, 'this string holds bytes that are not UTF-8', 'Save the file as UTF-8.');
+  }
+  ts.forEachChild(node, assertStringsDecoded);
+}
+
+function assertWellTyped(program: ts.Program, files: readonly ts.SourceFile[], main: ts.SourceFile): void {
+  const [problem] = [
+    ...files.flatMap((file) => program.getSyntacticDiagnostics(file)),
+    ...files.flatMap((file) => program.getSemanticDiagnostics(file)),
+  ];
+  if (!problem) return;
+  throw errorAt(
+    locationAt(problem.file ?? main, problem.start ?? 0),
+    ts.flattenDiagnosticMessageText(problem.messageText, '\n  '),
+    `Correct this TypeScript error (TS${problem.code}). What a graph can call comes from 'foreactor/plugin'.`,
+  );
 }
 
 /** `foreactor new` points editors at an installation's SDK. That may have moved, and it would hide our own. */
@@ -107,17 +86,8 @@ export class Source {
     this.main = main;
     this.checker = program.getTypeChecker();
     this.files = program.getSourceFiles().filter((each) => !program.isSourceFileDefaultLibrary(each) && !isInSdk(each));
-
-    const [problem] = [
-      ...this.files.flatMap((each) => program.getSyntacticDiagnostics(each)),
-      ...this.files.flatMap((each) => program.getSemanticDiagnostics(each)),
-    ];
-    if (!problem) return;
-    throw errorAt(
-      locationAt(problem.file ?? main, problem.start ?? 0),
-      ts.flattenDiagnosticMessageText(problem.messageText, '\n  '),
-      `Correct this TypeScript error (TS${problem.code}). What a graph can call comes from 'foreactor/plugin'.`,
-    );
+    assertWellTyped(program, this.files, main);
+    this.files.forEach(assertStringsDecoded);
   }
 
   /** Follows imports. */

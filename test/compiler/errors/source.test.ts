@@ -88,6 +88,15 @@ describe('a file that is no plugin', () => {
   });
 });
 
+test('bytes that are not UTF-8 are refused in a string, and pass in a comment', () => {
+  const inLatin1 = (statement: string) => Buffer.from(withStatement(statement), 'latin1');
+  for (const statement of ["stat('données');", 'stat(`${path}/données`);']) {
+    expect(complaintAbout(inLatin1(statement))).toMatch(/^bad\.ts:4:\d+: .*not UTF-8\n {2}Save the file as UTF-8/);
+  }
+  const folder = folderWith({ 'good.ts': inLatin1('stat(path); // données') });
+  expect(drawPlugin(join(folder, 'good.ts'))).toContain('stat(path)');
+});
+
 test('a mistake in an imported file is blamed on that file', () => {
   const plugin = pluginText('graph() { step(); }', "import { step } from './step.js';");
   const others = { 'step.ts': 'export function step() {\n  throw 1;\n}' };
