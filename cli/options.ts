@@ -1,6 +1,7 @@
 /** The parts of the command line that several commands share. */
 import { Command, Option } from 'commander';
-import { parseWholeNumber, RANGES } from './settings.js';
+import { parseWholeNumber } from './checks.js';
+import { RANGES } from './settings.js';
 
 function repeatable(flags: string, description: string): Option {
   return new Option(flags, description).argParser((value, earlier?: string[]) => [...(earlier ?? []), value]);

@@ -1,5 +1,6 @@
 /** From options to the shim's variables. */
 import type { Manifest } from '../plugins/compiler/manifest.js';
+import { parseWholeNumber } from './checks.js';
 import { UsageError } from './errors.js';
 import { describeChoices, findGraph, loadGraphs } from './graphs.js';
 import type { Changes, Environment } from './launch/environment.js';
@@ -36,16 +37,6 @@ interface Choice {
 }
 
 type Choices = Record<keyof typeof RANGES, readonly Choice[]>;
-
-export function parseWholeNumber(
-  option: string,
-  text: string,
-  { least, most }: { least: number; most: number },
-): number {
-  const value = /^\d+$/.test(text) ? Number(text) : NaN;
-  if (value >= least && value <= most) return value;
-  throw new UsageError(`${option}: '${text}' is not a whole number from ${least} to ${most}`);
-}
 
 function parseChoice(option: keyof typeof RANGES, text: string, graphs: readonly Manifest[]): Choice {
   const equals = text.lastIndexOf('=');

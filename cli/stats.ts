@@ -5,6 +5,7 @@ import { formatDuration, formatTable } from './format.js';
 
 /** By the bits of the `engines` counter. `none` means that the graph stayed dormant. */
 const ENGINES = ['none', 'pool', 'ring', 'ring+pool'] as const;
+/** A graph's row starts with these, each of 64 bits. */
 const COUNTERS = ['processes', 'engines', 'seen', 'preIssued', 'served', 'warmed', 'peakDepth', 'waitNs'] as const;
 const ROW_LENGTH = 16;
 

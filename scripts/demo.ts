@@ -36,7 +36,7 @@ function chooseScenes(): Scene[] {
     { title: title('network file system'), storage: 'net', tools: ['du -s', 'grep -r'], ...slow },
     { title: title('cloud disk'), storage: 'disk', tools: ['tar c', 'cp -r'], ...slow },
   ];
-  return whyCannotMount('disk') ? scenes.slice(0, 1) : scenes;
+  return whyCannotMount('disk') ? scenes.filter(({ storage }) => storage !== 'disk') : scenes;
 }
 
 async function show(bench: Bench, { title, storage, tools, files, rounds }: Scene): Promise<void> {

@@ -1,5 +1,6 @@
 import { basename, resolve } from 'node:path';
 import { Command } from 'commander';
+import { checkWritable } from '../checks.js';
 import { loadCompiler } from '../compiler.js';
 import { UsageError } from '../errors.js';
 import { quoteForShell } from '../format.js';
@@ -7,7 +8,7 @@ import { isLinkedIn, pluginSource } from '../graphs.js';
 import { requireProgram } from '../launch/binary.js';
 import { caller } from '../launch/caller.js';
 import { examples } from '../options.js';
-import { checkWritable, print, say } from '../output.js';
+import { print, say } from '../output.js';
 
 interface BuildOptions {
   readonly output?: string;

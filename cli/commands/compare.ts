@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { decodeName, formatDuration, formatRatio, formatTable } from '../format.js';
 import { addShimOptions, addTimingOptions, examples, launchingCommand } from '../options.js';
-import { print, report, say } from '../output.js';
+import { print, report } from '../output.js';
 import type { ShimOptions } from '../settings.js';
 import type { GraphStats } from '../stats.js';
 import { prepareTarget } from '../target.js';
-import { whyIdle, whyNoGain } from '../timing/diagnosis.js';
+import { mentionFailure, whyIdle, whyNoGain } from '../timing/diagnosis.js';
 import type { Run } from '../timing/measure.js';
 import { type Spread, spreadOf } from '../timing/summary.js';
 import { type ShimRun, type TimingOptions, Trial } from '../timing/trial.js';
@@ -97,12 +97,12 @@ async function compare(words: string[], options: ShimOptions & TimingOptions & {
   const trial = new Trial(await prepareTarget(words, options), options);
   trial.announce(`${options.runs * 2} times, half of them plain`);
   let last = playRound(trial, 1);
-  const { status, errors } = last.plain;
-  if (status !== 0) {
-    say(`the plain command exited with status ${status}\n${errors.split('\n', 5).join('\n')}`.trimEnd());
-  }
+  mentionFailure('the plain command', last.plain);
   const rounds = [last];
-  while (rounds.length < options.runs) rounds.push((last = playRound(trial, rounds.length + 1)));
+  while (rounds.length < options.runs) {
+    last = playRound(trial, rounds.length + 1);
+    rounds.push(last);
+  }
 
   const comparison = summarise(trial, rounds, last);
   print(options.json ? JSON.stringify(comparison, null, 2) : formatComparison(comparison));

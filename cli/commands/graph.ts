@@ -1,11 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import { Command, Option } from 'commander';
+import { checkWritable } from '../checks.js';
 import { loadCompiler } from '../compiler.js';
 import { causeOf, Failure, UsageError } from '../errors.js';
 import { pluginSource } from '../graphs.js';
 import { examples } from '../options.js';
-import { checkWritable, writeAll } from '../output.js';
+import { writeAll } from '../output.js';
 
 const FORMATS = ['dot', 'svg'] as const;
 type Format = (typeof FORMATS)[number];

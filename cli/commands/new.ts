@@ -2,13 +2,13 @@ import { writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Command } from 'commander';
 import { FIRST_BUILTIN_ID } from '../../plugins/compiler/manifest.js';
+import { parseWholeNumber } from '../checks.js';
 import { causeOf, hasCode, UsageError } from '../errors.js';
 import { quoteForShell } from '../format.js';
 import { shippedNames } from '../graphs.js';
 import { examples } from '../options.js';
 import { say } from '../output.js';
 import { packagePath } from '../paths.js';
-import { parseWholeNumber } from '../settings.js';
 
 function template(id: number, name: string): string {
   return `/// <reference path="${packagePath('cli/editor.d.ts')}" />

@@ -1,10 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
+import { checkWritable } from '../checks.js';
 import { causeOf } from '../errors.js';
 import { become, endLike, supervise } from '../launch/process.js';
 import type { Ending } from '../native/index.js';
 import { addShimOptions, examples, launchingCommand } from '../options.js';
-import { checkWritable, report, say } from '../output.js';
+import { report, say } from '../output.js';
 import { withScratch } from '../scratch.js';
 import type { ShimOptions } from '../settings.js';
 import { createStatsFile, formatStats, type GraphStats, readStats } from '../stats.js';
@@ -36,8 +37,14 @@ function runAndReport({ argv, graphs, environment }: Target, { stats, trace }: R
   const counters = `${scratch}/stats`;
   const log = `${scratch}/trace`;
   const changes: Record<string, string> = {};
-  if (stats !== undefined) createStatsFile((changes.FOREACTOR_STATS = counters));
-  if (trace) writeFileSync((changes.FOREACTOR_TRACE = log), '');
+  if (stats !== undefined) {
+    createStatsFile(counters);
+    changes.FOREACTOR_STATS = counters;
+  }
+  if (trace) {
+    writeFileSync(log, '');
+    changes.FOREACTOR_TRACE = log;
+  }
 
   const ending = supervise({ argv, environment: environment.with(changes) });
 

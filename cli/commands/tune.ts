@@ -8,34 +8,45 @@ import { print, report, say } from '../output.js';
 import type { ShimOptions } from '../settings.js';
 import type { GraphStats } from '../stats.js';
 import { prepareTarget } from '../target.js';
-import { whyIdle } from '../timing/diagnosis.js';
+import { mentionFailure, whyIdle } from '../timing/diagnosis.js';
 import { median } from '../timing/summary.js';
 import { type TimingOptions, Trial } from '../timing/trial.js';
+
+interface Setting {
+  readonly depth?: number;
+  readonly queue?: number;
+  readonly threads?: number;
+}
 
 interface Candidate {
   readonly name: string;
   readonly changes: Changes;
 }
 
-/** Times the command with these variables. */
+/** Times the command with these variables. A run that fails takes forever. */
 type Stopwatch = (candidate: Candidate) => number;
 
 const DEPTHS = [4, 16, 64, 256, 1024];
 /** A fixed setting gives up adapting, so it has to be clearly better. */
 const LEAST_GAIN = 1.05;
 
-function candidateFor(id: number, name: string, depth?: number, queue?: number, threads?: number): Candidate {
-  const values = { [`DEPTH_${id}`]: depth, [`QUEUE_${id}`]: queue, [`UTHREADS_${id}`]: threads };
-  return { name, changes: Object.fromEntries(Object.entries(values).map(([key, value]) => [key, value?.toString()])) };
+/** What the setting leaves out is unset, whatever the caller's environment holds. */
+function candidateFor(id: number, name: string, { depth, queue, threads }: Setting): Candidate {
+  const changes = {
+    [`DEPTH_${id}`]: depth?.toString(),
+    [`QUEUE_${id}`]: queue?.toString(),
+    [`UTHREADS_${id}`]: threads?.toString(),
+  };
+  return { name, changes };
 }
 
 function defaultsFor(id: number): Candidate {
-  return candidateFor(id, 'defaults');
+  return candidateFor(id, 'defaults', {});
 }
 
 function candidatesFor(id: number): Candidate[] {
-  const pool = DEPTHS.map((depth) => candidateFor(id, `pool at depth ${depth}`, depth, undefined, depth));
-  const ring = DEPTHS.map((depth) => candidateFor(id, `ring at depth ${depth}`, depth, depth));
+  const pool = DEPTHS.map((depth) => candidateFor(id, `pool at depth ${depth}`, { depth, threads: depth }));
+  const ring = DEPTHS.map((depth) => candidateFor(id, `ring at depth ${depth}`, { depth, queue: depth }));
   return whyNoRing() ? pool : [...pool, ...ring];
 }
 
@@ -44,7 +55,9 @@ function search({ id, name }: GraphStats, time: Stopwatch, runs: number): Change
   report(`${name} (${id}):`);
   const heats = candidatesFor(id).map((candidate) => ({ candidate, wallMs: time(candidate) }));
   const favourite = heats.reduce((best, heat) => (heat.wallMs < best.wallMs ? heat : best)).candidate;
-  const gain = median(Array.from({ length: runs }, () => time(defaultsFor(id)) / time(favourite)));
+  const ratios = Array.from({ length: runs }, () => time(defaultsFor(id)) / time(favourite));
+  // A failed run with the defaults is no evidence for the favourite.
+  const gain = median(ratios.map((ratio) => (Number.isFinite(ratio) ? ratio : 0)));
   if (gain >= LEAST_GAIN) {
     say(`for ${name}, the ${favourite.name} is ${formatRatio(gain)} as fast as the defaults`);
     return favourite.changes;
@@ -60,6 +73,7 @@ async function tune(words: string[], options: ShimOptions & TimingOptions): Prom
   // The first run may find the caches colder than any later one does.
   trial.withShim(defaults);
   const reference = trial.withShim(defaults);
+  mentionFailure('the command', reference);
   const idle = whyIdle(trial, reference);
   if (idle) return say(`there is nothing to tune. ${idle}`);
 

@@ -9,28 +9,51 @@ import { report, say } from '../output.js';
 import { withScratch } from '../scratch.js';
 import { prepareTarget } from '../target.js';
 
-/** A line that the shim appends to FOREACTOR_VERIFY: `ok ID CALLS RANGES` or `differs ID FILE LINE PREDICTED ACTUAL`. */
-type Finding = readonly string[];
+/** How one run of a graph went. */
+type Finding = { readonly id: number } & (Agreement | Difference);
 
-function readFindings(log: string): Finding[] {
-  return decodeName(readFileSync(log))
-    .split('\n')
-    .map((line) => line.split('\t'));
+interface Agreement {
+  readonly verdict: 'ok';
+  readonly calls: number;
+  readonly warmedRanges: number;
 }
 
-/** Nothing if the plugin was compiled elsewhere. */
+interface Difference {
+  readonly verdict: 'differs';
+  readonly file: string;
+  readonly line: number;
+  readonly predicted: string;
+  readonly actual: string;
+}
+
+/** The shim appends lines to FOREACTOR_VERIFY: `ok ID CALLS RANGES` or `differs ID FILE LINE PREDICTED ACTUAL`. */
+function parseFinding(text: string): Finding {
+  const [verdict, id, ...fields] = text.split('\t');
+  if (verdict === 'ok') return { verdict, id: Number(id), calls: Number(fields[0]), warmedRanges: Number(fields[1]) };
+  const [file = '', line, predicted = '', actual = ''] = fields;
+  return { verdict: 'differs', id: Number(id), file, line: Number(line), predicted, actual };
+}
+
+function readFindings(log: string): Finding[] {
+  return decodeName(readFileSync(log)).split('\n').filter(Boolean).map(parseFinding);
+}
+
+/** Nothing if the plugin was compiled elsewhere. Encodings and line ends are taken as the compiler takes them. */
 function sourceLine(file: string, line: number): string[] {
   try {
-    return [`  ${line} | ${readFileSync(file, 'utf8').split('\n')[line - 1]?.trim() ?? ''}`];
+    const bytes = readFileSync(file);
+    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
+    const lines = new TextDecoder(encoding).decode(bytes).split(/\r\n?|\n/);
+    return [`  ${line} | ${lines[line - 1]?.trim() ?? ''}`];
   } catch {
     return [];
   }
 }
 
-function formatDifference(name: string, [, , file = '', line, predicted, actual]: Finding): string {
+function formatDifference(name: string, { file, line, predicted, actual }: Difference): string {
   return [
     `${file}:${line}: ${name} predicts a call that the program does not make`,
-    ...sourceLine(file, Number(line)),
+    ...sourceLine(file, line),
     `  predicted: ${predicted}`,
     `  actual:    ${actual}`,
   ].join('\n');
@@ -42,10 +65,11 @@ function count(n: number, noun: string): string {
 
 /** Says how the graph did, and returns whether it held. One that was never put to the test did not. */
 function judge({ id, name, wraps }: Manifest, findings: readonly Finding[]): boolean {
-  const own = findings.filter((finding) => finding[1] === String(id));
-  const difference = own.find(([verdict]) => verdict === 'differs');
-  const calls = own.reduce((sum, [, , matched]) => sum + Number(matched), 0);
-  const ranges = own.reduce((sum, [, , , warmed]) => sum + Number(warmed), 0);
+  const own = findings.filter((finding) => finding.id === id);
+  const difference = own.find((finding) => finding.verdict === 'differs');
+  const agreements = own.filter((finding) => finding.verdict === 'ok');
+  const calls = agreements.reduce((sum, agreement) => sum + agreement.calls, 0);
+  const ranges = agreements.reduce((sum, agreement) => sum + agreement.warmedRanges, 0);
   if (difference) {
     report(formatDifference(name, difference));
   } else if (own.length === 0) {
@@ -76,6 +100,7 @@ async function verify(words: string[], options: { plugin?: string[] }): Promise<
       findings: readFindings(log),
     };
   });
+  // Every graph is judged, even after one has failed.
   const held = checked.map((graph) => judge(graph, findings)).every(Boolean);
   if (held || ending.signal) endLike(ending);
   else process.exitCode = 1;

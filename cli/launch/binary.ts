@@ -11,29 +11,26 @@ export interface Obstacle {
   readonly forbidsPreloading: boolean;
 }
 
-const OWN_ARCHITECTURE = process.arch === 'arm64' ? '0201b700' : '02013e00';
 const SETUID = 0o4000;
 const SETGID = 0o2000;
 /** As in the kernel. */
 const MOST_INTERPRETERS = 5;
 
 function isExecutable(path: string): boolean {
-  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
-  accessSync(path, constants.X_OK);
-  return true;
+  try {
+    if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** The file that `execvp` would choose. */
 export function findProgram(name: string, environment: Environment): string | undefined {
   const folders = (environment.get('PATH') ?? '/bin:/usr/bin').split(':');
   const candidates = name.includes('/') ? [name] : folders.map((folder) => `${folder || '.'}/${name}`);
-  return candidates.find((path) => {
-    try {
-      return isExecutable(path);
-    } catch {
-      return false;
-    }
-  });
+  return candidates.find(isExecutable);
 }
 
 /** For a program that is examined rather than run. */
@@ -50,7 +47,7 @@ function gainsPrivileges({ mode, uid, gid }: Stats): boolean {
 function obstacleIn(elf: Elf, file: Stats): Obstacle | undefined {
   const harmful = (reason: string): Obstacle => ({ reason, forbidsPreloading: true });
   const harmless = (reason: string): Obstacle => ({ reason, forbidsPreloading: false });
-  if (elf.architecture !== OWN_ARCHITECTURE) return harmful('is built for another architecture than the library');
+  if (elf.architecture !== process.arch) return harmful('is built for another architecture than the library');
   if (elf.interpreter?.includes('ld-musl')) return harmful('is linked with musl, and the library needs glibc');
   if (elf.libraries.some((name) => /^lib(asan|clang_rt\.asan)/.test(name))) {
     return harmful('is built with AddressSanitizer, which must be the first library loaded');

@@ -1,8 +1,8 @@
 /** How slow a piece of storage is, and how much faster it gets in parallel. It is only ever read. */
 import { closeSync, constants, lstatSync, openSync, readFileSync, statSync } from 'node:fs';
 import { Failure } from '../errors.js';
+import { regularFiles } from '../files.js';
 import { native, type OpenFile } from '../native/index.js';
-import { regularFiles } from '../timing/files.js';
 
 export interface StorageProfile {
   readonly latencyMs: number;

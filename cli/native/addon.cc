@@ -53,7 +53,7 @@ Launch to_launch(Napi::Value value) {
 
 double milliseconds(timeval time) { return time.tv_sec * 1e3 + time.tv_usec / 1e3; }
 
-Napi::Value wait(Call call) {
+Napi::Value await_ending(Call call) {
     Ending ending = wait_for_child();
     auto result = Napi::Object::New(call.Env());
     result["status"] = WIFEXITED(ending.wait_status) ? WEXITSTATUS(ending.wait_status) : 0;
@@ -85,7 +85,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     };
     define("replaceProcess", [](Call call) { return replace_process(to_launch(call[0])); });
     define("startChild", [](Call call) { return start_child(to_launch(call[0])); });
-    define("waitForChild", wait);
+    define("waitForChild", await_ending);
     define("dieBySignal", [](Call call) -> int { die_by_signal(to_int(call[0])); });
     define("pipe", make_pipe);
     define("describeError", [](Call call) { return std::string(strerror(-to_int(call[0]))); });

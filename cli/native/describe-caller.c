@@ -24,7 +24,10 @@ static int export_environment(FILE *environment) {
     int count = 0;
     while (getdelim(&entry, &capacity, '\0', environment) > 0) {
         printf("export FOREACTOR_CALLER_%d='", count++);
-        for (const char *c = entry; *c; c++) *c == '\'' ? fputs("'\\''", stdout) : putchar(*c);
+        for (const char *c = entry; *c; c++) {
+            if (*c == '\'') fputs("'\\'", stdout); // ends the quotation and escapes one; the next opens it again
+            putchar(*c);
+        }
         puts("'");
     }
     free(entry);
@@ -35,7 +38,7 @@ static void print_signals(void) {
     unsigned long long blocked = 0, ignored = 0;
     sigset_t mask;
     sigprocmask(SIG_BLOCK, NULL, &mask);
-    for (int number = 1; number <= 64; number++) {
+    for (int number = 1; number < NSIG; number++) {
         struct sigaction action;
         if (sigismember(&mask, number) == 1) blocked |= 1ULL << (number - 1);
         if (!sigaction(number, NULL, &action) && action.sa_handler == SIG_IGN) ignored |= 1ULL << (number - 1);

@@ -38,7 +38,10 @@ double measure_read_rate(const std::vector<OpenFile> &files, unsigned thread_cou
         while (threads.size() < thread_count)
             threads.emplace_back([&] {
                 int64_t result = read_until(files, start + duration);
-                result < 0 ? error = result : reads += result;
+                if (result < 0)
+                    error = result;
+                else
+                    reads += result;
             });
     } catch (const std::system_error &failure) {
         error = -failure.code().value();

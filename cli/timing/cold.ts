@@ -1,7 +1,8 @@
 /** Making the kernel forget what it has read. */
 import { closeSync, constants, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { regularFiles } from '../files.js';
+import { LIBRARY } from '../launch/preload.js';
 import { native } from '../native/index.js';
-import { regularFiles } from './files.js';
 
 /** Drops the whole machine's cached data, names and attributes. Returns false if this user may not. */
 export function dropCaches(): boolean {
@@ -22,6 +23,7 @@ export function dropCaches(): boolean {
 
 /** What any user may do: drops the contents of the files under these paths, but not their names or attributes. */
 export function evictContents(paths: readonly (string | Buffer)[]): void {
+  native.sync(); // dirty pages would stay
   for (const file of paths.flatMap((path) => [...regularFiles(Buffer.from(path))])) {
     let fd: number | undefined;
     try {
@@ -35,9 +37,9 @@ export function evictContents(paths: readonly (string | Buffer)[]): void {
   }
 }
 
-/** Reads files back into the cache: loading a program is no part of the work that is timed. */
-export function reload(files: readonly string[]): void {
-  for (const file of files) {
+/** Reads a program and the shim back into the cache: loading them is no part of the work that is timed. */
+export function reloadProgram(program: string | undefined): void {
+  for (const file of program === undefined ? [LIBRARY] : [LIBRARY, program]) {
     try {
       readFileSync(file);
     } catch {

@@ -1,12 +1,21 @@
 /** Why a command gained nothing: what was seen, the likely cause, and what to try. */
+import { say } from '../output.js';
 import type { GraphStats } from '../stats.js';
+import type { Run } from './measure.js';
 import type { ShimRun, Trial } from './trial.js';
 
 /** A run that spends this much of its time computing has little waiting to hide. */
 const BUSY_SHARE = 0.8;
+const MOST_ERROR_LINES = 5;
 
 function total(stats: readonly GraphStats[], counter: 'seen' | 'preIssued' | 'wasted'): number {
   return stats.reduce((sum, graph) => sum + graph[counter], 0);
+}
+
+/** A timed run's output is hidden, so a command that merely fails would pass for one that has nothing to gain. */
+export function mentionFailure(subject: string, { status, errors }: Run): void {
+  if (status === 0) return;
+  say(`${subject} exited with status ${status}\n${errors.split('\n', MOST_ERROR_LINES).join('\n')}`.trimEnd());
 }
 
 /** Why no call was issued early in this run, if none was. */
@@ -26,11 +35,12 @@ export function whyIdle({ target, options }: Trial, { stats }: ShimRun): string 
   return `The data was cached: the calls were quick, so none was issued early. ${remedy}`;
 }
 
-export function whyNoGain(trial: Trial, run: ShimRun, plain: { wallMs: number; cpuMs: number }): string {
+export function whyNoGain(trial: Trial, run: ShimRun, plain: Run): string {
   const idle = whyIdle(trial, run);
   if (idle) return idle;
   if (plain.cpuMs > BUSY_SHARE * plain.wallMs) {
-    return 'The plain command hardly waits: its data was cached, or the processor is its limit. Try --cold.';
+    const remedy = trial.options.cold ? '' : ' Try --cold.';
+    return `The plain command hardly waits: its data was cached, or the processor is its limit.${remedy}`;
   }
   if (total(run.stats, 'wasted') > total(run.stats, 'preIssued') / 2) {
     return "Most early calls were wasted, so the graph does not fit this command. 'foreactor run --trace' shows them.";

@@ -27,12 +27,13 @@ function digestAll(fd: number): string {
 function runInto(job: Job, input: number, errors: number): Omit<Run, 'errors'> {
   // A pipe, since tar and grep skip their work when they write to /dev/null.
   const { reader, writer } = native.pipe();
-  const open = new Set([reader, writer]);
+  const stillOpen = new Set([reader, writer]);
   let outputDigest = '';
   try {
     const startMs = performance.now();
     const { status, signal, interruption, cpuMs } = supervise({ ...job, stdio: [input, writer, errors] }, () => {
-      open.delete(writer);
+      // The reader sees the end only once our own copy of the writer is closed.
+      stillOpen.delete(writer);
       closeSync(writer);
       outputDigest = digestAll(reader);
     });
@@ -40,7 +41,7 @@ function runInto(job: Job, input: number, errors: number): Omit<Run, 'errors'> {
     if (interruption) throw new Interrupted(interruption);
     return { wallMs, cpuMs, status: signal ? 128 + signal : status, outputDigest };
   } finally {
-    for (const fd of open) closeSync(fd);
+    for (const fd of stillOpen) closeSync(fd);
   }
 }
 

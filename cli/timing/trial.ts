@@ -3,12 +3,11 @@ import { existsSync } from 'node:fs';
 import { Failure } from '../errors.js';
 import { formatCommand } from '../format.js';
 import type { Changes } from '../launch/environment.js';
-import { LIBRARY } from '../launch/preload.js';
 import { say } from '../output.js';
 import { withScratch } from '../scratch.js';
 import { createStatsFile, type GraphStats, readStats } from '../stats.js';
 import type { Target } from '../target.js';
-import { dropCaches, evictContents, reload } from './cold.js';
+import { dropCaches, evictContents, reloadProgram } from './cold.js';
 import { measure, type Run } from './measure.js';
 
 export interface TimingOptions {
@@ -59,7 +58,7 @@ export class Trial {
     }
     if (!cold) return;
     if (!dropCaches()) this.#evictNamedPaths();
-    reload([LIBRARY, this.target.program ?? LIBRARY]);
+    reloadProgram(this.target.program);
   }
 
   #evictNamedPaths(): void {

@@ -5,12 +5,11 @@ import { Failure } from '../../cli/errors.js';
 import { findProgram } from '../../cli/launch/binary.js';
 import { caller } from '../../cli/launch/caller.js';
 import type { Changes } from '../../cli/launch/environment.js';
-import { LIBRARY } from '../../cli/launch/preload.js';
 import { report } from '../../cli/output.js';
 import { withScratch } from '../../cli/scratch.js';
 import { resolveSettings, type ShimOptions } from '../../cli/settings.js';
 import { createStatsFile, formatStats, readStats } from '../../cli/stats.js';
-import { reload } from '../../cli/timing/cold.js';
+import { reloadProgram } from '../../cli/timing/cold.js';
 import { measure } from '../../cli/timing/measure.js';
 import type { Sample } from './results.js';
 import { digestTree } from './trees.js';
@@ -40,7 +39,7 @@ export async function runCommand(command: Command, directory: string, showStats 
   const name = command.argv[0] ?? '';
   const program = findProgram(name.includes('/') ? resolve(directory, name) : name, caller.environment);
   const settings = shim && (await resolveSettings(shim, caller.environment, program));
-  reload([LIBRARY, program ?? LIBRARY]);
+  reloadProgram(program);
   return withScratch((scratch) => {
     const [target, counters, peak] = [`${scratch}/target`, `${scratch}/stats`, `${scratch}/peak`];
     const changes = { USE_FOREACTOR: undefined, ...command.environment, ...settings?.changes };

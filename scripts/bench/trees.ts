@@ -13,7 +13,7 @@ import {
 } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { Failure } from '../../cli/errors.js';
-import { regularFiles } from '../../cli/timing/files.js';
+import { regularFiles } from '../../cli/files.js';
 
 /** The regular files of a tree, relative to it, in order of name. */
 export function listFiles(tree: string): string[] {

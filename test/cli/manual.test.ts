@@ -10,6 +10,10 @@ const PLUGINS = ['README.md', 'docs/plugins.md'].flatMap((page) =>
   [...read(page).matchAll(/^```ts\n(import [^`]*name: '(.*?)'[^`]*)```/gm)].map(([, text, name]) => [page, name, text]),
 );
 
+test('both pages show a plugin', () => {
+  expect(new Set(PLUGINS.map(([page]) => page))).toEqual(new Set(['README.md', 'docs/plugins.md']));
+});
+
 test.for(PLUGINS)('%s: the plugin %s compiles', ([, , text]) => {
   const home = new Home();
   succeeded(home.foreactor(['build', home.write('example.ts', text)]));

@@ -1,10 +1,14 @@
 /** `compare`, `tune` and `doctor`. Nothing here depends on how fast a run is, only on the simulated storage's wait. */
-import { statSync, utimesSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { chmodSync, statSync, utimesSync } from 'node:fs';
+import { describe, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { hasRing } from '../support/shim.js';
 import { mountSlowStorage } from '../support/slow-storage.js';
 import { expectRefused, Home, succeeded } from './support.js';
+
+/** For root to use. The one capability that stays lets it reach a checkout in root's home, but not drop the caches. */
+const AS_NOBODY =
+  'setpriv --reuid=65534 --regid=65534 --clear-groups --inh-caps=+dac_override --ambient-caps=+dac_override'.split(' ');
 
 describe('compare', () => {
   function compare(home: Home, ...args: string[]) {
@@ -31,7 +35,9 @@ describe('compare', () => {
     const result = compare(home, '--depth', 'du=8', 'du', '-s', home.tree('a "tree" é'));
     expect(result).toMatchObject({ command: ['du', '-s', 'a "tree" é'], runs: 2, output: 'same' });
     for (const { least, median, most } of [result.plain.wallMs, result.foreactor.wallMs, result.speedUp]) {
-      expect([most, median, least, 0].sort((a, b) => a - b)).toEqual([0, least, median, most]);
+      expect(least).toBeGreaterThan(0);
+      expect(median).toBeGreaterThanOrEqual(least);
+      expect(most).toBeGreaterThanOrEqual(median);
     }
     expect(result.graphs.find(({ name }) => name === 'du').preIssued).toBeGreaterThan(0);
   });
@@ -61,6 +67,17 @@ describe('compare', () => {
     expect((await mount.unmount()).requests).toBeGreaterThan(4 * 40);
   });
 
+  test('without root, --cold drops the contents of the named paths, and says so once', async (context) => {
+    const home = new Home();
+    chmodSync(home.path, 0o755);
+    const mount = await mountSlowStorage(context, 'disk', home.at(home.tree()));
+    const compare = [home.command, 'compare', '--cold', '--runs', '2', '--depth', '0'];
+    const result = home.spawn([...AS_NOBODY, ...compare, 'grep', '-r', 'line', mount.path]);
+    expect(result.stderr.match(/only root can drop.*/g)).toEqual([expect.stringContaining(mount.path)]);
+    expect(succeeded(result)).toContain('the same in every run');
+    expect((await mount.unmount()).requests).toBeGreaterThan(4 * 40);
+  });
+
   test('stops at bad input', () => {
     const home = new Home();
     expectRefused(home.foreactor(['compare', '--runs', '0', 'true']), /--runs: '0' is not a whole number/);
@@ -81,16 +98,31 @@ describe('tune', () => {
     });
   });
 
-  test('tries depths on each engine, and prints only lines for a shell', async (context) => {
+  test('shows the errors of a command that fails', () => {
+    const { stderr } = new Home().foreactor(['tune', 'du', 'missing']);
+    expect(stderr).toMatch(/the command exited with status 1\ndu: .*missing/);
+  });
+
+  /** The script follows a `grep` on slow storage, and decides the race by the variables that it finds. */
+  async function tuneGrep(context: TestContext, script: string) {
     const home = new Home();
     const { path } = await mountSlowStorage(context, 'net', home.at(home.tree()), { latencyUs: 2000 });
-    const result = home.foreactor(['tune', '--runs', '1', 'grep', '-r', 'line', path]);
-    expect(result.stderr).toMatch(/grep \(103\):\n +pool at depth 4: /);
+    const command = ['sh', '-c', `grep -r line "$0"; ${script}`, path];
+    return home.foreactor(['tune', '--runs', '1', ...command]);
+  }
+
+  test('tries depths on each engine, and prints the winner as lines for a shell', async (context) => {
+    const script = 'if [ "$DEPTH_103" ]; then [ "$UTHREADS_103" = 64 ]; else sleep 3; fi';
+    const result = await tuneGrep(context, script);
+    expect(result.stderr).toMatch(/grep \(103\):\n +pool at depth 4: exit status 1, so it does not count/);
     expect(/ring at depth 1024: /.test(result.stderr)).toBe(hasRing());
-    const keepsDefaults = result.stderr.includes('the defaults are as good');
-    expect(succeeded(result)).toMatch(
-      keepsDefaults ? /^$/ : /^export DEPTH_103=\d+\nexport (QUEUE|UTHREADS)_103=\d+\n$/,
-    );
+    expect(succeeded(result)).toBe('export DEPTH_103=64\nexport UTHREADS_103=64\n');
+  });
+
+  test('prints nothing if no setting beats the defaults', async (context) => {
+    const result = await tuneGrep(context, '[ -z "$DEPTH_103" ]');
+    expect(result.stderr).toContain('for grep, the defaults are as good');
+    expect(succeeded(result)).toBe('');
   });
 });
 

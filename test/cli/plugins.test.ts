@@ -197,9 +197,12 @@ describe('verify', () => {
     expect(result.stderr).toBe('foreactor: blocks holds: 30 calls predicted rightly in 1 run of its graph\n');
   });
 
-  test("shows the first difference with the plugin's line", () => {
+  test.for([
+    ['UTF-8', (text: string) => text],
+    ['UTF-16 with CRLF', (text: string) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
+  ])('shows the first difference with the line of a plugin in %s', ([, encode]) => {
     const home = new Home();
-    home.write('blocks.ts', READER_PLUGIN.replace('i * i * 64', 'i * 64'));
+    home.write('blocks.ts', encode(READER_PLUGIN.replace('i * i * 64', 'i * 64')));
     const { status, stderr } = home.foreactor(['verify', '--plugin', 'blocks.ts', buildReader(home)]);
     expect(stderr).toMatch(/blocks.ts:10: blocks predicts.*\n +10 \| for \(.*\n +predicted: .*128.*\n +actual: .*256/);
     expect(status).toBe(1);

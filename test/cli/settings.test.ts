@@ -109,6 +109,13 @@ test('the help names every command, and each has an example and no colour', () =
   }
 });
 
+test.for(['', '1'])('on a terminal with NO_COLOR=%s, help, tables and errors are plain text', (NO_COLOR) => {
+  const line = ['--help', 'list', 'rnu'].map((word) => `'${FOREACTOR}' ${word}`).join('; ');
+  const { stdout } = new Home().spawn(['script', '-qc', line, '/dev/null'], { env: { NO_COLOR, TERM: 'xterm' } });
+  expect(stdout).toMatch(/Usage: .*description.*unknown command/s);
+  expect(stdout).not.toContain('\x1b');
+});
+
 test('a reader that leaves early is no error, but a full disk is', () => {
   const home = new Home();
   const closedPipe = 'pipe(R, W); close(R); open(STDOUT, ">&W"); exec @ARGV';
