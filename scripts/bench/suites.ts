@@ -3,6 +3,7 @@ import { btree, directIo, leveldb } from './demoapps.js';
 import { adaptive, depthCurves, latencyCurves } from './depth.js';
 import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
+import { launcher } from './launcher.js';
 import { rivals } from './rivals.js';
 import { memory, scaling } from './scaling.js';
 import { largeFiles, modules, overhead, tools } from './tools.js';
@@ -13,6 +14,7 @@ export const SUITES: readonly Suite[] = [
   modules,
   largeFiles,
   overhead,
+  launcher,
   rivals,
   guessing,
   adaptive,
