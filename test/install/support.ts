@@ -8,10 +8,19 @@ export const INSTALLING = { timeout: 900_000 };
 /** Optimising would only make the builds take longer. */
 export const QUICK_BUILD = { CFLAGS: '-O0', CXXFLAGS: '-O0' };
 
-/** With the real HOME, for its settings and its cache. */
+const AIO_USER = `import { stat } from 'foreactor/aio';
+console.log((await stat('package.json')).isFile());`;
+
+const PACKAGE_MANAGERS = ['apt', 'apt-get', 'dpkg', 'sudo'];
+
+/** Runs npm with the real HOME, for its settings and its cache, and checks that no system package manager ran. */
 export function npm(home: Home, args: string[], cwd = home.path) {
-  const env = { ...process.env, MAKEFLAGS: '', ...QUICK_BUILD };
-  return succeeded(home.spawn(['npm', ...args, '--prefer-offline', '--no-audit', '--no-fund'], { cwd, env }));
+  const log = home.write('traps/log', '');
+  for (const name of PACKAGE_MANAGERS) home.write(`traps/${name}`, `#!/bin/sh\necho "$0" >>'${home.at(log)}'`, 0o755);
+  const env = { ...process.env, PATH: `${home.at('traps')}:${home.env.PATH}`, MAKEFLAGS: '', ...QUICK_BUILD };
+  const result = home.spawn(['npm', ...args, '--prefer-offline', '--no-audit', '--no-fund'], { cwd, env });
+  expect(home.read(log)).toBe('');
+  return succeeded(result);
 }
 
 /** Packs the checkout, and returns the tarball's path. */
@@ -38,4 +47,19 @@ export function expectWorking(home: Home) {
   expect(tar.preIssued).toBeGreaterThan(0);
   const options = ['--plugin', home.write('blocks.ts', READER_PLUGIN), '--depth', 'blocks=8'];
   expect(home.counters('blocks', options, [buildReader(home)]).preIssued).toBeGreaterThan(0);
+}
+
+/** In a project that has the package installed, runs foreactor/aio and type-checks users of both modules. */
+export function expectModules(home: Home, project: string) {
+  const cwd = home.at(project);
+  expect(succeeded(home.spawn(['node', '--input-type=module'], { cwd, input: AIO_USER }))).toBe('true\n');
+
+  home.write(`${project}/main.ts`, AIO_USER);
+  home.write(`${project}/blocks.ts`, READER_PLUGIN);
+  succeeded(home.foreactor(['new', 'elsewhere']));
+  const tsc = [packagePath('node_modules/.bin/tsc'), '--noEmit', '--strict', '--module', 'nodenext'];
+  const nodeTypes = ['--types', 'node', '--typeRoots', packagePath('node_modules/@types')];
+  const clean = { status: 0, stdout: '' };
+  expect(home.spawn([...tsc, ...nodeTypes, 'main.ts', 'blocks.ts'], { cwd })).toMatchObject(clean);
+  expect(home.spawn([...tsc, 'elsewhere.ts'])).toMatchObject(clean);
 }

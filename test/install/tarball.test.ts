@@ -1,10 +1,7 @@
 import { expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
-import { Home, READER_PLUGIN, succeeded } from '../cli/support.js';
-import { expectWorking, INSTALLING, npm, pack, QUICK_BUILD } from './support.js';
-
-const AIO_USER = `import { stat } from 'foreactor/aio';
-console.log((await stat('package.json')).isFile());`;
+import { Home, succeeded } from '../cli/support.js';
+import { expectModules, expectWorking, INSTALLING, npm, pack, QUICK_BUILD } from './support.js';
 
 test('a local install under a path with a space gives the command, the modules and their types', INSTALLING, () => {
   const home = new Home();
@@ -16,15 +13,7 @@ test('a local install under a path with a space gives the command, the modules a
   expect(succeeded(home.shell('eval "$("$0" env)"; grep -c libforeactor /proc/self/maps'))).toMatch(/^[1-9]/);
   expect(succeeded(home.foreactor(['graph', 'tar', '--format', 'svg']))).toContain('<svg');
   expect(succeeded(home.foreactor(['list', '--plugin', 'leveldb']))).toMatch(/^110 +leveldb/m);
-  expect(succeeded(home.spawn(['node', '--input-type=module'], { cwd: project, input: AIO_USER }))).toBe('true\n');
-
-  home.write('my project/main.ts', AIO_USER);
-  home.write('my project/blocks.ts', READER_PLUGIN);
-  succeeded(home.foreactor(['new', 'elsewhere']));
-  const tsc = [packagePath('node_modules/.bin/tsc'), '--noEmit', '--strict', '--module', 'nodenext'];
-  const nodeTypes = ['--types', 'node', '--typeRoots', packagePath('node_modules/@types')];
-  expect(home.spawn([...tsc, ...nodeTypes, 'main.ts', 'blocks.ts'], { cwd: project }).stdout).toBe('');
-  expect(home.spawn([...tsc, 'elsewhere.ts']).stdout).toBe('');
+  expectModules(home, 'my project');
   expectWorking(home);
 });
 
