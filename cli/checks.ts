@@ -16,7 +16,8 @@ export function parseWholeNumber(option: string, text: string, { least, most }: 
 
 /** Refuses a file that could not be written later, without creating it: the command may be about to list its folder. */
 export function checkWritable(option: string, file: string): void {
-  if (file === '') throw new UsageError(`${option} needs a file name`);
+  // In `--trace -- COMMAND`, commander takes the separator for the file.
+  if (file === '' || file === '--') throw new UsageError(`${option} needs a file name`);
   const exists = existsSync(file);
   if (file.endsWith('/') || (exists && statSync(file).isDirectory())) {
     throw new UsageError(`${option}: cannot write ${file}: it is a directory`);

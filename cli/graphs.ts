@@ -50,6 +50,7 @@ function pluginFile(fileOrName: string, subject = ''): string {
   const onDemand = onDemandPlugins();
   if (onDemand.includes(fileOrName)) return `${SHIPPED}/${fileOrName}/index.ts`;
   if (existsSync(fileOrName) && statSync(fileOrName).isFile()) return fileOrName;
+  if (existsSync(`${fileOrName}.ts`)) throw new UsageError(`${subject}give the file's whole name, ${fileOrName}.ts`);
   const choices = [describeChoices(builtins), ...onDemand].join(', ');
   throw new UsageError(`${subject}'${fileOrName}' is neither a file nor a plugin that ships; those are ${choices}`);
 }

@@ -6,12 +6,11 @@ import type { ShimOptions } from '../settings.js';
 import type { GraphStats } from '../stats.js';
 import { prepareTarget } from '../target.js';
 import { mentionFailure, whyIdle, whyNoGain } from '../timing/diagnosis.js';
-import type { Run } from '../timing/measure.js';
+import { judgeOutcomes, type Pair, type Verdict, whyDifferent } from '../timing/outcomes.js';
 import { type Spread, spreadOf } from '../timing/summary.js';
 import { type ShimRun, type TimingOptions, Trial } from '../timing/trial.js';
 
-interface Round {
-  readonly plain: Run;
+interface Round extends Pair {
   readonly foreactor: ShimRun;
 }
 
@@ -28,13 +27,14 @@ interface Comparison {
   readonly foreactor: Times;
   /** Over the ratios of the pairs of runs. */
   readonly speedUp: Spread;
-  readonly output: keyof typeof VERDICTS;
+  readonly output: Verdict;
+  readonly whyDifferent: string | null;
   readonly whyNoGain: string | null;
   /** Of the last run. */
   readonly graphs: readonly GraphStats[];
 }
 
-const VERDICTS = {
+const VERDICTS: Record<Verdict, string> = {
   same: 'The output and exit status were the same in every run.',
   differs: 'The output or exit status DIFFERED with foreactor.',
   varies: 'The output varies from run to run even without foreactor, so it could not be compared.',
@@ -52,13 +52,6 @@ function playRound(trial: Trial, number: number): Round {
   return { plain, foreactor };
 }
 
-function compareOutput(rounds: readonly Round[]): Comparison['output'] {
-  const outcomes = (runs: readonly Run[]): number =>
-    new Set(runs.map(({ status, outputDigest, errors }) => `${status} ${outputDigest} ${errors}`)).size;
-  if (outcomes(rounds.map(({ plain }) => plain)) > 1) return 'varies';
-  return outcomes(rounds.flatMap(({ plain, foreactor }) => [plain, foreactor])) > 1 ? 'differs' : 'same';
-}
-
 function summarise(trial: Trial, rounds: readonly Round[], last: Round): Comparison {
   const timesOf = (side: keyof Round): Times => ({
     wallMs: spreadOf(rounds.map((round) => round[side].wallMs)),
@@ -66,13 +59,15 @@ function summarise(trial: Trial, rounds: readonly Round[], last: Round): Compari
   });
   const speedUp = spreadOf(rounds.map(({ plain, foreactor }) => plain.wallMs / foreactor.wallMs));
   const gained = speedUp.median >= LEAST_GAIN && !whyIdle(trial, last.foreactor);
+  const output = judgeOutcomes(rounds);
   return {
     command: trial.target.argv.map(decodeName),
     runs: rounds.length,
     plain: timesOf('plain'),
     foreactor: timesOf('foreactor'),
     speedUp,
-    output: compareOutput(rounds),
+    output,
+    whyDifferent: output === 'differs' ? whyDifferent(rounds) : null,
     whyNoGain: gained ? null : whyNoGain(trial, last.foreactor, last.plain),
     graphs: last.foreactor.stats,
   };
@@ -89,6 +84,7 @@ function formatComparison(comparison: Comparison): string {
     '',
     `Speed-up: ${formatRatio(median)} (from ${formatRatio(least)} to ${formatRatio(most)})`,
     VERDICTS[comparison.output],
+    ...(comparison.whyDifferent ? [comparison.whyDifferent] : []),
     ...(comparison.whyNoGain ? [`No gain. ${comparison.whyNoGain}`] : []),
   ].join('\n');
 }

@@ -1,11 +1,11 @@
-import { realpathSync, statSync } from 'node:fs';
+import { existsSync, realpathSync, statSync } from 'node:fs';
 import { machine, release } from 'node:os';
 import { basename } from 'node:path';
 import { Command } from 'commander';
 import { causeOf, UsageError } from '../errors.js';
 import { formatDuration, formatRatio, formatTable, type Rows } from '../format.js';
 import { loadGraphs } from '../graphs.js';
-import { findObstacle, requireProgram } from '../launch/binary.js';
+import { findObstacle, findProgram, requireProgram } from '../launch/binary.js';
 import { caller } from '../launch/caller.js';
 import { whyNoRing } from '../machine/ring.js';
 import { fileSystemOf, profileStorage, type StorageProfile } from '../machine/storage.js';
@@ -18,6 +18,10 @@ const SLOW_MS = 0.3;
 const MEMORY_MS = 0.01;
 const LEAST_PARALLEL_GAIN = 1.5;
 
+function isDirectory(path: string): boolean {
+  return existsSync(path) && statSync(path).isDirectory();
+}
+
 function resolveDirectory(path: string): string {
   try {
     if (statSync(path).isDirectory()) return realpathSync(path);
@@ -28,6 +32,9 @@ function resolveDirectory(path: string): string {
 }
 
 async function examineProgram(name: string): Promise<Rows> {
+  if (isDirectory(name) && findProgram(name, caller.environment) === undefined) {
+    throw new UsageError(`${name} is a directory; to measure its storage, put --path before it`);
+  }
   const path = requireProgram(name, caller.environment);
   const obstacle = findObstacle(path);
   if (obstacle) return [['program', `${path} gains nothing: it ${obstacle.reason}`]];
@@ -64,8 +71,8 @@ function examineStorage(directory: string): Rows {
   ];
 }
 
-async function doctor(program: string | undefined, { path }: { path: string }): Promise<void> {
-  const directory = resolveDirectory(path);
+async function doctor([program, ...args]: string[], { path }: { path?: string }): Promise<void> {
+  const directory = resolveDirectory(path ?? args.find(isDirectory) ?? '.');
   const noRing = whyNoRing();
   print(
     formatTable([
@@ -80,8 +87,8 @@ async function doctor(program: string | undefined, { path }: { path: string }): 
 export default function doctorCommand(): Command {
   return new Command('doctor')
     .description('tell whether this machine, a program and its storage can gain')
-    .argument('[command]', 'the program to examine; it is not run')
-    .option('--path <dir>', 'the storage to measure, by reading only', '.')
-    .addHelpText('after', examples('foreactor doctor tar --path /mnt/data'))
+    .argument('[command...]', 'the program to examine, or after -- a whole command; it is not run')
+    .option('--path <dir>', "the storage to measure, by reading only (default: the command's first folder, or .)")
+    .addHelpText('after', examples('foreactor doctor tar --path /mnt/data', 'foreactor doctor -- du -s /mnt/data'))
     .action(doctor);
 }

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { checkWritable } from '../checks.js';
-import { causeOf } from '../errors.js';
+import { causeOf, UsageError } from '../errors.js';
 import { become, endLike, supervise } from '../launch/process.js';
 import type { Ending } from '../native/index.js';
 import { addShimOptions, examples, launchingCommand } from '../options.js';
@@ -57,6 +57,9 @@ async function run(words: string[], options: RunOptions): Promise<void> {
   if (options.stats) checkWritable('--stats', options.stats);
   if (options.trace !== undefined) checkWritable('--trace', options.trace);
   const target = await prepareTarget(words, options);
+  if (options.stats === '' && target.program === undefined && words[1] === '--') {
+    throw new UsageError(`there is no program '${words[0]}'; for a file of counters, write --stats=${words[0]}`);
+  }
   if (target.obstacle) say(`${target.obstacle}; it runs, but gains nothing`);
   if (options.stats === undefined && !options.trace) become({ argv: target.argv, environment: target.environment });
   endLike(withScratch((scratch) => runAndReport(target, options, scratch)));

@@ -17,7 +17,10 @@ function toLaunch(job: Job): Launch {
 /** The statuses are those of `env`. So a missing command gets 126 if a folder in PATH could not be searched. */
 function cannotRun({ argv }: Job, error: number): Failure {
   const message = `cannot run ${formatCommand(argv.slice(0, 1))}: ${native.describeError(error)}`;
-  return new Failure(message, error === -ENOENT ? 127 : 126);
+  // hyperfine, for one, takes a whole command line as one word.
+  const isCommandLine = argv.length === 1 && argv[0]?.includes(' ');
+  const remedy = isCommandLine ? "; give a command's words one by one, and a pipeline to sh -c" : '';
+  return new Failure(message + remedy, error === -ENOENT ? 127 : 126);
 }
 
 /** Becomes the command, which keeps this process's id and parent. */

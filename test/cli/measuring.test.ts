@@ -1,5 +1,5 @@
 /** `compare`, `tune` and `doctor`. Nothing here depends on how fast a run is, only on the simulated storage's wait. */
-import { chmodSync, statSync, utimesSync } from 'node:fs';
+import { chmodSync, existsSync, statSync, utimesSync } from 'node:fs';
 import { describe, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { hasRing } from '../support/shim.js';
@@ -49,6 +49,24 @@ describe('compare', () => {
       stdout: expect.stringContaining('DIFFERED'),
     });
     expect(compare(home, 'sh', '-c', 'echo $$').output).toBe('varies');
+  });
+
+  test('says what differed, and when the command itself may be the cause', () => {
+    const home = new Home();
+    expect(compare(home, 'printenv', 'USE_FOREACTOR').whyDifferent).toMatch(/: standard output, exit status\. Unless/);
+    expect(compare(home, 'mkdir', 'once').whyDifferent).toMatch(/: standard error, exit status\. .*first .*--prepare/);
+    expect(compare(home, '--runs', '1', 'sh', '-c', 'echo $$').whyDifferent).toMatch(/more --runs/);
+    expect(compare(home, '--prepare', 'rmdir once', 'mkdir', 'once')).toMatchObject({
+      output: 'same',
+      whyDifferent: null,
+    });
+  });
+
+  test('says how to give a command that came as one word', () => {
+    expect(new Home().foreactor(['compare', 'du -s .'])).toMatchObject({
+      status: 127,
+      stderr: expect.stringMatching(/cannot run 'du -s \.': .*one by one/),
+    });
   });
 
   test('says why there is no gain', () => {
@@ -138,6 +156,14 @@ describe('doctor', () => {
     expect(succeeded(home.foreactor(['doctor', still]))).toMatch(/gains nothing: it is statically linked/);
   });
 
+  test('takes a whole command, which it does not run, and measures the folder that it names', () => {
+    const home = new Home();
+    const command = ['--', 'tar', '-cf', 'out.tar', home.tree()];
+    expect(succeeded(home.foreactor(['doctor', ...command]))).toMatch(/its own: tar;.*\nstorage +\S+\/tree \(/);
+    expect(succeeded(home.foreactor(['doctor', '--path', 'tree/folder-1', ...command]))).toContain('/folder-1 (');
+    expect(existsSync(home.at('out.tar'))).toBe(false);
+  });
+
   test('notices that io_uring is refused', () => {
     const home = new Home();
     const report = succeeded(home.spawn([packagePath('build/without-io-uring'), home.command, 'doctor']));
@@ -165,6 +191,7 @@ describe('doctor', () => {
   test.for([
     [['--path', 'missing'], /--path: cannot read missing/],
     [['--path', '/dev/null'], /is not a directory/],
+    [['/usr'], /is a directory; .*--path/],
     [['no-such-program'], /no program 'no-such-program'/],
   ])('refuses %j', ([args, message]) => {
     expectRefused(new Home().foreactor(['doctor', ...args]), message);

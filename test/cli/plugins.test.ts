@@ -23,6 +23,12 @@ describe('--plugin', () => {
     expectPreIssued(home, home.write(file, source), buildReader(home));
   });
 
+  test('says so when the name lacks its ending', () => {
+    const home = new Home();
+    home.write('blocks.ts', READER_PLUGIN);
+    expectRefused(home.foreactor(['list', '--plugin', 'blocks']), /whole name, blocks.ts/);
+  });
+
   test('compiles once, and again when the source changes', () => {
     const home = new Home();
     home.env.CC = home.at(home.write('cc', '#!/bin/sh\nexec cc "$@"', 0o755));

@@ -74,6 +74,8 @@ test.for([
   ['--plugin .', /--plugin: '.' is neither a file/],
   ['--stats=missing/stats.json', /--stats: cannot write missing\/stats.json: no such file/],
   ['--trace .', /--trace: cannot write .: it is a directory/],
+  ['--trace', /--trace needs a file name/],
+  ['--stats counters.json', /no program 'counters.json'.*--stats=counters.json/],
   ['--dept 4', /unknown option '--dept'\n.*--depth/],
 ])('run %s is refused before anything is launched', ([options, message]) => {
   const home = new Home();
