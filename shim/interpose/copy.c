@@ -84,7 +84,7 @@ static ssize_t copy_in_pieces(copier *plain, int from, off_t *offset, int to, st
         observe_begin(&seen);
         ssize_t result = observe_end(&seen, plain(from, offset, to, NULL, piece_bytes, 0));
         if (result < 0 && !done_bytes) return result;
-        if (settings.on) note_output(to);
+        after_write(to);
         errno = saved_errno;
         done_bytes += MAX(result, 0);
         if (result < (ssize_t)piece_bytes || done_bytes == extent.size_bytes) return done_bytes;
@@ -100,6 +100,6 @@ WRAPPER(ssize_t, copy_file_range, int from, off_t *offset, int to, off_t *to_off
     int64_t start_ns = observe_wait_begin();
     ssize_t result = NEXT(copy_file_range)(from, offset, to, to_offset, size, flags);
     observe_wait_end(start_ns, from);
-    if (settings.on) note_output(to);
+    after_write(to);
     return result;
 }

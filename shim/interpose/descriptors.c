@@ -39,8 +39,7 @@ FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
 FORWARDER(freopen, note_descriptor_change(0, ~0U), )
 FORWARDER(freopen64, note_descriptor_change(0, ~0U), )
 
-// Such a lock belongs to the open file, which a helper may share if it was served. It would outlast the program's
-// close.
+// Such a lock belongs to the open file. If that was served, a helper's copy would keep it past the program's close.
 void before_flock(void) { thread_release_files(false); }
 
 void before_fcntl(long fd, int command, long argument) {

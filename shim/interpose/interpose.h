@@ -17,18 +17,25 @@ struct next {
 
 void find_next(struct next *, const char *name);
 
+// From io.c, for calls that no graph predicts. `start_ns` is from `observe_wait_begin`.
+void after_read(int64_t start_ns, int fd);
+void after_write(int fd);
+
 // From descriptors.c, for the wrapper of `syscall` too.
 void before_replacing(unsigned first_fd, unsigned last_fd);
 void before_flock(void);
 void before_fcntl(long fd, int command, long argument);
 void after_fcntl(int command, int result);
 
-// Defines the wrapper of `name`, under a C name of its own so that libc's headers can neither rename
-// it nor declare it differently. In its body, NEXT(name) is the function that it wraps.
-#define WRAPPER(type, name, ...)                                                                                       \
-    static struct next next_##name;                                                                                    \
+// Defines `name`, under a C name of its own so that libc's headers can neither rename it nor declare it differently.
+#define STAND_IN(type, name, ...)                                                                                      \
     EXPORT type wrap_##name(__VA_ARGS__) __asm__(#name);                                                               \
     type wrap_##name(__VA_ARGS__)
+
+// The same, for a body in which NEXT(name) is the function that it wraps.
+#define WRAPPER(type, name, ...)                                                                                       \
+    static struct next next_##name;                                                                                    \
+    STAND_IN(type, name, __VA_ARGS__)
 
 static inline struct next *next_of(struct next *next, const char *name) {
     if (!next->function) find_next(next, name);

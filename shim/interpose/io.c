@@ -1,7 +1,4 @@
-// Reading and writing.
-#include <stdio.h>
-
-#include "graph/thread.h"
+// Reading and writing by descriptor.
 #include "interpose/interpose.h"
 
 // A negative offset is an error, and must not be taken for the file's position.
@@ -47,19 +44,20 @@ WRAPPER(int, fdatasync, int fd) { OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd)
 
 // ---- Calls that no graph predicts, but that spoil early results or show the storage to be slow ----
 
-static void note_read(int64_t start_ns, int fd) {
+void after_read(int64_t start_ns, int fd) {
     observe_wait_end(start_ns, fd);
     if (settings.on) note_input(fd);
 }
 
-static void note_written(long fd) {
-    if (settings.on) note_output((int)fd);
+void after_write(int fd) {
+    if (settings.on) note_output(fd);
 }
 
-#define READS(name, fd) FORWARDER(name, int64_t start_ns = observe_wait_begin(), note_read(start_ns, (int)(fd)))
-#define WRITES(name, fd) FORWARDER(name, , note_written(fd))
+#define READS(name, fd) FORWARDER(name, int64_t start_ns = observe_wait_begin(), after_read(start_ns, (int)(fd)))
+#define WRITES(name, fd) FORWARDER(name, , after_write((int)(fd)))
 #define COPIES(name, from, to)                                                                                         \
-    FORWARDER(name, int64_t start_ns = observe_wait_begin(), (note_read(start_ns, (int)(from)), note_written(to)))
+    FORWARDER(name, int64_t start_ns = observe_wait_begin(),                                                           \
+              (after_read(start_ns, (int)(from)), after_write((int)(to))))
 
 READS(readv, a)
 READS(preadv, a)
@@ -80,53 +78,3 @@ COPIES(sendfile, b, a)
 COPIES(sendfile64, b, a)
 FORWARDER(truncate, , note_synchronisation())
 FORWARDER(truncate64, , note_synchronisation())
-
-// stdio's own system calls are invisible. A stream that has no descriptor gives -1 here, where fileno would set errno.
-static void note_stream_read(int64_t start_ns, long stream) {
-    int fd = ((FILE *)stream)->_fileno;
-    if (fd >= 0) note_read(start_ns, fd);
-}
-
-#define READS_STREAM(name, stream)                                                                                     \
-    FORWARDER(name, int64_t start_ns = observe_wait_begin(), note_stream_read(start_ns, stream))
-
-// glibc passes reads of this size to the kernel nearly as they are, so the file's position advances evenly.
-enum { LEAST_BLOCK_BYTES = 16 << 10 };
-
-static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *buffer, size_t size, size_t count,
-                         FILE *stream) {
-    if (size * count < LEAST_BLOCK_BYTES || self.functions || stream->_fileno < 0) {
-        int64_t start_ns = observe_wait_begin();
-        size_t items = plain(buffer, size, count, stream);
-        note_stream_read(start_ns, (long)stream);
-        return items;
-    }
-    struct observation seen = {.act = {FOREACTOR_READ, stream->_fileno, .size_bytes = size * count,
-                                       .offset_bytes = AT_POSITION, .must_be_plain = true}};
-    observe_begin(&seen);
-    size_t items = plain(buffer, size, count, stream);
-    observe_end(&seen, (long)(items * size));
-    return items;
-}
-
-WRAPPER(size_t, fread, void *buffer, size_t size, size_t count, FILE *stream) {
-    return read_items(NEXT(fread), buffer, size, count, stream);
-}
-
-WRAPPER(size_t, fread_unlocked, void *buffer, size_t size, size_t count, FILE *stream) {
-    return read_items(NEXT(fread_unlocked), buffer, size, count, stream);
-}
-
-READS_STREAM(__fread_chk, e)
-READS_STREAM(__fread_unlocked_chk, e)
-READS_STREAM(fgets, c)
-READS_STREAM(fgets_unlocked, c)
-READS_STREAM(__fgets_chk, d)
-READS_STREAM(__fgets_unlocked_chk, d)
-READS_STREAM(getline, c)
-READS_STREAM(getdelim, d)
-READS_STREAM(__getdelim, d)
-READS_STREAM(fseek, a) // fills the buffer at the new position
-READS_STREAM(fseeko, a)
-READS_STREAM(fseeko64, a)
-READS_STREAM(__uflow, a) // what the inline forms of getc call when the buffer is empty

@@ -44,6 +44,7 @@ WRAPPER(int, clone, long main, long stack, long flags, long argument, long paren
 __attribute__((used)) static void *before_vfork(void) {
     static struct next next;
     host_expect_shared_memory();
+    note_synchronisation(); // before is as good as after: this thread issues nothing until the child lets it go on
     return next_of(&next, "vfork")->function;
 }
 

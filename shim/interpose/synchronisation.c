@@ -1,5 +1,5 @@
 // Calls after which the program may know of another process's changes, and would expect to see them.
-// Reads and locks are among them too: see io.c and descriptors.c.
+// Reads and locks are among them too: see io.c, stdio.c and descriptors.c.
 #include <poll.h>
 #include <sys/select.h>
 

@@ -48,12 +48,28 @@ static void before_syscall(long number, long a, long b, long c) {
     }
 }
 
-static void after_syscall(long number, long b, long c, long result) {
+static void after_syscall(long number, long a, long b, long c, long result) {
     switch (number) {
-    case SYS_flock: return note_synchronisation();
+    case SYS_read:
+    case SYS_readv: return after_read(0, (int)a);
+    case SYS_copy_file_range: return after_write((int)c);
     case SYS_fcntl: return after_fcntl((int)b, (int)result);
-    case SYS_copy_file_range:
-        if (settings.on) note_output((int)c);
+
+#ifdef SYS_poll
+    case SYS_poll:
+    case SYS_select:
+    case SYS_epoll_wait:
+#endif
+    case SYS_ppoll:
+    case SYS_pselect6:
+    case SYS_epoll_pwait:
+    case SYS_accept4:
+    case SYS_recvfrom:
+    case SYS_recvmsg:
+    case SYS_recvmmsg:
+    case SYS_wait4:
+    case SYS_waitid:
+    case SYS_flock: return note_synchronisation();
     }
 }
 
@@ -62,6 +78,6 @@ WRAPPER(long, syscall, long number, long a, long b, long c, long d, long e, long
     int64_t start_ns = number == SYS_copy_file_range ? observe_wait_begin() : 0;
     long result = NEXT(syscall)(number, a, b, c, d, e, f);
     observe_wait_end(start_ns, -1);
-    after_syscall(number, b, c, result);
+    after_syscall(number, a, b, c, result);
     return result;
 }

@@ -1,6 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
+import { buildPlugin } from '../../plugins/compiler/index.js';
 import { ENGINES, GRAPH, run } from '../support/shim.js';
 import {
   compare,
@@ -10,6 +12,7 @@ import {
   ENTRIES,
   LEAD_IN_ENTRIES,
   makeFixture,
+  newFolder,
   SCENARIOS,
   skipUnlessRoot,
   skipWithoutDirectIo,
@@ -25,10 +28,13 @@ beforeAll(async () => {
 });
 
 /** Also checks that the scenario's change shows in its walk, since otherwise a stale result would pass. */
-async function compareDisturbed(name) {
-  const { plain } = await compareServed(name);
+async function compareDisturbed(name: string, options = WALKING) {
+  const { plain } = await compareServed(name, options);
   expect(undisturbed).not.toContain(plain.stdout);
+  expect(plain.stdout).not.toContain('witness');
 }
+
+const disturbed = (name) => compareDisturbed(name);
 
 async function compareStream(name, context) {
   skipWithoutDirectIo(context);
@@ -40,7 +46,7 @@ describe('a walk that nothing disturbs is served', () => {
 });
 
 describe('the program sees its own changes', () => {
-  eachScenario('own_', compareDisturbed);
+  eachScenario('own_', disturbed);
   eachScenario('blocks_', compareStream);
 
   test('and unrelated writes do not cost it the early results', async () => {
@@ -50,7 +56,16 @@ describe('the program sees its own changes', () => {
 });
 
 describe('the program sees the changes of a process that it has synchronised with', () => {
-  eachScenario('other_by_', compareDisturbed);
+  eachScenario('other_by_', disturbed);
+
+  describe('even if it only polls to write', () => {
+    const plugin = join(newFolder(), 'polls-to-write.so');
+    beforeAll(
+      async () => void (await buildPlugin(packagePath('test/transparency/programs/polls-to-write.ts'), plugin)),
+    );
+    const options = { ...WALKING, graphs: [1], plugins: [plugin] };
+    for (const call of ['poll', 'select']) eachScenario(`other_by_${call}`, (name) => compareDisturbed(name, options));
+  });
 
   test.concurrent.for([
     ['find -exec', `find nested -type d -exec sh -c 'echo more >>$0/f0; rm -f $0/f1' {} ';' -o -printf '%p %s\\n'`],
@@ -63,7 +78,7 @@ describe('the program sees the changes of a process that it has synchronised wit
 });
 
 describe('an output file inside the tree has the size that it would have plain', () => {
-  eachScenario('output_in_the_tree', compareDisturbed);
+  eachScenario('output_in_the_tree', disturbed);
 
   test.concurrent.for([
     ['du', 'du -ab files nested >nested/d3/out; cat nested/d3/out'],
@@ -104,12 +119,12 @@ describe('nothing is served from before a change of identity or place', () => {
     expect(plain.stdout.match(/'others\//g)).toHaveLength(ENTRIES - LEAD_IN_ENTRIES);
   });
 
-  eachScenario('changed_umask', compareDisturbed);
+  eachScenario('changed_umask', disturbed);
 });
 
 describe("a descriptor that is reused unseen never gives another file's data", () => {
   eachScenario('reused_', compareStream);
-  eachScenario('directory_reused_', compareDisturbed);
+  eachScenario('directory_reused_', disturbed);
 });
 
 describe('the file offset is right', () => eachScenario('offset_', compareStream));

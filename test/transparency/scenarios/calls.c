@@ -127,6 +127,19 @@ MID_WALK(passed_append, "files") {
     SHOW(pwrite(writer, "end", 3, 0));
 }
 
+// More arguments than fit in registers.
+MID_WALK(passed_formats, "files") {
+    char input[] = "1 2 3 4 5 6 7 2.5 end";
+    FILE *stream = fmemopen(input, strlen(input), "r");
+    int n[7];
+    double real;
+    SHOW(fscanf(stream, "%d%d%d%d%d%d%d%lf", &n[0], &n[1], &n[2], &n[3], &n[4], &n[5], &n[6], &real));
+    printf("%d %d %g\n", n[0], n[6], real);
+    while (SHOW(getc(stream)) != EOF) continue;
+    SHOW(fscanf(stream, "%d", n));
+    fclose(stream);
+}
+
 MID_WALK(passed_tmpfile_mode, "files") {
     int fd = (int)SHOW(openat(walk->fd, ".", O_TMPFILE | O_RDWR, 0541));
     SHOW(fstat(fd, &status.plain));

@@ -1,5 +1,8 @@
 // Another process replaces a file that the shim has already opened, and the program then hears from it.
 // These print nothing but their walk.
+//
+// On one machine, the shim's check of the path would find such a change even if it had missed the news. Another
+// machine's it would not find. So a witness, which nobody changes, must also be opened anew after the news.
 #include <poll.h>
 #include <pty.h>
 #include <semaphore.h>
@@ -8,6 +11,7 @@
 #include <stdatomic.h>
 #include <sys/epoll.h>
 #include <sys/file.h>
+#include <sys/inotify.h>
 #include <sys/mman.h>
 #include <sys/select.h>
 #include <sys/socket.h>
@@ -16,42 +20,79 @@
 
 #include "scenario.h"
 
+enum { PATH_BYTES = 256 };
+
 static void replace(const char *path) { MUST(rename("spare", path)); }
 
-MID_WALK(other_by_fork, "files") {
+static int watcher;
+// Waiting for a semaphore, which is only memory, goes unseen.
+static bool news_is_seen = true;
+
+// The witness is the walk's next entry.
+static void name_witness(const struct walk *walk, char path[static PATH_BYTES]) {
+    snprintf(path, PATH_BYTES, "%s/%s", walk->path, walk->names[walk->next]);
+}
+
+static void watch(const char *witness) { MUST(inotify_add_watch(watcher, witness, IN_OPEN)); }
+
+static void finish_with_witness(struct walk *walk) {
+    finish_walk(walk);
+    char events[BLOCK_BYTES];
+    if (news_is_seen && read(watcher, events, sizeof events) <= 0) puts("the witness was opened before the news");
+}
+
+static void walk_with_child(void (*run_child)(const char *victim)) {
+    watcher = (int)MUST(inotify_init1(IN_NONBLOCK));
+    struct walk walk = begin_walk("files", stdout);
+    char witness[PATH_BYTES];
+    name_witness(&walk, witness);
+    watch(witness);
+    run_child(victim_path(&walk));
+    finish_with_witness(&walk);
+}
+
+#define CHILD(name)                                                                                                    \
+    static void run_##name(const char *);                                                                              \
+    SCENARIO(other_by_##name) { walk_with_child(run_##name); }                                                         \
+    static void run_##name(const char *victim)
+
+CHILD(fork) {
     if (fork_flushed() == 0) {
-        replace(victim_path(walk));
+        replace(victim);
         _exit(0);
     }
     MUST(wait(NULL));
 }
 
-MID_WALK(other_by_spawn, "files") {
-    char *arguments[] = {"mv", "spare", (char *)victim_path(walk), NULL};
+// The parent stands still until the child has ended, and so need not wait for it.
+CHILD(vfork) {
+    if (vfork() == 0) _exit(rename("spare", victim));
+}
+
+CHILD(spawn) {
     pid_t child;
-    if (posix_spawnp(&child, "mv", NULL, NULL, arguments, environ)) abort();
+    if (posix_spawnp(&child, "mv", NULL, NULL, (char *[]){"mv", "spare", (char *)victim, NULL}, environ)) abort();
     MUST(waitpid(child, NULL, 0));
 }
 
-static const char *move_command(const struct walk *walk) {
-    static char command[300];
-    snprintf(command, sizeof command, "mv spare %s", victim_path(walk));
+static const char *move_command(const char *victim) {
+    static char command[2 * PATH_BYTES];
+    snprintf(command, sizeof command, "mv spare %s", victim);
     return command;
 }
 
-MID_WALK(other_by_system, "files") { MUST(system(move_command(walk))); }
-MID_WALK(other_by_popen, "files") { MUST(pclose(popen(move_command(walk), "r"))); }
+CHILD(system) { MUST(system(move_command(victim))); }
+CHILD(popen) { MUST(pclose(popen(move_command(victim), "r"))); }
 
 // The rest share a peer that starts before the walk, and gets its order through memory, unseen by the shim.
 // Once it has replaced the file it signals in every way at once, and the scenario waits in just one.
 static struct {
-    char path[256];
+    char victim[PATH_BYTES], witness[PATH_BYTES];
     atomic_bool ready, ordered, done;
     sem_t semaphore;
 } * shared;
 
 static int pipe_ends[2], socket_ends[2], terminal_ends[2];
-static FILE *pipe_stream;
 static int lock_fd;
 static pid_t peer;
 static sigset_t awaited_signals;
@@ -67,7 +108,8 @@ static void be_the_peer(void) {
 
     // By now the program is blocked, so a shim that drops its results only before the wait has fetched them again.
     let_helpers_run();
-    replace(shared->path);
+    watch(shared->witness);
+    replace(shared->victim);
     shared->done = true;
     MUST(write(pipe_ends[1], "\n", 1));
     MUST(write(socket_ends[1], "\n", 1));
@@ -79,9 +121,10 @@ static void be_the_peer(void) {
 
 static void start_peer(void) {
     shared = mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    watcher = (int)MUST(inotify_init1(IN_NONBLOCK));
     MUST(sem_init(&shared->semaphore, true, 0));
     MUST(pipe(pipe_ends));
-    pipe_stream = fdopen(pipe_ends[0], "r");
+    MUST(dup2(pipe_ends[0], STDIN_FILENO));
     MUST(socketpair(AF_UNIX, SOCK_STREAM, 0, socket_ends));
     MUST(openpty(&terminal_ends[0], &terminal_ends[1], NULL, NULL, NULL));
     lock_fd = (int)MUST(open("lock", O_RDWR | O_CREAT, 0600));
@@ -96,10 +139,11 @@ static void start_peer(void) {
 static void walk_with_peer(void (*await)(void)) {
     start_peer();
     struct walk walk = begin_walk("files", stdout);
-    strcpy(shared->path, victim_path(&walk));
+    strcpy(shared->victim, victim_path(&walk));
+    name_witness(&walk, shared->witness);
     shared->ordered = true;
     await();
-    finish_walk(&walk);
+    finish_with_witness(&walk);
 }
 
 #define AWAITING(name)                                                                                                 \
@@ -119,18 +163,44 @@ AWAITING(recv) { MUST(recv(socket_ends[0], line, 1, 0)); }
 AWAITING(recvmsg) {
     MUST(recvmsg(socket_ends[0], &(struct msghdr){.msg_iov = &(struct iovec){line, 1}, .msg_iovlen = 1}, 0));
 }
-AWAITING(fgets) { MUST(fgets(line, sizeof line, pipe_stream)); }
-AWAITING(fread) { MUST(fread(line, 1, 1, pipe_stream)); }
-AWAITING(getc) { MUST(getc(pipe_stream)); }
-AWAITING(getc_unlocked) { MUST(getc_unlocked(pipe_stream)); }
-AWAITING(getline) { MUST(getline(&(char *){NULL}, &(size_t){0}, pipe_stream)); }
-AWAITING(fscanf) { MUST(fscanf(pipe_stream, "%c", line)); }
+AWAITING(fgets) { MUST(fgets(line, sizeof line, stdin)); }
+AWAITING(fread) { MUST(fread(line, 1, 1, stdin)); }
+AWAITING(getc) { MUST(getc(stdin)); }
+AWAITING(getc_unlocked) { MUST(getc_unlocked(stdin)); }
+AWAITING(fgetc) { MUST(fgetc(stdin)); }
+// Through a pointer, since the compiler would make it a getc.
+AWAITING(getchar) { MUST((int (*volatile)(void)){getchar}()); }
+AWAITING(getline) { MUST(getline(&(char *){NULL}, &(size_t){0}, stdin)); }
+AWAITING(fscanf) { MUST(fscanf(stdin, "%c", line)); }
+AWAITING(scanf) { MUST(scanf("%c", line)); }
+AWAITING(a_raw_read) { MUST(syscall(SYS_read, pipe_ends[0], line, 1)); }
+AWAITING(a_raw_wait) { MUST(syscall(SYS_wait4, peer, NULL, 0, NULL)); }
 AWAITING(poll) { MUST(poll(&(struct pollfd){.fd = pipe_ends[0], .events = POLLIN}, 1, -1)); }
 AWAITING(flock) { MUST(flock(lock_fd, LOCK_EX)); }
 AWAITING(fcntl_lock) { MUST(fcntl(lock_fd, F_SETLKW, &whole_file)); }
 AWAITING(lockf) { MUST(lockf(lock_fd, F_LOCK, 0)); }
-AWAITING(semaphore) { MUST(sem_wait(&shared->semaphore)); }
 AWAITING(sigwait) { MUST(sigwait(&awaited_signals, &(int){0})); }
+
+AWAITING(semaphore) {
+    news_is_seen = false;
+    MUST(sem_wait(&shared->semaphore));
+}
+
+// The news comes together with room to write, which alone would be none for a program that only polls to write.
+AWAITING(poll_with_room) {
+    struct pollfd both[] = {{.fd = pipe_ends[1], .events = POLLOUT}, {.fd = pipe_ends[0], .events = POLLIN}};
+    while (!both[1].revents) MUST(poll(both, 2, -1));
+}
+
+AWAITING(select_with_room) {
+    fd_set readable, writable;
+    do {
+        FD_ZERO(&readable);
+        FD_ZERO(&writable);
+        FD_SET(pipe_ends[0], &readable);
+        FD_SET(pipe_ends[1], &writable);
+    } while (MUST(select(pipe_ends[1] + 1, &readable, &writable, NULL, NULL)) < 2);
+}
 
 AWAITING(select) {
     fd_set readable;
@@ -153,6 +223,8 @@ AWAITING(epoll) {
 
 static const struct timespec MOMENT = {.tv_nsec = 1000 * 1000};
 
+AWAITING(poll_timeout) { SLEEP_UNTIL_DONE(poll(NULL, 0, 1)); }
+AWAITING(select_timeout) { SLEEP_UNTIL_DONE(select(0, NULL, NULL, NULL, &(struct timeval){.tv_usec = 1000})); }
 AWAITING(usleep) { SLEEP_UNTIL_DONE(usleep(1000)); }
 AWAITING(nanosleep) { SLEEP_UNTIL_DONE(nanosleep(&MOMENT, NULL)); }
 AWAITING(clock_nanosleep) { SLEEP_UNTIL_DONE(clock_nanosleep(CLOCK_MONOTONIC, 0, &MOMENT, NULL)); }

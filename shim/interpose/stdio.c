@@ -1,0 +1,113 @@
+// Reading through stdio. Its own system calls are invisible, so each function that may make one stands for it.
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "graph/thread.h"
+#include "interpose/interpose.h"
+
+// A stream that has no descriptor gives -1 here, where fileno would set errno.
+static void after_stream_read(int64_t start_ns, const FILE *stream) {
+    if (stream->_fileno >= 0) after_read(start_ns, stream->_fileno);
+}
+
+// ---- Blocks and lines ----
+
+// glibc passes reads of this size to the kernel nearly as they are, so the file's position advances evenly.
+enum { LEAST_BLOCK_BYTES = 16 << 10 };
+
+static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *buffer, size_t size, size_t count,
+                         FILE *stream) {
+    if (size * count < LEAST_BLOCK_BYTES || self.functions || stream->_fileno < 0) {
+        int64_t start_ns = observe_wait_begin();
+        size_t items = plain(buffer, size, count, stream);
+        after_stream_read(start_ns, stream);
+        return items;
+    }
+    struct observation seen = {.act = {FOREACTOR_READ, stream->_fileno, .size_bytes = size * count,
+                                       .offset_bytes = AT_POSITION, .must_be_plain = true}};
+    observe_begin(&seen);
+    size_t items = plain(buffer, size, count, stream);
+    observe_end(&seen, (long)(items * size));
+    return items;
+}
+
+WRAPPER(size_t, fread, void *buffer, size_t size, size_t count, FILE *stream) {
+    return read_items(NEXT(fread), buffer, size, count, stream);
+}
+
+WRAPPER(size_t, fread_unlocked, void *buffer, size_t size, size_t count, FILE *stream) {
+    return read_items(NEXT(fread_unlocked), buffer, size, count, stream);
+}
+
+#define READS_STREAM(name, stream)                                                                                     \
+    FORWARDER(name, int64_t start_ns = observe_wait_begin(), after_stream_read(start_ns, (FILE *)(stream)))
+
+READS_STREAM(__fread_chk, e)
+READS_STREAM(__fread_unlocked_chk, e)
+READS_STREAM(fgets, c)
+READS_STREAM(fgets_unlocked, c)
+READS_STREAM(__fgets_chk, d)
+READS_STREAM(__fgets_unlocked_chk, d)
+READS_STREAM(getline, c)
+READS_STREAM(getdelim, d)
+READS_STREAM(__getdelim, d)
+READS_STREAM(fseek, a) // fills the buffer at the new position
+READS_STREAM(fseeko, a)
+READS_STREAM(fseeko64, a)
+
+// ---- Characters ----
+
+READS_STREAM(__uflow, a) // what the inline forms call when the buffer is empty
+
+// Out of line, so that a character from the buffer costs one comparison and a jump.
+__attribute__((noinline)) static int refill(struct next *next, const char *name, FILE *stream) {
+    int (*plain)(FILE *) = next_of(next, name)->function;
+    int64_t start_ns = observe_wait_begin();
+    int character = plain(stream);
+    after_stream_read(start_ns, stream);
+    return character;
+}
+
+// The forms for standard input ignore the argument.
+#define GETS_CHARACTER(name, source)                                                                                   \
+    WRAPPER(int, name, __attribute__((unused)) FILE *stream) {                                                         \
+        bool is_buffered = (source)->_IO_read_ptr < (source)->_IO_read_end;                                            \
+        int (*plain)(FILE *) = next_##name.function;                                                                   \
+        return is_buffered && plain ? plain(source) : refill(&next_##name, #name, source);                             \
+    }
+
+GETS_CHARACTER(getc, stream)
+GETS_CHARACTER(getc_unlocked, stream)
+GETS_CHARACTER(fgetc, stream)
+GETS_CHARACTER(fgetc_unlocked, stream)
+GETS_CHARACTER(_IO_getc, stream)
+GETS_CHARACTER(getchar, stdin)
+GETS_CHARACTER(getchar_unlocked, stdin)
+
+// ---- Formats ----
+
+// Arguments cannot be passed on one by one, so all four forms end in the one that takes a stream and a list.
+#define SCAN_REST(prefix, stream)                                                                                      \
+    va_list rest;                                                                                                      \
+    va_start(rest, format);                                                                                            \
+    int count = wrap_##prefix##vfscanf(stream, format, rest);                                                          \
+    va_end(rest);                                                                                                      \
+    return count
+
+#define SCAN_WRAPPERS(prefix)                                                                                          \
+    WRAPPER(int, prefix##vfscanf, FILE *stream, const char *format, va_list rest) {                                    \
+        int64_t start_ns = observe_wait_begin();                                                                       \
+        int count = NEXT(prefix##vfscanf)(stream, format, rest);                                                       \
+        after_stream_read(start_ns, stream);                                                                           \
+        return count;                                                                                                  \
+    }                                                                                                                  \
+    STAND_IN(int, prefix##vscanf, const char *format, va_list rest) {                                                  \
+        return wrap_##prefix##vfscanf(stdin, format, rest);                                                            \
+    }                                                                                                                  \
+    STAND_IN(int, prefix##fscanf, FILE *stream, const char *format, ...) { SCAN_REST(prefix, stream); }                \
+    STAND_IN(int, prefix##scanf, const char *format, ...) { SCAN_REST(prefix, stdin); }
+
+// The headers choose among these by the program's C standard.
+SCAN_WRAPPERS()
+SCAN_WRAPPERS(__isoc99_)
+SCAN_WRAPPERS(__isoc23_)
