@@ -1,33 +1,67 @@
-// The io_uring. Two helpers drive it: one fills the submission queue, the other empties the
-// completion queue, so neither half needs a lock.
+// The io_uring. One helper, the driver, both fills and empties it. The kernel finishes each request on
+// the thread that submitted it, so a second thread to reap would only add a wake-up.
 //
 // The caller's thread never enters the ring. If it did, opens would land in its descriptor table,
 // and completions would interrupt its system calls with EINTR.
+//
+// While the driver waits in the kernel, only a completion wakes it. So it keeps a poll of an eventfd, the
+// bell, in flight. The caller may not have that descriptor, and asks another helper, the porter, to ring it.
 #include "engine/internal.h"
 
 #ifdef HAVE_LIBURING
 
 #include <liburing.h>
+#include <poll.h>
+#include <semaphore.h>
 #include <stdlib.h>
+#include <sys/eventfd.h>
 
 #include "base/sys.h"
 
 enum { REAP_BATCH = 64 };
 
+// What it takes to make the driver look at the queue.
+enum summons { NOTHING, SIGNAL, BELL };
+
 struct ring {
     struct engine *engine;
-    struct io_uring uring;
-    struct io_uring_probe *probe;
     unsigned capacity;
     bool sqe_async;
-    pthread_t submitter, reaper;
+    pthread_t driver, porter;
     atomic_bool joined;
 
+    // The driver's alone.
+    struct io_uring uring;
+    struct io_uring_probe *probe;
+    unsigned in_flight; // apart from the bell
+    bool hears_bell;
+
+    int bell_fd;
+    sem_t bell_wanted;
+    atomic_bool porter_dismissed;
+
     pthread_mutex_t lock;
-    pthread_cond_t can_submit;
+    pthread_cond_t work_arrived;
     struct queue queue;
-    unsigned in_flight;
+    enum summons summons;
 };
+
+// ---- The porter ----
+
+static void *ring_bell_until_dismissed(void *argument) {
+    struct ring *ring = argument;
+    while (!ring->porter_dismissed)
+        if (sem_wait(&ring->bell_wanted) == 0) sys(write, ring->bell_fd, &(eventfd_t){1}, sizeof(eventfd_t));
+    return NULL;
+}
+
+static void dismiss_porter(struct ring *ring) {
+    ring->porter_dismissed = true;
+    sem_post(&ring->bell_wanted);
+    pthread_join(ring->porter, NULL);
+}
+
+// ---- The driver ----
 
 // Returns false for a request that the pool must take instead. A cancelled one goes there too.
 static bool try_prepare(struct ring *ring, struct request *request) {
@@ -50,74 +84,45 @@ static void flush_submissions(struct ring *ring) {
     }
 }
 
-// A completion without a request tells the reaper to end.
-static void dismiss_reaper(struct ring *ring) {
-    struct io_uring_sqe *sqe = io_uring_get_sqe(&ring->uring);
-    io_uring_prep_nop(sqe);
-    io_uring_sqe_set_data(sqe, NULL);
-    flush_submissions(ring);
-    pthread_join(ring->reaper, NULL);
-}
-
-static bool has_room_and_work(const struct ring *ring) {
-    return ring->queue.length && ring->in_flight < ring->capacity;
-}
-
-static void submit_some_and_relock(struct ring *ring) {
+static void submit(struct ring *ring, struct request *batch) {
     struct batch declined = {0};
-    while (has_room_and_work(ring)) {
-        struct request *request = queue_pop(&ring->queue);
-        if (try_prepare(ring, request))
+    for (struct request *next; batch; batch = next) {
+        next = batch->next;
+        if (try_prepare(ring, batch))
             ring->in_flight++;
         else
-            batch_add(&declined, request);
+            batch_add(&declined, batch);
     }
-    pthread_mutex_unlock(&ring->lock);
     flush_submissions(ring);
     if (declined.first) pool_submit(ring->engine, declined.first);
-    pthread_mutex_lock(&ring->lock);
 }
 
-static void close_ring(struct ring *ring) {
-    io_uring_free_probe(ring->probe);
-    io_uring_queue_exit(&ring->uring);
-}
-
-static void *submit_until_stopped(void *argument) {
-    struct ring *ring = argument;
-    // The kernel's default of four workers a core would cap calls that have no asynchronous form,
-    // such as statx. Kernels before 5.15 refuse, and keep that cap.
-    io_uring_register_iowq_max_workers(&ring->uring, (unsigned[]){ring->capacity, ring->capacity});
-
-    pthread_mutex_lock(&ring->lock);
-    while (!ring->engine->stopping || ring->queue.length || ring->in_flight) {
-        if (has_room_and_work(ring))
-            submit_some_and_relock(ring);
-        else
-            pthread_cond_wait(&ring->can_submit, &ring->lock);
-    }
-    pthread_mutex_unlock(&ring->lock);
-
-    dismiss_reaper(ring);
-    close_ring(ring);
-    return NULL;
+// Its completion is the one without a request.
+static void listen_for_bell(struct ring *ring) {
+    struct io_uring_sqe *sqe = io_uring_get_sqe(&ring->uring);
+    io_uring_prep_poll_add(sqe, ring->bell_fd, POLLIN);
+    io_uring_sqe_set_data(sqe, NULL);
+    flush_submissions(ring);
+    ring->hears_bell = true;
 }
 
 // The ring gives up on some calls that a blocking thread would finish, such as a read of a regular
 // file that was opened with O_NONBLOCK. Nothing has happened then, so the pool can try again.
 static bool ring_gave_up(int result) { return result == -EAGAIN || result == -EINTR; }
 
-static void complete(struct ring *ring, struct io_uring_cqe **completions, unsigned count) {
-    // Taking the lock also orders the submitter's use of these requests before ours, in a way that
-    // does not rest on the kernel's barriers.
-    pthread_mutex_lock(&ring->lock);
-    ring->in_flight -= count;
-    bool submitter_waits_for_this = ring->queue.length || ring->engine->stopping;
-    pthread_mutex_unlock(&ring->lock);
-
+static void reap(struct ring *ring) {
+    struct io_uring_cqe *completions[REAP_BATCH];
+    unsigned count = io_uring_peek_batch_cqe(&ring->uring, completions, REAP_BATCH);
     struct batch retries = {0}, sequels = {0};
     for (unsigned i = 0; i < count; i++) {
         struct request *request = io_uring_cqe_get_data(completions[i]);
+        if (!request) {
+            // The queue is looked at after this, so no summons is lost with the count.
+            sys(read, ring->bell_fd, &(eventfd_t){0}, sizeof(eventfd_t));
+            ring->hears_bell = false;
+            continue;
+        }
+        ring->in_flight--;
         request->result = completions[i]->res;
         if (ring_gave_up(completions[i]->res))
             batch_add(&retries, request);
@@ -128,24 +133,73 @@ static void complete(struct ring *ring, struct io_uring_cqe **completions, unsig
 
     if (retries.first) pool_submit(ring->engine, retries.first);
     engine_submit(ring->engine, sequels.first);
-    if (submitter_waits_for_this) pthread_cond_signal(&ring->can_submit);
 }
 
-static void *reap_until_dismissed(void *argument) {
-    struct ring *ring = argument;
-    for (;;) {
-        struct io_uring_cqe *completions[REAP_BATCH];
-        if (io_uring_wait_cqe(&ring->uring, completions)) continue;
-        if (!io_uring_cqe_get_data(completions[0])) return NULL;
-        complete(ring, completions, io_uring_peek_batch_cqe(&ring->uring, completions, REAP_BATCH));
-    }
+static void await_completion(struct ring *ring) {
+    struct io_uring_cqe *first;
+    if (!ring->hears_bell) listen_for_bell(ring);
+    io_uring_wait_cqe(&ring->uring, &first);
 }
+
+static bool is_idle(const struct ring *ring) { return !ring->queue.length && !ring->in_flight; }
+
+// Takes as many requests as there is room for. Returns false once the ring has no more to do, ever.
+static bool take_work(struct ring *ring, struct batch *work) {
+    pthread_mutex_lock(&ring->lock);
+    while (is_idle(ring) && !ring->engine->stopping) {
+        ring->summons = SIGNAL;
+        pthread_cond_wait(&ring->work_arrived, &ring->lock);
+    }
+    bool goes_on = !is_idle(ring);
+    unsigned room = ring->capacity - ring->in_flight;
+    // With work or completions in hand, the driver comes back here before it waits. Without room, it must wait anyway.
+    bool needs_bell = room && !ring->queue.length && !io_uring_cq_ready(&ring->uring);
+    ring->summons = needs_bell ? BELL : NOTHING;
+    for (; room && ring->queue.length; room--) batch_add(work, queue_pop(&ring->queue));
+    pthread_mutex_unlock(&ring->lock);
+    return goes_on;
+}
+
+static void close_ring(struct ring *ring) {
+    if (ring->bell_fd >= 0) sys(close, ring->bell_fd);
+    io_uring_free_probe(ring->probe);
+    io_uring_queue_exit(&ring->uring);
+}
+
+static void *drive_until_stopped(void *argument) {
+    struct ring *ring = argument;
+    // The kernel's default of four workers a core would cap calls that have no asynchronous form,
+    // such as statx. Kernels before 5.15 refuse, and keep that cap.
+    io_uring_register_iowq_max_workers(&ring->uring, (unsigned[]){ring->capacity, ring->capacity});
+
+    for (struct batch work = {0}; take_work(ring, &work); work = (struct batch){0}) {
+        if (work.first)
+            submit(ring, work.first);
+        else if (!io_uring_cq_ready(&ring->uring))
+            await_completion(ring);
+        reap(ring);
+    }
+
+    dismiss_porter(ring);
+    close_ring(ring);
+    return NULL;
+}
+
+// ---- Callers ----
 
 static bool start_threads(struct ring *ring) {
-    if (start_helper(&ring->reaper, reap_until_dismissed, ring)) return false;
-    if (start_helper(&ring->submitter, submit_until_stopped, ring) == 0) return true;
-    dismiss_reaper(ring);
+    if (start_helper(&ring->porter, ring_bell_until_dismissed, ring)) return false;
+    if (start_helper(&ring->driver, drive_until_stopped, ring) == 0) return true;
+    dismiss_porter(ring);
     return false;
+}
+
+static bool is_usable(struct ring *ring) {
+    ring->probe = io_uring_get_probe_ring(&ring->uring);
+    ring->bell_fd = (int)sys(eventfd2, 0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (!ring->probe || ring->bell_fd < 0 || io_uring_ring_dontfork(&ring->uring)) return false;
+    // Entering the ring takes a system call of its own, which a sandbox may refuse separately.
+    return sys(io_uring_enter, ring->uring.ring_fd, 0, 0, 0, NULL, 0) == 0;
 }
 
 struct ring *ring_start(struct engine *engine, const struct engine_options *options) {
@@ -153,39 +207,43 @@ struct ring *ring_start(struct engine *engine, const struct engine_options *opti
     if (!ring) return NULL;
     *ring = (struct ring){.engine = engine, .capacity = options->ring_entries, .sqe_async = options->sqe_async};
     pthread_mutex_init(&ring->lock, NULL);
-    pthread_cond_init(&ring->can_submit, NULL);
+    pthread_cond_init(&ring->work_arrived, NULL);
+    sem_init(&ring->bell_wanted, 0, 0);
 
+    // The completion queue is twice this size, which leaves room for the bell.
     if (io_uring_queue_init(ring->capacity, &ring->uring, 0) == 0) {
-        ring->probe = io_uring_get_probe_ring(&ring->uring);
-        // Entering the ring takes a system call of its own, which a sandbox may refuse separately.
-        bool usable = ring->probe && sys(io_uring_enter, ring->uring.ring_fd, 0, 0, 0, NULL, 0) == 0;
-        if (usable && io_uring_ring_dontfork(&ring->uring) == 0 && start_threads(ring)) return ring;
+        if (is_usable(ring) && start_threads(ring)) return ring;
         close_ring(ring);
     }
     free(ring);
     return NULL;
 }
 
+// Unlocks first, so that the woken helper does not run straight into the lock.
+static void unlock_and_summon(struct ring *ring) {
+    enum summons summons = ring->summons;
+    ring->summons = NOTHING;
+    pthread_mutex_unlock(&ring->lock);
+    if (summons == SIGNAL) pthread_cond_signal(&ring->work_arrived);
+    if (summons == BELL) sem_post(&ring->bell_wanted);
+}
+
 void ring_submit(struct ring *ring, struct request *batch) {
     pthread_mutex_lock(&ring->lock);
+    // The driver leaves only after seeing `stopping` under the lock, so nothing is queued behind it.
     bool stopping = ring->engine->stopping;
     if (!stopping) queue_push_all(&ring->queue, batch);
-    pthread_mutex_unlock(&ring->lock);
-
-    if (stopping)
-        refuse_all(batch);
-    else
-        pthread_cond_signal(&ring->can_submit);
+    unlock_and_summon(ring);
+    if (stopping) refuse_all(batch);
 }
 
 bool ring_stop(struct ring *ring, const struct timespec *deadline) {
     pthread_mutex_lock(&ring->lock);
-    pthread_cond_signal(&ring->can_submit);
-    pthread_mutex_unlock(&ring->lock);
+    unlock_and_summon(ring);
 
     // Whoever sets the flag does the one join that a thread allows.
     if (atomic_exchange(&ring->joined, true)) return true;
-    if (pthread_timedjoin_np(ring->submitter, NULL, deadline) == 0) return true;
+    if (pthread_timedjoin_np(ring->driver, NULL, deadline) == 0) return true;
     ring->joined = false;
     return false;
 }
