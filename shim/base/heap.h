@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-// Not cleared. A size that is a multiple of a power of two is aligned to that, up to a page, which suits O_DIRECT.
+// Not cleared. A multiple of a power of two is aligned to that power, up to a page, which suits O_DIRECT.
 void *heap_allocate(size_t size_bytes);
 void heap_free(void *, size_t size_bytes);
 

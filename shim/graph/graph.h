@@ -42,6 +42,11 @@ static inline bool graph_predicts(const struct graph *graph, enum foreactor_call
     return graph->kinds >> kind & 1;
 }
 
+// Its reads and writes go through the descriptors of its early opens.
+static inline bool graph_needs_descriptors(const struct graph *graph) {
+    return graph_wraps(graph) || graph_predicts(graph, FOREACTOR_READ) || graph_predicts(graph, FOREACTOR_WARM_RANGE);
+}
+
 // From settings.c.
 void settings_read(void);
 void settings_read_for(struct graph *);

@@ -3,6 +3,7 @@
 
 #include "graph/depth.h"
 #include "graph/graph.h"
+#include "graph/habit.h"
 #include "graph/lull.h"
 #include "window/identity.h"
 #include "window/window.h"
@@ -11,12 +12,6 @@ enum { MAX_STREAMS = 4 };
 
 struct listing;
 struct run;
-
-// How the program makes the call of one site.
-struct habit {
-    bool is_known;
-    int open_flags;
-};
 
 // The state of walks.c.
 struct seeking {

@@ -73,8 +73,10 @@ static void drop_calls_before(struct run *run, const struct call *call) {
 }
 
 static void learn_habit(struct lane *lane, const struct call *call, const struct act *act) {
-    if (call->kind != FOREACTOR_OPEN || act->must_be_plain || act->flags & O_PATH) return;
-    lane->habits[call->site] = (struct habit){.is_known = true, .open_flags = act->flags};
+    if (call->kind != FOREACTOR_OPEN || act->must_be_plain || act_is_step(act)) return;
+    bool holds_to_serve = lane->graph->serves && !graph_needs_descriptors(lane->graph);
+    bool is_surprise = act->follows_stat && !call->shares_file && !(act->flags & O_DIRECTORY);
+    habit_note_open(&lane->habits[call->site], act->flags, holds_to_serve && is_surprise);
 }
 
 static bool is_worth_serving(const struct call *call) {

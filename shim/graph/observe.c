@@ -35,8 +35,15 @@ static bool shows_pace(const struct observation *seen) {
 
 static bool needs_every_call(void) { return settings.any_fixed_depth || stats_table || tracing() || verifying(); }
 
+static void note_order(struct act *act) {
+    if (!act->path || act_is_step(act)) return;
+    act->follows_stat = self.named_stat_last;
+    self.named_stat_last = act->kind == FOREACTOR_STAT;
+}
+
 bool observe_begin(struct observation *seen) {
     if (!settings.on || self.is_inside) return false;
+    note_order(&seen->act);
     if (tracing()) seen->trace_start_ns = now_ns();
     if (self.live_runs && (self.functions || concerns_events(&seen->act)) && thread_enter()) {
         seen->verdict = offer(seen);

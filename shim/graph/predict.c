@@ -18,9 +18,7 @@ struct file *file_of_value(struct run *run, foreactor_value value) {
 }
 
 static enum keeping keeping_for(const struct graph *graph) {
-    // Reads and writes need the descriptor.
-    if (graph_wraps(graph) || graph_predicts(graph, FOREACTOR_READ) || graph_predicts(graph, FOREACTOR_WARM_RANGE))
-        return KEEP_ALWAYS;
+    if (graph_needs_descriptors(graph)) return KEEP_ALWAYS;
     return !graph->serves ? KEEP_NEVER : settings.serving == SERVE_ALWAYS ? KEEP_ALWAYS : KEEP_IF_REMOTE;
 }
 
@@ -38,8 +36,8 @@ static enum progress name_file(struct run *run, struct call *call, const foreact
     if (!parent && !from_cwd) return FAULT;
 
     call->is_named = true;
-    call->file = can_share(run, parent, path, follows) ? retain(run->last_named)
-                                                       : file_named(parent, path, strlen(path), follows);
+    call->shares_file = can_share(run, parent, path, follows);
+    call->file = call->shares_file ? retain(run->last_named) : file_named(parent, path, strlen(path), follows);
     if (!call->file) return FAULT;
     call->file->keeping = keeping_for(run->lane->graph);
     call->hash = call_hash(call->kind, call->file->hash);

@@ -52,6 +52,7 @@ static void apply_habit(const struct lane *lane, struct call *call) {
     const struct habit *habit = &lane->habits[call->site];
     if (habit->is_known && !call_has_effect(call) && !call->file->errand.imports)
         call->file->open_flags = (habit->open_flags & ~O_DIRECT) | (call->flags & O_DIRECT);
+    if (!habit_fits_graph(habit)) call->file->keeping = KEEP_NEVER;
 }
 
 void run_issue(struct run *run, struct call *call, int priority) {
@@ -91,6 +92,7 @@ static bool has_room_to_open(struct pass *pass, const struct call *call) {
 static bool is_wanted(const struct run *run, const struct call *call) {
     const struct lane *lane = run->lane;
     if (call->kind == FOREACTOR_OPEN && lane->must_not_open_files && !(call->flags & O_DIRECTORY)) return false;
+    if (habit_is_in_doubt(&lane->habits[call->site])) return false;
     // The program never confirms advice.
     return run->confidence[call->site] > 0 || call_is_advice(call);
 }

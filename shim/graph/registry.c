@@ -101,8 +101,8 @@ EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
     graph->serves = plugin->serve && settings.serving != SERVE_NO && (graph->knows_program || !plugin->programs[0]);
     graph->crew.wants_mailbox = graph->serves && graph_predicts(graph, FOREACTOR_OPEN);
     choose_engine(graph);
-    settings.polls_to_write |= plugin->polls_to_write && graph->knows_program;
     graph->disabled = graph->fixed_depth == 0;
+    settings.polls_to_write |= plugin->polls_to_write && graph->knows_program && !graph->disabled;
     graph_count++;
 
     if (graph_wraps(graph) || claim < best_claims[plugin->trigger]) return;

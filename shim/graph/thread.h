@@ -14,7 +14,8 @@ struct thread {
     // While we are at work, calls from a signal handler or from a plugin's helper go straight through.
     volatile bool is_inside;
     bool has_ended;
-    unsigned visits; // so that the end of a call can tell whether anything happened since its start
+    bool named_stat_last; // see `follows_stat` in act.h
+    unsigned visits;      // so that the end of a call can tell whether anything happened since its start
     unsigned live_runs;
     struct pace pace;
     struct lanes *lanes;

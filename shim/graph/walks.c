@@ -54,8 +54,6 @@ static bool is_followed(const struct graph *graph, const struct act *act) {
     return act->kind != FOREACTOR_OPEN || !opens_for_writing(act->flags);
 }
 
-static bool is_step(const struct act *act) { return act->kind == FOREACTOR_OPEN && act->flags & O_PATH; }
-
 static bool is_in_place(const struct call *call, struct name *name) {
     const struct file *file = call->file;
     return file->parent ? same_identity(file->parent->identity, directory_of(name))
@@ -151,8 +149,8 @@ static struct call *find_next_directory(struct run *run, struct name *name) {
     return NULL;
 }
 
-// A careful program resolves each path a step at a time, with O_PATH. Most steps repeat old ones, so
-// none is a miss. One counts only for a run that has nothing left to do before that directory.
+// Most steps repeat old ones, so none is a miss. One counts only for a run that has nothing left to do
+// before that directory.
 static enum verdict offer_step(struct lane *lane, struct act *act) {
     struct name name = name_of(act);
     for (struct run *run = lane->runs; run; run = run->next) {
@@ -168,7 +166,7 @@ enum verdict walks_offer(struct act *act) {
         struct lane *lane = is_followed(graph, act) ? self.lanes->of_slot[graph->slot] : NULL;
         if (lane) lane_rest_if_idle(lane);
         if (!lane || !lane->runs) continue;
-        enum verdict verdict = is_step(act) ? offer_step(lane, act) : offer_to(lane, act);
+        enum verdict verdict = act_is_step(act) ? offer_step(lane, act) : offer_to(lane, act);
         if (!verdict) continue;
         graph_count_call(graph);
         return verdict;
@@ -284,7 +282,7 @@ static bool seek_onward(struct lane *lane, struct name *name) {
 void walks_note_miss(const struct act *act) {
     for (size_t i = 0; i < COUNT_OF(TRIGGERS); i++) {
         struct graph *graph = settings.on_event[TRIGGERS[i]];
-        if (!is_followed(graph, act) || is_step(act)) continue;
+        if (!is_followed(graph, act) || act_is_step(act)) continue;
         const char *last = last_name(act->path);
         if (!*last || !strcmp(last, ".") || !strcmp(last, "..")) return;
         if (!(TRIGGERS[i] == FOREACTOR_ON_LIST ? listed_contains(last) : is_an_argument(act->path))) continue;

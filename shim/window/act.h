@@ -1,6 +1,8 @@
 // A call that the program is making, whichever way it was spelled.
 #pragma once
 
+#include <fcntl.h>
+
 #include "base/base.h"
 #include "foreactor.h"
 
@@ -16,7 +18,11 @@ struct act {
     size_t size_bytes;
     int64_t offset_bytes;
     bool at_position;    // set when `offset_bytes` has been filled in from the file's position
+    bool follows_stat;   // the thread's last call on a name was one
     bool must_be_plain;  // its wrapper has no way to hand over an early result
     bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
     int64_t result;      // or a negative errno
 };
+
+// A careful program resolves each path a step at a time, with O_PATH.
+static inline bool act_is_step(const struct act *act) { return act->kind == FOREACTOR_OPEN && act->flags & O_PATH; }

@@ -17,6 +17,7 @@ struct call {
     unsigned site;
     uint32_t hash;     // of its kind and its name or offset: see call_hash
     bool is_named;     // on a name, as opposed to an open file
+    bool shares_file;  // with the call before, which is on the same name
     struct file *file; // NULL for a mapping or a weak edge
     int flags;         // or lseek's whence
     size_t size_bytes;

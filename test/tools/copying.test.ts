@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { GRAPH } from '../support/shim.js';
+import { ENGINES, GRAPH } from '../support/shim.js';
+import { compare, ENTRIES, WALKING } from '../transparency/harness.js';
 import { expectPredicted, expectSameFilesAsPlain } from './tree.js';
 
 const STALE_COPY = `
@@ -31,4 +32,18 @@ test.for([
   const command = line.split(' ');
   const options = { graphs: [GRAPH[command[0]]], prepare: STALE_COPY, keepsTimes: true };
   expect((await expectSameFilesAsPlain(command, options)).plain.status).toBe(status);
+});
+
+test("rsync's sender is served, although it polls between files", async () => {
+  const runs = await expectSameFilesAsPlain(['rsync', '-a', 'tree/', 'copy'], { graphs: [GRAPH.rsync] });
+  for (const engine of ENGINES) expect(runs[engine].counters.served).toBeGreaterThan(20);
+});
+
+test("no file is held open for a walk that stats before each open, as rsync's generator does", async () => {
+  // Like rsync's, this graph has no stat there. Unlike it, it goes in the scenario's order.
+  const runs = await compare('undisturbed_files', { ...WALKING, graphs: [GRAPH.grep], argv0: 'grep' });
+  for (const engine of ENGINES) {
+    expect(runs[engine].counters.warmed).toBeGreaterThan(ENTRIES / 2);
+    expect(runs[engine].counters.served).toBe(0);
+  }
 });
