@@ -1,4 +1,4 @@
-TEST_PACKAGES += fakeroot git perl python3 rsync sqlite3 time
+TEST_PACKAGES += bindfs fakeroot git perl python3 rsync sqlite3 time
 
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)

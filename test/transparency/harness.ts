@@ -120,3 +120,15 @@ export function mountForTest(context: TestContext, ...args: string[]): void {
   skipUnlessWorks(context, 'mount', ...args);
   context.onTestFinished(() => void spawnSync('umount', ['--lazy', args.at(-1)]));
 }
+
+/**
+ * Mirrors a folder through FUSE, which the shim takes for a network file system, or skips the test. Unlike the slow
+ * `net` storage it can add and remove names. As on NFS, a file that is removed while open lingers under a hidden one.
+ */
+export function mountMirror(context: TestContext, folder: string) {
+  const path = newFolder();
+  skipUnlessWorks(context, 'bindfs', '--multithreaded', '-o', 'attr_timeout=3,entry_timeout=3', folder, path);
+  const unmount = () => void spawnSync('umount', ['--lazy', path]);
+  context.onTestFinished(unmount);
+  return { path, unmount };
+}

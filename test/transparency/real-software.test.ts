@@ -2,12 +2,12 @@
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { createStatsFile, readStats } from '../../cli/stats.js';
 import { outcome, run } from '../support/shim.js';
 import { slowStorage } from '../support/slow-storage.js';
-import { makeFiles, newFolder } from './harness.js';
+import { makeFiles, mountMirror, newFolder } from './harness.js';
 
 const GIT_SETTINGS = {
   GIT_CONFIG_GLOBAL: '/dev/null',
@@ -72,23 +72,35 @@ print(sorted(os.listdir()))'`,
     Promise.all(names.map((name) => fs.promises.readFile("copy/" + name, "utf8"))).then((all) => console.log(all.join()))'`,
 };
 
-test.for(Object.entries(SCRIPTS))('%s', async ([, script], context) => {
+async function compareOnSlowStorage(context: TestContext, script: string, throughFuse: boolean) {
   const storage = slowStorage(context, 'disk', source);
   const statsFile = join(newFolder(), 'stats');
   createStatsFile(statsFile);
 
-  const onSlowStorage = async (prelude) => {
+  const runAfter = async (prelude: string) => {
     const command = ['bash', '-ec', `${prelude}; exec bash -eo pipefail -c "$0"`, script];
-    const { result } = await storage.use((cwd) => run('plain', command, { graphs: [], cwd, env: GIT_SETTINGS }));
+    const { result } = await storage.use((disk) => {
+      const mirror = throughFuse ? mountMirror(context, disk) : undefined;
+      return run('plain', command, { graphs: [], cwd: mirror?.path ?? disk, env: GIT_SETTINGS }).finally(
+        mirror?.unmount,
+      );
+    });
     return outcome(result);
   };
-  const plain = await onSlowStorage('true');
+  const plain = await runAfter('true');
   expect(plain).toMatchObject({ status: 0, stderr: '' });
   expect(plain.stdout).not.toBe('');
 
-  const shimmed = await onSlowStorage(
+  const shimmed = await runAfter(
     `eval "$("${packagePath('bin/foreactor')}" env)"; export FOREACTOR_STATS=${statsFile}`,
   );
   expect(shimmed).toEqual(plain);
   expect(readStats(statsFile, []).filter((graph) => graph.preIssued > 0)).not.toEqual([]);
+}
+
+describe.for([
+  ['on a disk, where all is warmed', false],
+  ['through FUSE, where opens are served', true],
+] as const)('%s', ([, throughFuse]) => {
+  test.for(Object.entries(SCRIPTS))('%s', ([, script], context) => compareOnSlowStorage(context, script, throughFuse));
 });
