@@ -44,9 +44,10 @@ async function show(bench: Bench, { title, storage, tools, files, rounds }: Scen
   const place = bench.place(storage, bench.tree(files));
   const line = ([tool = '', ...figures]: string[]): string =>
     `  ${tool.padEnd(8)}${figures.map((cell) => cell.padStart(12)).join('')}`;
-  print(line(['', 'plain', 'foreactor', 'speed-up']));
   for (const tool of tools) {
     const { baseline, subject } = await withAndWithout(bench, place, { argv: TREE_COMMANDS[tool] }, { rounds });
+    // Not sooner, or what the first run has to say would land inside the table.
+    if (tool === tools[0]) print(line(['', 'plain', 'foreactor', 'speed-up']));
     const [plainMs, shimMs] = [baseline.wallMs, subject.wallMs];
     print(line([tool, formatDuration(plainMs), formatDuration(shimMs), formatRatio(plainMs / shimMs)]));
   }
