@@ -55,9 +55,12 @@ build/typescript.stamp: $(NODE_MODULES) tsconfig.json $(call sources,-name '*.ts
 	$(BIN)/tsc --incremental --tsBuildInfoFile build/typescript.cache
 	@touch $@
 
+# zsh and dash leave the tilde in PREFIX=~/.local as it is.
+DESTINATION = $(DESTDIR)$(patsubst ~/%,$(HOME)/%,$(PREFIX))
+
 install: build/libforeactor.so
-	install -D -m 755 $< "$(DESTDIR)$(PREFIX)/lib/libforeactor.so"
-	install -D -m 644 shim/include/foreactor.h "$(DESTDIR)$(PREFIX)/include/foreactor.h"
+	install -D -m 755 $< "$(DESTINATION)/lib/libforeactor.so"
+	install -D -m 644 shim/include/foreactor.h "$(DESTINATION)/include/foreactor.h"
 
 test:
 	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)

@@ -23,6 +23,12 @@ test('make install gives C users a header, and a library that needs only libc', 
   expect(home.spawn([program], { env: { LD_PRELOAD: library } }).stdout).toBe('loaded\n');
 });
 
+test('PREFIX may start with a tilde that the shell has left', () => {
+  const home = new Home();
+  succeeded(home.spawn(['make', '-C', packagePath(''), 'install', 'PREFIX=~/my tools']));
+  expect(home.read('my tools/include/foreactor.h')).toContain('foreactor_pause');
+});
+
 test("the library names its plugins' sources relative to the package", () => {
   const constants = succeeded(new Home().spawn(['readelf', '--string-dump=.rodata', SHIM]));
   expect(constants).toContain(' plugins/builtin/du.ts');
