@@ -1,9 +1,11 @@
 // Attributes and links.
+#include "base/host.h"
 #include "interpose/interpose.h"
 
-// An empty path stands for the descriptor itself. If it is a bad pointer, the call may not go on to read it.
+// An empty path stands for the descriptor itself. A bad pointer is left for the kernel to refuse.
 static const char *name_in(const char *path, int flags) {
-    return flags & AT_EMPTY_PATH && (!path || !*path) ? NULL : path;
+    if (!(flags & AT_EMPTY_PATH) || !settings.on) return path;
+    return !path || (host_can_read(path, 1) && !*path) ? NULL : path;
 }
 
 #define STAT(name, arguments, ...) OBSERVED(name, arguments, FOREACTOR_STAT, __VA_ARGS__)

@@ -5,9 +5,10 @@
 #include "graph/thread.h"
 #include "interpose/interpose.h"
 
-// A stream that has no descriptor gives -1 here, where fileno would set errno.
+// A stream that has no descriptor gives -1 here, where fileno would set errno. A read of no bytes succeeds with no
+// stream at all.
 static void after_stream_read(int64_t start_ns, const FILE *stream) {
-    if (stream->_fileno >= 0) after_read(start_ns, stream->_fileno);
+    if (stream && stream->_fileno >= 0) after_read(start_ns, stream->_fileno);
 }
 
 // ---- Blocks and lines ----

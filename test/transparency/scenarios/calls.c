@@ -158,6 +158,8 @@ MID_WALK(passed_bad_arguments, "links") {
     SHOW(openat(-5, name, READING));
     SHOW(openat(walk->fd, "", READING));
     SHOW(read(-1, text, 1));
+    FILE *volatile no_stream = NULL;
+    SHOW(fread(text, 1, no_room, no_stream));
     SHOW(close(1 << 30));
 }
 
@@ -166,6 +168,7 @@ MID_WALK(passed_bad_paths, "files") {
     SHOW(openat(walk->fd, nowhere, READING));
     SHOW(open(null, READING));
     SHOW(lstat(nowhere, &status.plain));
+    SHOW(fstatat(walk->fd, nowhere, &status.plain, AT_EMPTY_PATH));
     SHOW(unlink(nowhere));
 }
 
