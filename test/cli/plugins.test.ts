@@ -173,12 +173,21 @@ export default definePlugin({ id: 1, name: 'marked', wraps: 'tidy', serve: true,
     expect(dot.match(/label="\w+(?=.*filled)/g)).toEqual(['label="unlink']);
   });
 
-  test('draws SVG with no Graphviz, and names stay text', () => {
+  /** The text in the drawing, as an XML parser finds it. */
+  function textsOfSvg(plugin: string) {
     const home = new Home();
-    succeeded(home.foreactor(['graph', home.write('marked.ts', MARKED), '-o', 'marked.svg'], { env: { PATH: '' } }));
+    succeeded(home.foreactor(['graph', home.write('marked.ts', plugin), '-o', 'marked.svg'], { env: { PATH: '' } }));
     const texts = 'import sys, xml.etree.ElementTree as xml; print(*xml.parse(sys.stdin.buffer).getroot().itertext())';
-    const drawn = succeeded(home.spawn(['python3', '-c', texts], { input: home.read('marked.svg') }));
-    expect(drawn).toContain(String.raw`stat('<b>"é"&amp;\\n')`);
+    return succeeded(home.spawn(['python3', '-c', texts], { input: home.read('marked.svg') }));
+  }
+
+  test('draws SVG with no Graphviz, and names stay text', () => {
+    expect(textsOfSvg(MARKED)).toContain(String.raw`stat('<b>"é"&amp;\\n')`);
+  });
+
+  test('spells out control characters, and cuts a long name between characters', () => {
+    const drawn = textsOfSvg(MARKED.replace('<b>', `\x1b:${'🌳'.repeat(60)}`));
+    expect(drawn).toMatch(/stat\('\\u\{1b\}:🌳+\.\.\./u);
   });
 
   test.for(['tar', '100', 'leveldb'])('draws %s, which ships', (name) => {

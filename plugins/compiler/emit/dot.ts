@@ -5,8 +5,13 @@ const LEGEND = 'box: call    red: side effect    diamond: branch    dashed: weak
 const SIDE_EFFECT = 'shape=box, style="filled,bold", color="#b3261e", fillcolor="#fbe0dd"';
 const PRIMITIVE_LABELS: Partial<Record<ir.Primitive, string>> = { LIST: 'list', WARM: 'warm' };
 
+/** Graphviz would copy these into SVG, and XML cannot hold them. */
+function spellOutControls(text: string): string {
+  return text.replace(/[\p{Cc}\ufffe\uffff]/gu, (character) => `\\u{${character.charCodeAt(0).toString(16)}}`);
+}
+
 function quote(text: string): string {
-  return `"${text.replace(/["\\]/g, '\\$&').replace(/&/g, '&amp;')}"`;
+  return `"${spellOutControls(text).replace(/["\\]/g, '\\$&').replace(/&/g, '&amp;')}"`;
 }
 
 /** An edge on its way to the next node that is drawn. */

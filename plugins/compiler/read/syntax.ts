@@ -21,7 +21,8 @@ export function refuse(node: ts.Node, cause: string, remedy: string): never {
 /** The node's source on one short line. */
 export function excerpt(node: ts.Node): string {
   const line = node.getText().replace(/\s+/g, ' ');
-  return line.length > LONGEST_EXCERPT ? `${line.slice(0, LONGEST_EXCERPT - 3)}...` : line;
+  const characters = Array.from(line); // so that the cut never halves one
+  return characters.length > LONGEST_EXCERPT ? `${characters.slice(0, LONGEST_EXCERPT - 3).join('')}...` : line;
 }
 
 /** Names the construct after its kind of node: `TryStatement` becomes "try statement". */
