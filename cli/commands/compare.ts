@@ -7,7 +7,7 @@ import type { GraphStats } from '../stats.js';
 import { prepareTarget } from '../target.js';
 import { mentionFailure, whyIdle, whyNoGain } from '../timing/diagnosis.js';
 import { judgeOutcomes, type Pair, type Verdict, whyDifferent } from '../timing/outcomes.js';
-import { type Spread, spreadOf } from '../timing/summary.js';
+import { type Spread, spreadOf, spreadOfRatios } from '../timing/summary.js';
 import { type ShimRun, type TimingOptions, Trial } from '../timing/trial.js';
 
 interface Round extends Pair {
@@ -57,7 +57,7 @@ function summarise(trial: Trial, rounds: readonly Round[], last: Round): Compari
     wallMs: spreadOf(rounds.map((round) => round[side].wallMs)),
     cpuMs: spreadOf(rounds.map((round) => round[side].cpuMs)),
   });
-  const speedUp = spreadOf(rounds.map(({ plain, foreactor }) => plain.wallMs / foreactor.wallMs));
+  const speedUp = spreadOfRatios(rounds.map(({ plain, foreactor }) => plain.wallMs / foreactor.wallMs));
   const gained = speedUp.median >= LEAST_GAIN && !whyIdle(trial, last.foreactor);
   const output = judgeOutcomes(rounds);
   return {

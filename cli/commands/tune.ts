@@ -9,7 +9,7 @@ import type { ShimOptions } from '../settings.js';
 import type { GraphStats } from '../stats.js';
 import { prepareTarget } from '../target.js';
 import { mentionFailure, whyIdle } from '../timing/diagnosis.js';
-import { median } from '../timing/summary.js';
+import { spreadOfRatios } from '../timing/summary.js';
 import { type TimingOptions, Trial } from '../timing/trial.js';
 
 interface Setting {
@@ -27,7 +27,7 @@ interface Candidate {
 type Stopwatch = (candidate: Candidate) => number;
 
 const DEPTHS = [4, 16, 64, 256, 1024];
-/** A fixed setting gives up adapting, so it has to be clearly better. */
+/** A fixed setting gives up adapting, so it has to win every run, and on the whole by this much. */
 const LEAST_GAIN = 1.05;
 
 /** What the setting leaves out is unset, whatever the caller's environment holds. */
@@ -57,9 +57,9 @@ function search({ id, name }: GraphStats, time: Stopwatch, runs: number): Change
   const favourite = heats.reduce((best, heat) => (heat.wallMs < best.wallMs ? heat : best)).candidate;
   const ratios = Array.from({ length: runs }, () => time(defaultsFor(id)) / time(favourite));
   // A failed run with the defaults is no evidence for the favourite.
-  const gain = median(ratios.map((ratio) => (Number.isFinite(ratio) ? ratio : 0)));
-  if (gain >= LEAST_GAIN) {
-    say(`for ${name}, the ${favourite.name} is ${formatRatio(gain)} as fast as the defaults`);
+  const gain = spreadOfRatios(ratios.map((ratio) => (Number.isFinite(ratio) ? ratio : 0)));
+  if (gain.least > 1 && gain.median >= LEAST_GAIN) {
+    say(`for ${name}, the ${favourite.name} is ${formatRatio(gain.median)} as fast as the defaults`);
     return favourite.changes;
   }
   say(`for ${name}, the defaults are as good as any fixed setting`);

@@ -4,11 +4,21 @@ export interface Spread {
   readonly most: number;
 }
 
-export function spreadOf(values: readonly number[]): Spread {
+function spreadWith(values: readonly number[], between: (low: number, high: number) => number): Spread {
   const sorted = values.toSorted((a, b) => a - b);
   const at = (index: number): number => sorted[index] ?? NaN;
   const middle = (sorted.length - 1) / 2;
-  return { median: (at(Math.floor(middle)) + at(Math.ceil(middle))) / 2, least: at(0), most: at(sorted.length - 1) };
+  const [low, high] = [at(Math.floor(middle)), at(Math.ceil(middle))];
+  return { median: low === high ? low : between(low, high), least: at(0), most: at(sorted.length - 1) };
+}
+
+export function spreadOf(values: readonly number[]): Spread {
+  return spreadWith(values, (low, high) => (low + high) / 2);
+}
+
+/** Twice as fast and twice as slow must cancel, so the middle of two ratios is their geometric mean. */
+export function spreadOfRatios(ratios: readonly number[]): Spread {
+  return spreadWith(ratios, (low, high) => Math.sqrt(low * high));
 }
 
 export function median(values: readonly number[]): number {

@@ -39,6 +39,7 @@ describe('compare', () => {
       expect(median).toBeGreaterThanOrEqual(least);
       expect(most).toBeGreaterThanOrEqual(median);
     }
+    expect(result.speedUp.median).toBe(Math.sqrt(result.speedUp.least * result.speedUp.most));
     expect(result.graphs.find(({ name }) => name === 'du').preIssued).toBeGreaterThan(0);
   });
 
@@ -122,11 +123,11 @@ describe('tune', () => {
   });
 
   /** The script follows a `grep` on slow storage, and decides the race by the variables that it finds. */
-  async function tuneGrep(context: TestContext, script: string) {
+  async function tuneGrep(context: TestContext, script: string, runs = 1) {
     const home = new Home();
     const { path } = await mountSlowStorage(context, 'net', home.at(home.tree()), { latencyUs: 2000 });
     const command = ['sh', '-c', `grep -r line "$0"; ${script}`, path];
-    return home.foreactor(['tune', '--runs', '1', ...command]);
+    return home.foreactor(['tune', '--runs', String(runs), ...command]);
   }
 
   test('tries depths on each engine, and prints the winner as lines for a shell', async (context) => {
@@ -135,6 +136,13 @@ describe('tune', () => {
     expect(result.stderr).toMatch(/grep \(103\):\n +pool at depth 4: exit status 1, so it does not count/);
     expect(/ring at depth 1024: /.test(result.stderr)).toBe(hasRing());
     expect(succeeded(result)).toBe('export DEPTH_103=64\nexport UTHREADS_103=64\n');
+  });
+
+  test('rejects a favourite that loses one run of three', async (context) => {
+    const failsItsLastRun = '[ "$UTHREADS_103" = 64 ] && echo >>runs && [ $(wc -l <runs) -lt 4 ]';
+    const result = await tuneGrep(context, `if [ "$DEPTH_103" ]; then ${failsItsLastRun}; else sleep 1; fi`, 3);
+    expect(result.stderr).toMatch(/pool at depth 64: exit status 1.*\n.*the defaults are as good/);
+    expect(succeeded(result)).toBe('');
   });
 
   test('prints nothing if no setting beats the defaults', async (context) => {
