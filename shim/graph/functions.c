@@ -8,6 +8,7 @@
 
 enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 256, QUICK_ENTRIES_PER_SKIP = 8 };
 enum { MOST_BARREN_ENTRIES = 64, BARREN_WEIGHT = 64 };
+enum { MOST_EASY_CALLS = 1024, HARD_CALL_WEIGHT = 16 };
 enum { ONE_STACK_BYTES = 128 << 10, BRIEF_ADVICE_BYTES = 128 << 10 };
 
 // An entry that lasts longer than this is never skipped: the next one may have much to gain.
@@ -129,6 +130,8 @@ static void start_run(struct lane *lane, const void *frame, const uint64_t *word
     for (unsigned i = 0; i < count; i++)
         arguments[i] = (foreactor_value){NULL, number_in(words[i], plugin->parameters[i])};
 
+    lane->always_follows |= lane->has_deferred && pace_is_slow(&self.pace);
+    lane->has_deferred = false;
     lane_rest_if_idle(lane);
     bool awake = lane_try_wake(lane);
     struct run *run = run_start(lane, count, arguments);
@@ -171,10 +174,13 @@ static void note_dormant_entry(struct run *run) {
 }
 
 // Advice lands before its pages do, so only the function's own wait shows depth control that storage is still slow.
+// Its length is no sign of queueing, since it may have been for many pages in turn.
 static void note_awake_entry(struct run *run) {
-    int64_t taken_ns = now_ns() - run->entry_ns;
-    if (run->matched_calls || taken_ns < QUICK_ENTRY_NS) return;
-    tally_add(&run->lane->window.landed, (struct tally){.stalls = 1, .stalled_ns = taken_ns});
+    if (run->matched_calls || now_ns() - run->entry_ns < QUICK_ENTRY_NS) return;
+    tally_add(&run->lane->window.landed, (struct tally){.stalls = 1});
+    struct node *last = run->timeline.previous;
+    bool was_cut_short = !run_is_over(run) && (last->is_strand || !call_of(last)->issued);
+    if (was_cut_short) depth_note_call(&run->lane->depth, 1, true);
 }
 
 EXPORT void foreactor_leave(unsigned id, const void *frame) {
@@ -258,6 +264,29 @@ static void limit_depth(struct lane *lane) {
     if (entries && !lane->depth.is_fixed) lane->depth.calls = MIN(lane->depth.calls, 2 * entries);
 }
 
+// The page cache takes writes without a wait, and reads ahead of those reads that follow each other.
+static void count_easy_calls(struct run *run, const struct call *call) {
+    bool is_read = call->kind == FOREACTOR_READ, is_buffered = !(call->file->open_flags & (O_DIRECT | O_SYNC));
+    bool is_easy = is_read ? call->offset_bytes == run->read_end_bytes : call->kind == FOREACTOR_WRITE;
+    if (is_read) run->read_end_bytes = call->offset_bytes + (int64_t)call->size_bytes;
+    run->easy_calls = is_easy && is_buffered ? run->easy_calls + 1
+                                             : run->easy_calls - MIN(run->easy_calls, (unsigned)HARD_CALL_WEIGHT);
+}
+
+// Predicting such a call costs half as much as making it. So the graph first rests, and if the program keeps its
+// pace alone, the run ends. It cannot find its place again, so a lane that has once regretted that does not repeat it.
+static bool defers_to_page_cache(struct run *run, int fd, struct identity file) {
+    struct lane *lane = run->lane;
+    if (run->easy_calls < MOST_EASY_CALLS || lane->graph->fixed_depth != ADAPTIVE || verifying()) return false;
+    run->easy_calls = 0;
+    if (lane->always_follows || run != self.functions || storage_learn(file.device, fd) != STORAGE_LOCAL) return false;
+    if (run->has_rested) return lane->has_deferred = !lane->depth.calls && !run->outstanding;
+    run->has_rested = true;
+    lane->depth.calls = 0;
+    self.pace.score = 0;
+    return false;
+}
+
 void functions_conclude(const struct act *act, struct match match, bool served) {
     struct run *run = match.run;
     struct call *call = match.call;
@@ -269,8 +298,10 @@ void functions_conclude(const struct act *act, struct match match, bool served) 
 
     call_adopt(call, act);
     if (call->kind == FOREACTOR_CLOSE) call->file->program_fd = -1;
+    count_easy_calls(run, call);
+    struct identity file = call->file->identity;
     run_pass(run, call, served);
     lane_rest_if_idle(run->lane);
     limit_depth(run->lane);
-    run_pump_if_due(run);
+    defers_to_page_cache(run, act->fd, file) ? end_innermost() : run_pump_if_due(run);
 }

@@ -46,6 +46,7 @@ struct lane {
     bool has_opened_files, must_not_open_files;
     unsigned entries_to_skip, quick_entries; // of a dormant function graph
     unsigned barren_entries;                 // in a row, of one that is awake
+    bool has_deferred, always_follows;       // see `defers_to_page_cache`
     struct lull lull;
     struct seeking seeking;
     struct stream streams[MAX_STREAMS];

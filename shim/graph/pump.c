@@ -174,6 +174,8 @@ static void visit_call(struct pass *pass, struct call *call) {
         pass->weight += HELD_WEIGHT;
         return;
     }
+    // No strand holds the call any more, so none can ask for its bytes.
+    if (!call->issued && call->job.object.references == 1 && !run_has_effects(run)) call->buffers = false;
     bool wanted = is_wanted(run, call);
     pass->calls += wanted;
     pass->opens += wanted && call->kind == FOREACTOR_OPEN;

@@ -42,6 +42,9 @@ struct run {
     int64_t entry_ns;
     bool began_dormant;
     unsigned matched_calls, verified_ranges;
+    unsigned easy_calls; // see `defers_to_page_cache`
+    int64_t read_end_bytes;
+    bool has_rested;
     bool effects_stopped;
     bool effect_failed; // so the program has reason to leave early
     bool has_differed;

@@ -6,6 +6,8 @@
 #include "window/trace.h"
 #include "window/warm.h"
 
+enum { MOST_JOINED_BYTES = 128 << 10 };
+
 static void *finish_call(void *object) {
     struct call *call = object;
     release(call->data);
@@ -83,6 +85,18 @@ static const struct operation *set_up(struct call *call) {
     }
 }
 
+// Neighbouring reads that only warm the cache share one job, if helpers have not seen it yet.
+static bool joins_last_job(const struct call *call, struct window *window) {
+    struct request *last = window->queued.last;
+    const struct job *job = window->queued.first ? CONTAINER_OF(last, struct job, request) : NULL;
+    if (!job || job->class != call->job.class || job->operation != &op_warm_range) return false;
+    if (last->fd != call->file->errand.fd) return false;
+    if (last->offset_bytes + (int64_t)last->size_bytes != call->offset_bytes) return false;
+    if (last->size_bytes + call->size_bytes > MOST_JOINED_BYTES) return false;
+    last->size_bytes += call->size_bytes;
+    return true;
+}
+
 static void issue_own_job(struct call *call, struct window *window, int priority) {
     struct file *file = borrowed_file(call);
     if (file && !file->is_open) {
@@ -91,11 +105,12 @@ static void issue_own_job(struct call *call, struct window *window, int priority
     }
     const struct operation *operation = set_up(call);
     if (!operation) return;
+    call->issued = true;
+    if (operation == &op_warm_range && call->kind == FOREACTOR_READ && joins_last_job(call, window)) return;
     job_step(&call->job, operation)->fd = file ? file->errand.fd : AT_FDCWD;
     if (file) file->borrowers++;
     call->job.unblocks = call->unblocks;
     job_launch(&call->job, window, priority);
-    call->issued = true;
 }
 
 void call_issue(struct call *call, struct window *window, int priority) {

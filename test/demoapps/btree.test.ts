@@ -17,9 +17,9 @@ function btree(cwd: string, args: string, input = '') {
   return spawnSync(BTREE, args.split(' '), { cwd, input, encoding: 'utf8', maxBuffer: Infinity });
 }
 
-function generated(): Buffer {
+function generated(records = RECORDS): Buffer {
   const tree = join(scratchFolder(), 'tree');
-  execFileSync(BTREE, ['generate', tree, String(RECORDS)]);
+  execFileSync(BTREE, ['generate', tree, String(records)]);
   return readFileSync(tree);
 }
 
@@ -72,6 +72,16 @@ describe('its plugins pass verify, and are the same at every depth', () => {
       }
     }
   });
+});
+
+test('by default, a long scan of cached pages is left to the kernel', async () => {
+  const leaves = 8000;
+  const files = { tree: generated(leaves * FANOUT) };
+  const trial = await trialOf(packagePath('demoapps/btree/scan.ts'), [BTREE, 'sum', 'tree'], { files });
+  const result = await runTrial(trial, 'pool', { env: { [`DEPTH_${trial.id}`]: undefined } });
+  expect(outcome(result)).toEqual(outcome(await runTrial(trial, 'plain')));
+  expect(result.counters.seen).toBeGreaterThan(0);
+  expect(result.counters.seen).toBeLessThan(leaves / 2);
 });
 
 test('a scan reports a damaged tree as it does plain', async () => {
