@@ -4,10 +4,51 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/uio.h>
 
 enum { SMALLEST_PAGE_BYTES = 4096, KERNEL_SIGSET_BYTES = 8 };
+
+// ---- Memory that needs no probe ----
+//
+// The heap up to the break, and the main thread's stack above our own frame, can be read and written until the
+// program tampers with them. Each bound is 0 before the start, and again from then on.
+
+enum { MAIN_STACK_BYTES = 1 << 20 }; // the kernel maps nothing else so close to it
+
+extern void *__curbrk; // libc's note of the break
+static atomic_uintptr_t heap_start, stack_end;
+
+static void find_sure_memory(void) {
+    heap_start = (uintptr_t)(__curbrk ? (long)__curbrk : sys(brk, 0));
+    stack_end = getauxval(AT_RANDOM); // the kernel puts these bytes above all frames
+}
+
+// Other threads move it, but never below memory that is in use.
+__attribute__((no_sanitize("thread"))) static uintptr_t heap_end(void) { return (uintptr_t)__curbrk; }
+
+// The kernel rounds a range up to whole pages, which changes nothing here since it must start on one.
+static bool overlaps(uintptr_t address, size_t size_bytes, uintptr_t start, uintptr_t end) {
+    start &= -getauxval(AT_PAGESZ);
+    return size_bytes && address < end && (address >= start || size_bytes > start - address);
+}
+
+void host_doubt(uintptr_t address, size_t size_bytes) {
+    uintptr_t start = heap_start, end = stack_end;
+    if (start && overlaps(address, size_bytes, start, heap_end())) heap_start = 0;
+    if (end && overlaps(address, size_bytes, end - MAIN_STACK_BYTES, end)) stack_end = 0;
+}
+
+// How many bytes from here on are sure to be there.
+static size_t sure_bytes_at(uintptr_t address) {
+    uintptr_t start = heap_start, end = heap_end();
+    if (start && start <= address && address < end) return end - address;
+    start = (uintptr_t)__builtin_frame_address(0), end = stack_end;
+    return start <= address && address < end && end - start <= MAIN_STACK_BYTES ? end - address : 0;
+}
+
+// ---- Which process this is ----
 
 static long process_id;
 static __thread long thread_id __attribute__((tls_model("initial-exec")));
@@ -24,6 +65,7 @@ static void map_unforked(void) {
 }
 
 void host_adopt(void) {
+    if (!process_id) find_sure_memory();
     process_id = sys(getpid, 0);
     thread_id = 0;
     if (unforked) *unforked = true;
@@ -38,6 +80,8 @@ bool host_is_this_process(void) {
     return true;
 }
 
+// ---- Touching the program's memory ----
+
 // The cheapest call that reads memory: the kernel fetches the mask before it refuses the operation.
 static bool page_is_readable(uintptr_t address) {
     uintptr_t page = address & -(uintptr_t)SMALLEST_PAGE_BYTES;
@@ -47,12 +91,15 @@ static bool page_is_readable(uintptr_t address) {
 static size_t rest_of_page(uintptr_t address) { return SMALLEST_PAGE_BYTES - address % SMALLEST_PAGE_BYTES; }
 
 bool host_can_read(const void *address, size_t size_bytes) {
+    if (size_bytes <= sure_bytes_at((uintptr_t)address)) return true;
     for (uintptr_t at = (uintptr_t)address; at - (uintptr_t)address < size_bytes; at += rest_of_page(at))
         if (!page_is_readable(at)) return false;
     return true;
 }
 
 bool host_can_read_path(const char *path) {
+    size_t sure_bytes = MIN(sure_bytes_at((uintptr_t)path), (size_t)PATH_MAX);
+    if (sure_bytes && strnlen(path, sure_bytes) < sure_bytes) return true;
     for (const char *at = path; at - path < PATH_MAX && page_is_readable((uintptr_t)at);) {
         size_t rest = rest_of_page((uintptr_t)at);
         if (strnlen(at, rest) < rest) return true;
@@ -74,9 +121,12 @@ bool host_read(void *target, uintptr_t address, size_t size_bytes) {
 }
 
 bool host_write(void *address, const void *source, size_t size_bytes) {
+    if (size_bytes && size_bytes <= sure_bytes_at((uintptr_t)address)) return memcpy(address, source, size_bytes);
     struct iovec ours = {(void *)source, size_bytes}, theirs = {address, size_bytes};
     return sys(process_vm_writev, owner_of_memory(), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
 }
+
+// ---- Signals and messages ----
 
 bool host_may_be_in_handler(void) {
     uint64_t blocked = 0;

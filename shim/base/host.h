@@ -11,6 +11,9 @@ bool host_is_this_process(void);
 // Before a call that may make a child that runs in this very memory.
 void host_expect_shared_memory(void);
 
+// Before a call that may unmap or protect this range.
+void host_doubt(uintptr_t address, size_t size_bytes);
+
 bool host_can_read(const void *address, size_t size_bytes);
 bool host_can_read_path(const char *path);
 bool host_read(void *target, uintptr_t address, size_t size_bytes);

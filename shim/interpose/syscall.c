@@ -28,6 +28,15 @@ static void before_syscall(long number, long a, long b, long c) {
     case SYS_flock: return before_flock();
     case SYS_fcntl: return before_fcntl(a, (int)b, c);
 
+    case SYS_mmap: return a ? host_doubt(a, b) : (void)0;
+    case SYS_munmap:
+    case SYS_mprotect:
+    case SYS_pkey_mprotect:
+    case SYS_madvise: return host_doubt(a, b);
+    case SYS_mremap:
+    case SYS_shmat:
+    case SYS_brk: return host_doubt(0, SIZE_MAX);
+
     case SYS_clone:
     case SYS_clone3: return host_expect_shared_memory();
 
