@@ -20,25 +20,24 @@ enum {
     MOST_PROFIT_JOBS = 4096, // so that cached data after a cold start is soon left alone
 
     STALLS_PER_PERIOD = 24,
-    QUEUEING_FACTOR = 4,
+    // A request's wait, over what the program's own took.
+    FLOWING_FACTOR = 4,
+    QUEUEING_FACTOR = 8,
 };
-
-// Below this many times the program's own throughput, storage is taken to serve one request at a time.
-static const double LEAST_GAIN = 1.5;
 
 void depth_wake(struct depth *depth, int fixed, int64_t stall_ns) {
     *depth = (struct depth){
         .calls = fixed == ADAPTIVE ? FIRST_DEPTH : (unsigned)fixed,
         .is_fixed = fixed != ADAPTIVE,
+        .ceiling = GREATEST_DEPTH,
         .credit = GREATEST_ALLOWANCE * CREDIT_PER_GUESS,
         .stall_ns = stall_ns,
         .profit_ns = FIRST_PROFIT_JOBS * JOB_COST_NS + stall_ns,
-        .period_start_ns = now_ns(),
     };
 }
 
 static void change_to(struct depth *depth, unsigned calls) {
-    depth->calls = MIN(MAX(calls, (unsigned)LEAST_DEPTH), (unsigned)GREATEST_DEPTH);
+    depth->calls = MIN(MAX(calls, (unsigned)LEAST_DEPTH), depth->ceiling);
     depth->since_change = depth->since_wait = 0;
 }
 
@@ -47,7 +46,7 @@ void depth_note_call(struct depth *depth, unsigned requests, bool had_to_wait) {
     depth->credit = MIN(depth->credit + requests * CREDIT_PER_HIT, (unsigned)GREATEST_ALLOWANCE * CREDIT_PER_GUESS);
     depth->since_change++;
     depth->since_wait = had_to_wait ? 0 : depth->since_wait + 1;
-    if (had_to_wait && !depth->is_congested && depth->since_change >= depth->calls / 8)
+    if (had_to_wait && depth->since_change >= depth->calls / 8)
         change_to(depth, 2 * depth->calls);
     else if (depth->since_wait >= 4 * depth->calls)
         change_to(depth, depth->calls - depth->calls / 4);
@@ -62,15 +61,17 @@ void depth_note_weak_edge(struct depth *depth) {
     depth->is_wary = true;
 }
 
-// Long waits alone prove nothing, since busy processors cause them too. They must also bring no throughput.
+// Requests that mostly wait for each other show that the disk, or the processors, have all that they can take.
 // Many network file systems queue look-ups only within a directory, and there more depth reaches the next.
 static void end_period(struct depth *depth) {
-    int64_t time_ns = now_ns(), unloaded_ns = depth->period.stalls * depth->stall_ns;
-    depth->is_congested = !storage_any_remote() && depth->period.stalled_ns > QUEUEING_FACTOR * unloaded_ns &&
-                          (double)unloaded_ns < LEAST_GAIN * (double)(time_ns - depth->period_start_ns);
-    if (depth->is_congested) change_to(depth, depth->calls / 2);
+    int64_t stalled_ns = depth->period.stalled_ns, unloaded_ns = depth->period.stalls * depth->stall_ns;
     depth->period = (struct tally){0};
-    depth->period_start_ns = time_ns;
+    if (stalled_ns < FLOWING_FACTOR * unloaded_ns || storage_any_remote()) {
+        depth->ceiling = MIN(2 * depth->ceiling, (unsigned)GREATEST_DEPTH);
+    } else if (stalled_ns > QUEUEING_FACTOR * unloaded_ns) {
+        depth->ceiling = MAX(depth->calls / 2, (unsigned)LEAST_DEPTH);
+        change_to(depth, depth->ceiling);
+    }
 }
 
 bool depth_note_jobs(struct depth *depth, struct tally tally) {

@@ -11,9 +11,8 @@ struct depth {
 
     int64_t stall_ns;  // what one request took while the program was alone with the storage
     int64_t profit_ns; // stalls spared lately, less the cost of running ahead
-    bool is_congested;
+    unsigned ceiling;  // of `calls`, which queueing lowers
     struct tally period;
-    int64_t period_start_ns;
 };
 
 // `fixed` is a depth, or ADAPTIVE.
