@@ -105,7 +105,8 @@ static bool path_comes_before(const struct dirent64 *a, const struct dirent64 *b
 
 static bool comes_before(const char *records, enum order order, uint32_t first, uint32_t second) {
     const struct dirent64 *a = record_at(records, first), *b = record_at(records, second);
-    if (order == BY_INODE) return a->d_ino < b->d_ino;
+    // Hard links keep their order, as they do in glibc's qsort.
+    if (order == BY_INODE) return a->d_ino != b->d_ino ? a->d_ino < b->d_ino : first < second;
     if (order == BY_PATH) return path_comes_before(a, b);
     return (order == BY_LOCALE ? strcoll(a->d_name, b->d_name) : strcmp(a->d_name, b->d_name)) < 0;
 }
