@@ -5,6 +5,7 @@
 #include "graph/graph.h"
 #include "graph/habit.h"
 #include "graph/lull.h"
+#include "graph/tempo.h"
 #include "window/identity.h"
 #include "window/window.h"
 
@@ -48,6 +49,7 @@ struct lane {
     unsigned barren_entries;                 // in a row, of one that is awake
     bool has_deferred, always_follows;       // see `defers_to_page_cache`
     struct lull lull;
+    struct tempo tempo;
     struct seeking seeking;
     struct stream streams[MAX_STREAMS];
     struct habit habits[]; // for each site

@@ -108,6 +108,7 @@ void run_pass(struct run *run, struct call *call, bool served) {
         call->file->approved = true;
         lane->lull.opens++;
     }
+    lane->tempo.calls++;
     depth_note_call(&lane->depth, requests_of(call), run->has_waited);
     run->has_waited = false;
     // A call that was not issued shows that the pump is behind, or has just earned its site's trust.

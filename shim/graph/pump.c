@@ -24,8 +24,9 @@ enum {
     CALLS_PER_DELIVERY = 32,
 };
 
-// Past this age, an open file is opened again, so that it is still fresh when the program gets there.
-static const int64_t RENEW_AFTER_NS = 600 * NS_PER_MS;
+// A served result lasts a second, and a network file system may cache attributes for no longer. An older
+// one is fetched again as it comes near. Otherwise it would slow the program, and those behind it would age too.
+static const int64_t RENEW_AFTER_NS = 500 * NS_PER_MS;
 
 struct pass {
     struct run *run;
@@ -33,7 +34,7 @@ struct pass {
     int64_t time_ns;
     unsigned weight, max_weight;
     unsigned calls, opens, max_opens;
-    bool issues;
+    bool issues, renews;
     bool after_strand;
     bool effects_may_go; // all before here is certain, and its side effects have been issued
     bool sends;          // every open before here that will be served is in the mailbox
@@ -142,12 +143,15 @@ static unsigned opens_worth_repeating(const struct lane *lane) {
     return MIN(lull_expected_opens(&lane->lull), (unsigned)NEAREST_OPENS - 1);
 }
 
+static bool is_old_and_near(const struct pass *pass, const struct file *file) {
+    return pass->calls <= pass->run->lane->tempo.near_calls && file_is_idle(file) &&
+           pass->time_ns - file->job.end_ns > RENEW_AFTER_NS;
+}
+
 static bool needs_renewal(const struct pass *pass, const struct call *call) {
     const struct file *file = call->file;
-    if (call->renewed || file->ticket) return false;
     int habitual_flags = pass->run->lane->habits[call->site].open_flags;
-    return pass->time_ns - file->stamp.time_ns > RENEW_AFTER_NS ||
-           (file->errand.flags ^ habitual_flags) & (O_NOFOLLOW | O_DIRECTORY);
+    return is_old_and_near(pass, file) || (file->errand.flags ^ habitual_flags) & (O_NOFOLLOW | O_DIRECTORY);
 }
 
 // Keeps an open that will be served fresh, and sends it on its way to the program.
@@ -162,7 +166,7 @@ static void tend_open(struct pass *pass, struct call *call) {
         run->has_spoiled_opens = true;
         pass->sends = false;
     } else if (needs_renewal(pass, call)) {
-        call->renewed = reopen(run, call);
+        reopen(run, call);
     }
     if (!file->ticket) pass->sends = pass->sends && call_is_servable_open(call) && mailbox_send(pass->window, file);
 }
@@ -185,6 +189,8 @@ static void visit_call(struct pass *pass, struct call *call) {
     }
     if (!call->issued && wanted && pass->issues) try_issue(pass, call);
     if (call->kind == FOREACTOR_OPEN && pass->issues && mailbox_belongs_to(pass->window)) tend_open(pass, call);
+    if (call->issued && call->is_named && pass->renews && is_old_and_near(pass, call->file))
+        file_stat_again(call->file, pass->window, 2);
     if (!call->issued && call_has_effect(call)) pass->effects_may_go = false;
 
     bool is_free = call->kind == FOREACTOR_CLOSE || call->kind == FOREACTOR_LSEEK;
@@ -235,12 +241,16 @@ static void give_up_endless_graph(struct run *run) {
     }
 }
 
+// Local caches keep what they are given.
+static bool ages(const struct lane *lane) { return !graph_wraps(lane->graph) && storage_any_remote(); }
+
 static void pump(struct run *run, unsigned max_opens) {
     struct lane *lane = run->lane;
     struct pass pass = {.run = run, .window = &lane->window, .issues = run_may_issue(run), .sends = true};
     pass.max_opens = max_opens;
     pass.max_weight = CALL_WEIGHT * (pass.issues ? lane->depth.calls : DORMANT_DEPTH);
     pass.effects_may_go = lane->graph->serves && graph_wraps(lane->graph) && !run->effects_stopped;
+    pass.renews = pass.issues && ages(lane);
     if (pass.issues) pass.time_ns = now_ns();
 
     lull_update(&lane->lull);
@@ -277,7 +287,9 @@ void run_pump_if_due(struct run *run) {
     struct lane *lane = run->lane;
     window_collect(&lane->window);
     unsigned batch_calls = MIN(lane->depth.calls / 8, (unsigned)MOST_CALLS_PER_PUMP);
-    if (lane->window.unblocked || run->calls_since_pump >= batch_calls)
+    bool has_aged =
+        lane->depth.calls && (ages(lane) || lane->window.open_files) && tempo_update(&lane->tempo, now_ns());
+    if (lane->window.unblocked || run->calls_since_pump >= batch_calls || has_aged)
         run_pump(run);
     else if (nearest_opens_are_due(run))
         pump(run, run->has_spoiled_opens ? opens_worth_repeating(lane) + 1 : NEAREST_OPENS);

@@ -124,6 +124,7 @@ static enum verdict follow(struct run *run, struct call *call, struct act *act) 
 static enum verdict offer_to(struct lane *lane, struct act *act) {
     struct name name = name_of(act);
     bool repeats = repeats_last_name(lane, &name);
+    if (repeats) self.named_stat_last = false; // a second look at an old name is no look ahead of an open
     struct run *best_run = NULL;
     struct call *best = NULL;
     for (struct run *run = lane->runs; run && !(best && best_run->confidence[best->site] > 0); run = run->next) {

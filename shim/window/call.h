@@ -32,7 +32,6 @@ struct call {
     bool passed;   // the program has made it
     bool awaited;  // a strand needs its result
     bool unblocks; // a strand or a later call waits for it
-    bool renewed;  // issued a second time, because the first result grew old
     bool pinned;   // a later write has been issued over it, so only the early result is right
     bool spoiled;  // an earlier write has been predicted since it was issued
     struct stamp stamp;

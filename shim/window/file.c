@@ -164,3 +164,8 @@ bool file_request(struct file *file, struct window *window, unsigned steps, int 
         plan(file, window, steps);
     return true;
 }
+
+void file_stat_again(struct file *file, struct window *window, int priority) {
+    if (file->is_open || !(file->done & STEP_STAT) || (borrows_parent(file) && !file->parent->is_open)) return;
+    launch(file, window, STEP_STAT, priority);
+}

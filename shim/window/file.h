@@ -83,6 +83,8 @@ bool file_request(struct file *, struct window *, unsigned steps, int priority);
 // The job to wait for, until the file's steps can be launched or are done. NULL if there is none.
 struct job *file_obstacle(struct file *);
 
+// Renews the kernel's cached attributes of an idle file, unless it is open here.
+void file_stat_again(struct file *, struct window *, int priority);
 // Gives up the helpers' descriptor, if nothing uses it. A later request opens it again.
 bool file_rewind(struct file *);
 // Forgets the listing, which must not be a directory's last, so that a later request fetches the next part.
