@@ -28,5 +28,6 @@ $(BUNDLE): $(TYPESCRIPT)
 	$(BIN)/esbuild dist/cli/main.js --bundle --platform=node --target=node20 --log-level=warning --outfile=$@ \
 	    --external:../plugins/compiler/cache.js --external:../plugins/compiler/index.js --external:@viz-js/viz \
 	    --alias:node:child_process=./dist/cli/no-child-process.js \
-	    --define:import.meta.url=__url --banner:js='"use strict"; const __url = require("url").pathToFileURL(__filename).href;'
+	    --define:import.meta.url=__url \
+	    --banner:js='"use strict"; const __url = require("url").pathToFileURL(__filename).href;'
 endif

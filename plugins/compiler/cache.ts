@@ -21,7 +21,7 @@ function digest(...parts: (string | Buffer)[]): string {
   return hash.digest('hex').slice(0, 32);
 }
 
-/** A file counts by its content, but a large one, such as a binary in which symbols were looked up, by size and time. */
+/** A file counts by its content, but a large one, such as a binary that was searched, by its size and time. */
 function fingerprint(file: string): string | Buffer {
   const stats = fs.statSync(file, { throwIfNoEntry: false });
   if (!stats?.isFile()) return '';

@@ -27,6 +27,9 @@ test('with no install scripts and no liburing, the first run builds the pool alo
     stderr: expect.stringMatching(/^foreactor: building needs 'no-such-cc'.*build-essential\n$/),
   });
 
+  const aio = ['node', '--input-type=module', '-e', "import 'foreactor/aio'"];
+  expect(home.spawn(aio, { cwd: home.at('a:b/lib') }).stderr).toMatch(/cannot load its addon.*npm rebuild/);
+
   home.write('hidden/liburing.h', '#error liburing is not installed');
   const compiler = `#!/bin/sh
     [ "$1" != -print-file-name=liburing.a ] || exec echo liburing.a
@@ -36,6 +39,7 @@ test('with no install scripts and no liburing, the first run builds the pool alo
   expect(succeeded(first)).toBe('kept');
   expect(first.stderr).toMatch(/only once\n.*thread pool alone.*liburing-dev/);
 
+  succeeded(home.spawn(aio, { cwd: home.at('a:b/lib') }));
   expectWorking(home);
   expect(home.counters('du', ['--depth', '8', '--queue', '8'], ['du', 'tree']).engine).toBe('pool');
 });

@@ -38,7 +38,7 @@ function assertReadable(file: string): void {
   }
 }
 
-/** TypeScript replaces bytes that are not UTF-8. That does no harm in a comment, but a string would name another file. */
+/** TypeScript replaces bytes that are not UTF-8. That is harmless in a comment, but a string would name another file. */
 function assertStringsDecoded(node: ts.Node): void {
   if ((ts.isStringLiteral(node) || ts.isTemplateLiteralToken(node)) && node.getText().includes('\ufffd')) {
     refuse(node, 'this string holds bytes that are not UTF-8', 'Save the file as UTF-8.');
