@@ -19,8 +19,8 @@ import {
   type Path,
 } from './core/paths.js';
 import { composite, type Request, request, type RequestOptions } from './core/request.js';
-import { int64Struct, type Outcome, SCRATCH, type Step, timespec, viewOf } from './core/slots.js';
-import { statsDecoder, STATX_BYTES, STATX_WANTED } from './core/stats.js';
+import { doublesOf, int64Struct, type Outcome, SCRATCH, type Step, timespec } from './core/slots.js';
+import { ATTRIBUTES_LENGTH, decodeBigints, decodeNumbers, statsDecoder, STATX_WANTED } from './core/stats.js';
 import { fileStep, pathStep } from './core/steps.js';
 
 export interface StatOptions<Big extends boolean = boolean> extends RequestOptions {
@@ -34,9 +34,11 @@ export type StatsOf<Big extends boolean> = Big extends true ? BigIntStats : Stat
 const FOLLOW = AT_NO_AUTOMOUNT;
 const NO_FOLLOW = AT_NO_AUTOMOUNT | AT_SYMLINK_NOFOLLOW;
 
+const finishNumbers = (_: number, { doubles, scratch }: Outcome): Stats => decodeNumbers(doubles, scratch >> 3);
+const finishBigints = (_: number, { doubles, scratch }: Outcome): BigIntStats => decodeBigints(doubles, scratch >> 3);
+
 function statStep<T>(syscall: string, target: Location | Descriptor, flags: number, options?: StatOptions): Step<T> {
-  const decode = statsDecoder(check.flag('bigint', options?.bigint));
-  const finish = (_: number, { view, scratch }: Outcome): T => decode(view, scratch) as T;
+  const finish = (options && check.flag('bigint', options.bigint) ? finishBigints : finishNumbers) as Step<T>['finish'];
   if (target instanceof Descriptor) {
     const args = [target, '', AT_EMPTY_PATH, STATX_WANTED, SCRATCH] as const;
     return { call: 'statx', syscall: 'fstat', args, path: undefined, pure: true, finish };
@@ -68,8 +70,8 @@ function statBatch<Big extends boolean>(
     const decode = statsDecoder(check.flag('bigint', options?.bigint));
     const batch = new Batch(paths, options, syscall);
     function finish(_: number, outcome: Outcome): (StatsOf<Big> | SystemError)[] {
-      const all = viewOf(outcome.take(Output.attributes));
-      return batch.results(outcome, syscall, (index) => decode(all, index * STATX_BYTES) as StatsOf<Big>);
+      const all = doublesOf(outcome.take(Output.attributes));
+      return batch.results(outcome, syscall, (index) => decode(all, index * ATTRIBUTES_LENGTH) as StatsOf<Big>);
     }
     return { call: 'stat_many', syscall, args: [batch.directory, flags], input: batch.input, pure: true, finish };
   });

@@ -11,8 +11,7 @@ import { hasCode, refusal, wrongType, wrongValue } from './core/errors.js';
 import { packNames } from './core/paths.js';
 import { itself, nothing } from './core/request.js';
 import { Loan } from './core/resource.js';
-import { type Argument, getUint64, int64Struct, type Outcome, SCRATCH, timespec } from './core/slots.js';
-import { deviceNumber, getNs } from './core/stats.js';
+import { type Argument, getNs, getUint64, int64Struct, type Outcome, SCRATCH, timespec } from './core/slots.js';
 import { fileStep } from './core/steps.js';
 import { FileHandle } from './handle.js';
 
@@ -233,8 +232,9 @@ export function minor(device: number | bigint): number {
 
 /** The major is limited to what keeps the result exact, which is far more than Linux uses. */
 export function makedev(majorNumber: number, minorNumber: number): number {
-  return deviceNumber(
-    check.integer('major', majorNumber, 0, 2 ** 21 - 1),
-    check.integer('minor', minorNumber, 0, check.UINT32_MAX),
-  );
+  const high = check.integer('major', majorNumber, 0, 2 ** 21 - 1);
+  const low = check.integer('minor', minorNumber, 0, check.UINT32_MAX);
+  // The lower 32 bits hold 12 of the major's and 20 of the minor's.
+  const lower = (low & 0xff) | ((high & 0xfff) << 8) | ((low & 0xfff00) << 12);
+  return (lower >>> 0) + (low >>> 20) * 2 ** 32 + (high >>> 12) * 2 ** 44;
 }

@@ -8,7 +8,7 @@ import { Detail, type EntryType, type Listing, listStep } from './core/listing.j
 import { locate, Location, type Path } from './core/paths.js';
 import { checkOptions, itself, type Request, request } from './core/request.js';
 import { Roster } from './core/roster.js';
-import { statsDecoder, type StatsDecoder, STATX_BYTES } from './core/stats.js';
+import { ATTRIBUTES_LENGTH, statsDecoder, type StatsDecoder } from './core/stats.js';
 
 type WalkEncoding = 'utf8' | 'buffer';
 
@@ -132,7 +132,7 @@ class Walker {
         if (errno !== VANISHED) this.#report(systemError(errno, { syscall: 'lstat', path }));
         continue;
       }
-      const stats = this.#decode?.(listing.attributes, index * STATX_BYTES);
+      const stats = this.#decode?.(listing.attributes, index * ATTRIBUTES_LENGTH);
       const entry = { path, name, type: listing.type(index), depth: depth + 1, stats };
       entries.push(entry);
       // The raw name is used, because one that is not UTF-8 does not survive as a string.

@@ -25,6 +25,8 @@ export interface Port {
 
   /** Points an argument at `bytes`, which the caller keeps alive until the slot is collected. */
   lend(slot: number, argument: number, bytes: Uint8Array): void;
+  /** Points an argument at a copy of `bytes` that ends with a NUL. */
+  setLongText(slot: number, argument: number, bytes: Uint8Array): void;
   /** Copies `bytes` in as the call's input. */
   give(slot: number, bytes: Uint8Array): void;
   /** Moves one of the call's outputs out. */

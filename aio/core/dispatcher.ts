@@ -22,11 +22,9 @@ export interface Job {
 }
 
 const DIRECT_SLOT = MOST_OUTSTANDING;
-const BATCH = 64;
+const BATCH = 128;
+const FEW_JOBS = 64;
 const LONGEST_HOLD_MS = 1;
-
-// The kernel hands every other call to a thread of its own, which is slower than one of the pool's.
-const QUICKER_ON_RING: ReadonlySet<CallName> = new Set(['pread64', 'pwrite64']);
 
 export const port = new addon.Port(wake);
 const slots = new Slots(port);
@@ -73,9 +71,11 @@ export function applySettings(): void {
   submit();
 }
 
-// The ring has a width of its own, and so would let a narrower limit be exceeded.
 function mayUseRing(call: CallName): boolean {
-  return settings.maxParallel >= RING_ENTRIES && (settings.engine === 'io_uring' || QUICKER_ON_RING.has(call));
+  // The kernel hands every other call to a thread of its own, which is slower than one of the pool's.
+  const wanted = call === 'pread64' || call === 'pwrite64' || settings.engine === 'io_uring';
+  // The ring has a width of its own, and so would let a narrower limit be exceeded.
+  return wanted && settings.maxParallel >= RING_ENTRIES;
 }
 
 function hasRoom(): boolean {
@@ -85,7 +85,7 @@ function hasRoom(): boolean {
 function admit(job: Job): void {
   const slot = freeSlots.pop() ?? inSlots;
   try {
-    startEngine();
+    if (!started) startEngine();
     slots.fill(slot, job.step, job.priority, mayUseRing(job.step.call));
   } catch (error) {
     freeSlots.push(slot);
@@ -117,7 +117,7 @@ export function dispatch(job: Job): void {
   else waiting.push(job);
 
   // While the engine has little to do, a request should start even if its caller goes on computing.
-  if (unsubmitted >= BATCH || (!submissionIsDue && inSlots <= BATCH)) return submit();
+  if (unsubmitted >= BATCH || (!submissionIsDue && inSlots <= FEW_JOBS)) return submit();
   if (submissionIsDue) return;
   submissionIsDue = true;
   void resolved.then(submitDue);
@@ -198,7 +198,8 @@ function endSlice(): void {
   submitDue();
   const now = performance.now();
   const fitInHalfATurn = (turn.sliceSize * settings.maxPollTimeMs) / 2 / (now - turn.sliceStart);
-  turn.sliceSize = Math.min(Math.floor(fitInHalfATurn) || 1, BATCH);
+  // What comes after a pause may be awaited by slower code, and so is tried with one job first.
+  turn.sliceSize = inSlots ? Math.min(Math.floor(fitInHalfATurn) || 1, BATCH) : 1;
   turn.sliceStart = now;
   if (delivered === collected && sleepUntilFinished(worthWaking())) return;
   if (now < turn.deadline && turn.requestsLeft > 0) deliverSlice();

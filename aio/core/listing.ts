@@ -2,8 +2,8 @@
 import type { Encoding } from './check.js';
 import * as check from './check.js';
 import type { Location } from './paths.js';
-import { type Outcome, type Step, viewOf } from './slots.js';
-import { getMode, STATX_BYTES } from './stats.js';
+import { type Outcome, type Step, viewOf, doublesOf } from './slots.js';
+import { ATTRIBUTES_LENGTH, getMode } from './stats.js';
 
 export const Output = { results: 0, attributes: 1, names: 2, entries: 3 } as const;
 export const Detail = { names: 0, types: 1, attributes: 2 } as const;
@@ -24,15 +24,15 @@ const TYPES: Readonly<Record<number, EntryType>> = {
 
 export class Listing {
   readonly length: number;
-  /** Each entry's `struct statx`; empty unless they were asked for, or needed for the types. */
-  readonly attributes: DataView;
+  /** Each entry's, in order; empty unless they were asked for, or needed for the types. */
+  readonly attributes: Float64Array;
   readonly #results: DataView;
   readonly #names: Buffer;
   readonly #entries: DataView;
 
   constructor(outcome: Outcome) {
     this.#results = viewOf(outcome.take(Output.results));
-    this.attributes = viewOf(outcome.take(Output.attributes));
+    this.attributes = doublesOf(outcome.take(Output.attributes));
     this.#names = outcome.take(Output.names);
     this.#entries = viewOf(outcome.take(Output.entries));
     this.length = this.#entries.byteLength / ENTRY_BYTES;
@@ -58,7 +58,7 @@ export class Listing {
   }
 
   type(index: number): EntryType {
-    const fromAttributes = this.attributes.byteLength ? getMode(this.attributes, index * STATX_BYTES) >> 12 : 0;
+    const fromAttributes = this.attributes.byteLength ? getMode(this.attributes, index * ATTRIBUTES_LENGTH) >> 12 : 0;
     return TYPES[fromAttributes || this.#entries.getUint32(index * ENTRY_BYTES + 12, true)] ?? 'unknown';
   }
 

@@ -27,12 +27,17 @@ const SLASH = Buffer.from('/');
 
 /** A checked path, as the `*at` system calls take it. */
 export class Location {
-  constructor(
-    readonly directory: Descriptor | typeof AT_FDCWD,
-    readonly name: string | Buffer,
-    /** For errors: the path by which the caller would know `directory`. */
-    private readonly shownAs?: Location,
-  ) {}
+  // Declared only: one is made for every request, and V8 would set up real fields in a call of their own.
+  declare readonly directory: Descriptor | typeof AT_FDCWD;
+  declare readonly name: string | Buffer;
+  /** For errors: the path by which the caller would know `directory`. */
+  declare private readonly shownAs: Location | undefined;
+
+  constructor(directory: Location['directory'], name: Location['name'], shownAs?: Location) {
+    this.directory = directory;
+    this.name = name;
+    this.shownAs = shownAs;
+  }
 
   get bytes(): Buffer {
     return typeof this.name === 'string' ? Buffer.from(this.name) : this.name;

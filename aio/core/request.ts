@@ -57,26 +57,50 @@ function checkNotAborted(options: RequestOptions | null | undefined): void {
   if (options?.signal?.aborted) throw new AbortError(options.signal.reason);
 }
 
-function resourceOf(argument: Argument): Resource | undefined {
+function resourceOf(argument: Argument | undefined): Resource | undefined {
   if (typeof argument !== 'object') return undefined;
   return argument instanceof DescriptorArgument ? argument : argument instanceof Loan ? argument.mapping : undefined;
 }
 
+/** Gives what it holds. Most calls name paths only, and for those it makes no array. */
+function holdResources(args: readonly Argument[]): Resource[] | undefined {
+  let held: Resource[] | undefined;
+  for (let index = 0; index < args.length; index++) {
+    const resource = resourceOf(args[index]);
+    if (!resource) continue;
+    resource.hold();
+    (held ??= []).push(resource);
+  }
+  return held;
+}
+
 class SingleCall<T> implements Job, Cancellable {
-  slot = -1;
-  private ended = false;
-  private abortion: AbortError | undefined;
-  private readonly unwatch: (() => void) | undefined;
+  // Declared only, for the same reason as in Location.
+  declare readonly step: Step<T>;
+  declare readonly priority: number;
+  declare slot: number;
+  declare private readonly resolve: (value: T) => void;
+  declare private readonly reject: (error: unknown) => void;
+  declare private readonly held: Resource[] | undefined;
+  declare private readonly unwatch: (() => void) | undefined;
+  declare private abortion: AbortError | undefined;
+  declare private ended: boolean;
 
   constructor(
-    readonly step: Step<T>,
-    readonly priority: number,
-    signal: AbortSignal | undefined,
-    private readonly resolve: (value: T) => void,
-    private readonly reject: (error: unknown) => void,
+    step: Step<T>,
+    options: RequestOptions | null | undefined,
+    resolve: (value: T) => void,
+    reject: (error: unknown) => void,
   ) {
-    for (const argument of step.args) resourceOf(argument)?.hold();
-    this.unwatch = signal && watch(signal, this);
+    this.step = step;
+    this.priority = options?.priority ?? 0;
+    this.slot = -1;
+    this.resolve = resolve;
+    this.reject = reject;
+    this.held = holdResources(step.args);
+    this.unwatch = options?.signal && watch(options.signal, this);
+    this.abortion = undefined;
+    this.ended = false;
   }
 
   complete(result: number, outcome: Outcome): void {
@@ -104,7 +128,7 @@ class SingleCall<T> implements Job, Cancellable {
   private end(): void {
     this.ended = true;
     this.unwatch?.();
-    for (const argument of this.step.args) resourceOf(argument)?.release();
+    if (this.held) for (const resource of this.held) resource.release();
   }
 }
 
@@ -112,8 +136,8 @@ class SingleCall<T> implements Job, Cancellable {
 export function request<T>(options: RequestOptions | null | undefined, describe: () => Step<T>): Request<T> {
   let job: SingleCall<T> | undefined;
   const promise = new Promise<T>((resolve, reject) => {
-    checkNotAborted(options);
-    job = new SingleCall(describe(), options?.priority ?? 0, options?.signal, resolve, reject);
+    if (options !== undefined) checkNotAborted(options);
+    job = new SingleCall(describe(), options, resolve, reject);
     dispatch(job);
   });
   return asRequest(promise, job);

@@ -2,23 +2,25 @@
 // it. The layout is that of Hub::Shared and Slot in aio/native.
 import { addon, type CallName, type Port } from './addon.js';
 import { type Origin, wrongValue } from './errors.js';
-import { DescriptorArgument, Loan } from './resource.js';
+import { type DescriptorArgument, Loan } from './resource.js';
 
 export const SLOT_COUNT = 4096;
-const SLOT_BYTES = 8640;
 const FIRST_SLOT = 2 * SLOT_COUNT * Int32Array.BYTES_PER_ELEMENT;
-const ARGUMENTS = 16;
-const RESULT = 64;
-const SCRATCH_START = 128;
-const TEXT_START = 384;
+const SLOT_BYTES = 1024;
+const ARGUMENTS_START = 8;
+const RESULT_START = 56;
+const SCRATCH_START = 64;
+const TEXTS_START = 320;
+const TEXT_BYTES = 352;
+const LONGEST_CHARACTER_BYTES = 4;
 
-// A path that is cut here is still longer than PATH_MAX, and the kernel refuses it as it would the whole.
-const LONGEST_TEXT = 4100;
+const KIND_BITS = 2;
+const [INTEGER_KIND, DOUBLE_KIND, SCRATCH_KIND, TEXT_KIND] = [0, 1, 2, 3];
 
 /** An argument that points at 256 bytes in the slot, for the kernel to fill. */
 export const SCRATCH = Symbol('scratch');
 
-/** Strings and bytes are copied into the slot, at most two of them, and the argument points there. */
+/** Strings and bytes are copied, at most two of them, and the argument points at the copy. */
 export type Argument = number | bigint | string | Uint8Array | DescriptorArgument | Loan | typeof SCRATCH;
 
 /** A call, and how to read its outcome. */
@@ -34,7 +36,9 @@ export interface Step<T> extends Origin {
 /** What a call left besides its result. Valid only within `finish`. */
 export interface Outcome {
   readonly view: DataView;
-  /** Where in `view` the bytes of SCRATCH are. */
+  /** The same memory as `view`. */
+  readonly doubles: Float64Array;
+  /** Where in that memory the bytes of SCRATCH are. */
   readonly scratch: number;
   take(output: number): Buffer;
 }
@@ -43,7 +47,11 @@ export class Slots implements Outcome {
   readonly submitted: Int32Array;
   readonly finished: Int32Array;
   readonly view: DataView;
-  readonly #bytes: Buffer;
+  readonly doubles: Float64Array;
+  scratch = 0;
+  readonly #halfWords: Int16Array;
+  /** Two for each slot, made on first use. A string goes quickest into a Buffer that starts where it should. */
+  readonly #texts = new Array<Buffer | undefined>(2 * SLOT_COUNT);
   readonly #port: Port;
   #opened = 0;
 
@@ -52,60 +60,65 @@ export class Slots implements Outcome {
     this.submitted = new Int32Array(memory, 0, SLOT_COUNT);
     this.finished = new Int32Array(memory, this.submitted.byteLength, SLOT_COUNT);
     this.view = new DataView(memory);
-    this.#bytes = Buffer.from(memory);
+    this.#halfWords = new Int16Array(memory);
+    this.doubles = new Float64Array(memory);
     this.#port = port;
   }
 
-  fill(slot: number, step: Step<unknown>, priority: number, mayUseRing: boolean): void {
+  fill(slot: number, { call, args, input }: Step<unknown>, priority: number, mayUseRing: boolean): void {
     const start = FIRST_SLOT + slot * SLOT_BYTES;
-    let text = TEXT_START;
-    let relative = 0;
-    for (let index = 0; index < step.args.length; index++) {
-      const argument = step.args[index] ?? 0;
-      const at = start + ARGUMENTS + 8 * index;
-      if (typeof argument === 'number') this.#setInteger(at, argument);
-      else if (typeof argument === 'bigint') this.view.setBigInt64(at, argument, true);
-      else if (argument instanceof DescriptorArgument) this.#setInteger(at, argument.fd);
-      else if (argument instanceof Loan) this.#lend(slot, index, argument);
-      else {
-        relative |= 1 << index;
-        this.#setInteger(at, argument === SCRATCH ? SCRATCH_START : text);
-        if (argument !== SCRATCH) text += this.#setText(start + text, argument);
+    let kinds = 0;
+    let textCount = 0;
+    for (let index = 0; index < args.length; index++) {
+      const argument = args[index] ?? 0;
+      const at = start + ARGUMENTS_START + 8 * index;
+      let kind = INTEGER_KIND;
+      if (typeof argument === 'number') {
+        kind = DOUBLE_KIND;
+        this.doubles[at >> 3] = argument;
+      } else if (typeof argument === 'symbol') {
+        kind = SCRATCH_KIND;
+      } else if (typeof argument === 'string' || argument instanceof Uint8Array) {
+        const room = (this.#texts[2 * slot + textCount] ??= this.#textRoom(start, textCount));
+        if (setText(room, argument)) {
+          kind = TEXT_KIND;
+          textCount++;
+        } else {
+          this.#port.setLongText(slot, index, Buffer.from(argument));
+        }
+      } else if (argument instanceof Loan) {
+        this.#lend(slot, index, argument);
+      } else if (typeof argument === 'bigint') {
+        this.view.setBigInt64(at, argument, true);
+      } else {
+        kind = DOUBLE_KIND;
+        this.doubles[at >> 3] = argument.fd;
       }
+      kinds |= kind << (KIND_BITS * index);
     }
-    this.view.setInt32(start, addon.calls[step.call], true);
-    this.view.setInt32(start + 4, priority, true);
-    this.view.setInt32(start + 8, relative, true);
-    this.view.setInt32(start + 12, Number(mayUseRing), true);
-    if (step.input) this.#port.give(slot, step.input);
+    const header = this.#halfWords;
+    const first = start >> 1;
+    header[first] = addon.calls[call];
+    header[first + 1] = priority;
+    header[first + 2] = kinds;
+    header[first + 3] = mayUseRing ? 1 : 0;
+    if (input) this.#port.give(slot, input);
   }
 
   /** Gives a finished slot's result, and makes this object its outcome. */
   open(slot: number): number {
+    const start = FIRST_SLOT + slot * SLOT_BYTES;
     this.#opened = slot;
-    return this.view.getFloat64(FIRST_SLOT + slot * SLOT_BYTES + RESULT, true);
-  }
-
-  get scratch(): number {
-    return FIRST_SLOT + this.#opened * SLOT_BYTES + SCRATCH_START;
+    this.scratch = start + SCRATCH_START;
+    return this.doubles[(start + RESULT_START) >> 3] ?? 0;
   }
 
   take(output: number): Buffer {
     return this.#port.take(this.#opened, output);
   }
 
-  #setInteger(at: number, value: number): void {
-    this.view.setUint32(at, value >>> 0, true);
-    this.view.setInt32(at + 4, Math.floor(value / 2 ** 32), true);
-  }
-
-  /** Gives the room taken, which keeps what follows aligned. */
-  #setText(at: number, text: string | Uint8Array): number {
-    let length = Math.min(text.length, LONGEST_TEXT);
-    if (typeof text === 'string') length = this.#bytes.write(text, at, LONGEST_TEXT);
-    else this.#bytes.set(text.subarray(0, length), at);
-    this.#bytes[at + length] = 0;
-    return (length + 8) & ~7;
+  #textRoom(slotStart: number, index: number): Buffer {
+    return Buffer.from(this.view.buffer, slotStart + TEXTS_START + index * TEXT_BYTES, TEXT_BYTES);
   }
 
   #lend(slot: number, index: number, { bytes, byteLength }: Loan): void {
@@ -114,13 +127,24 @@ export class Slots implements Outcome {
   }
 }
 
+/** Gives false if the text and its NUL may not have fitted. */
+function setText(room: Buffer, text: string | Uint8Array): boolean {
+  const length = typeof text === 'string' ? room.write(text) : text.length;
+  // A string is cut between characters, so one that was cut may end short of the room.
+  if (length > TEXT_BYTES - LONGEST_CHARACTER_BYTES) return false;
+  if (typeof text !== 'string') room.set(text);
+  room[length] = 0;
+  return true;
+}
+
 /** Exact up to 2 ** 53. */
 export function getUint64(view: DataView, at: number): number {
   return view.getUint32(at, true) + view.getUint32(at + 4, true) * 2 ** 32;
 }
 
-export function getInt64(view: DataView, at: number): number {
-  return view.getUint32(at, true) + view.getInt32(at + 4, true) * 2 ** 32;
+/** Reads a `struct timespec`. */
+export function getNs(view: DataView, at: number): bigint {
+  return view.getBigInt64(at, true) * 1_000_000_000n + BigInt(view.getUint32(at + 8, true));
 }
 
 /** A struct of 64-bit fields, for the kernel to read. */
@@ -132,6 +156,10 @@ export function int64Struct(...fields: (number | bigint)[]): Uint8Array {
 export function timespec(nanoseconds: bigint): [bigint, bigint] {
   const fraction = ((nanoseconds % 1_000_000_000n) + 1_000_000_000n) % 1_000_000_000n;
   return [(nanoseconds - fraction) / 1_000_000_000n, fraction];
+}
+
+export function doublesOf(bytes: Uint8Array): Float64Array {
+  return new Float64Array(bytes.buffer, bytes.byteOffset, bytes.byteLength / Float64Array.BYTES_PER_ELEMENT);
 }
 
 export function viewOf(bytes: Uint8Array): DataView {

@@ -1,92 +1,71 @@
-// From the kernel's `struct statx` to objects of Node's own classes.
+// From the addon's `Attributes`, in aio/native/attributes.h, to objects of Node's own classes.
 import { type BigIntStats, Stats, statSync } from 'node:fs';
-import { getInt64, getUint64 } from './slots.js';
 
-export const STATX_BYTES = 256;
+/** How many doubles one file's attributes take. */
+export const ATTRIBUTES_LENGTH = 32;
 export const STATX_WANTED = 0xfff; // STATX_BASIC_STATS | STATX_BTIME
 
-// prettier-ignore
-const AT = {
-  blksize: 4, nlink: 16, uid: 20, gid: 24, mode: 28, ino: 32, size: 40, blocks: 48,
-  atime: 64, birthtime: 80, ctime: 96, mtime: 112, rdev: 128, dev: 136,
-} as const;
+const NARROW_FIELDS = ['dev', 'mode', 'nlink', 'uid', 'gid', 'rdev', 'blksize'] as const;
+const WIDE_FIELDS = ['ino', 'size', 'blocks'] as const;
+const TIMES = ['atime', 'mtime', 'ctime', 'birthtime'] as const;
+const EXACT_START = NARROW_FIELDS.length + WIDE_FIELDS.length + TIMES.length;
 
 // Node 20 gives each object its four dates. Later versions make them on first use.
 const datesAreEager = !('atime' in Stats.prototype);
 
-/** The lower 32 bits of a device number hold 12 of the major's and 20 of the minor's. */
-export function deviceNumber(major: number, minor: number): number {
-  const low = (minor & 0xff) | ((major & 0xfff) << 8) | ((minor & 0xfff00) << 12);
-  return (low >>> 0) + (minor >>> 20) * 2 ** 32 + (major >>> 12) * 2 ** 44;
+export function getMode(doubles: Float64Array, at: number): number {
+  return doubles[at + NARROW_FIELDS.indexOf('mode')] as number;
 }
 
-function getDevice(view: DataView, at: number): number {
-  return deviceNumber(view.getUint32(at, true), view.getUint32(at + 4, true));
-}
-
-function getMs(view: DataView, at: number): number {
-  return getInt64(view, at) * 1e3 + view.getUint32(at + 8, true) / 1e6;
-}
-
-export function getNs(view: DataView, at: number): bigint {
-  return view.getBigInt64(at, true) * 1_000_000_000n + BigInt(view.getUint32(at + 8, true));
-}
-
-export function getMode(view: DataView, at: number): number {
-  return view.getUint16(at + AT.mode, true);
-}
-
-function addDates(stats: Stats | BigIntStats): void {
-  stats.atime = new Date(Math.round(Number(stats.atimeMs)));
-  stats.mtime = new Date(Math.round(Number(stats.mtimeMs)));
-  stats.ctime = new Date(Math.round(Number(stats.ctimeMs)));
-  stats.birthtime = new Date(Math.round(Number(stats.birthtimeMs)));
-}
-
-// Node has deprecated calling its constructor, so this one shares its prototype.
-function NumberStats(this: Stats, view: DataView, at: number): void {
-  this.dev = getDevice(view, at + AT.dev);
-  this.mode = getMode(view, at);
-  this.nlink = view.getUint32(at + AT.nlink, true);
-  this.uid = view.getUint32(at + AT.uid, true);
-  this.gid = view.getUint32(at + AT.gid, true);
-  this.rdev = getDevice(view, at + AT.rdev);
-  this.blksize = view.getUint32(at + AT.blksize, true);
-  this.ino = getUint64(view, at + AT.ino);
-  this.size = getUint64(view, at + AT.size);
-  this.blocks = getUint64(view, at + AT.blocks);
-  this.atimeMs = getMs(view, at + AT.atime);
-  this.mtimeMs = getMs(view, at + AT.mtime);
-  this.ctimeMs = getMs(view, at + AT.ctime);
-  this.birthtimeMs = getMs(view, at + AT.birthtime);
-  if (datesAreEager) addDates(this);
+// Node has deprecated calling its constructor, so this one shares its prototype. It runs for every
+// file, mostly before V8 has optimized it, and so calls no helpers. `>>> 0` keeps an integer unboxed.
+function NumberStats(this: Stats, doubles: Float64Array, at: number): void {
+  this.dev = (doubles[at] as number) >>> 0;
+  this.mode = (doubles[at + 1] as number) >>> 0;
+  this.nlink = (doubles[at + 2] as number) >>> 0;
+  this.uid = (doubles[at + 3] as number) >>> 0;
+  this.gid = (doubles[at + 4] as number) >>> 0;
+  this.rdev = (doubles[at + 5] as number) >>> 0;
+  this.blksize = (doubles[at + 6] as number) >>> 0;
+  this.ino = doubles[at + 7] as number;
+  this.size = doubles[at + 8] as number;
+  this.blocks = doubles[at + 9] as number;
+  this.atimeMs = doubles[at + 10] as number;
+  this.mtimeMs = doubles[at + 11] as number;
+  this.ctimeMs = doubles[at + 12] as number;
+  this.birthtimeMs = doubles[at + 13] as number;
+  if (!datesAreEager) return;
+  this.atime = new Date(Math.round(this.atimeMs));
+  this.mtime = new Date(Math.round(this.mtimeMs));
+  this.ctime = new Date(Math.round(this.ctimeMs));
+  this.birthtime = new Date(Math.round(this.birthtimeMs));
 }
 NumberStats.prototype = Stats.prototype;
 
-function decodeNumbers(view: DataView, at: number): Stats {
-  return new (NumberStats as unknown as new (view: DataView, at: number) => Stats)(view, at);
+export function decodeNumbers(doubles: Float64Array, at: number): Stats {
+  return new (NumberStats as unknown as new (doubles: Float64Array, at: number) => Stats)(doubles, at);
 }
 
 // The class is not exported, so it is found through an instance.
 let bigintPrototype: object | undefined;
 
-function decodeBigints(view: DataView, at: number): BigIntStats {
+export function decodeBigints(doubles: Float64Array, at: number): BigIntStats {
   bigintPrototype ??= Object.getPrototypeOf(statSync('/', { bigint: true })) as object;
   const stats = Object.create(bigintPrototype) as BigIntStats;
-  for (const field of ['dev', 'rdev'] as const) stats[field] = BigInt(getDevice(view, at + AT[field]));
-  stats.mode = BigInt(getMode(view, at));
-  for (const field of ['nlink', 'uid', 'gid', 'blksize'] as const)
-    stats[field] = BigInt(view.getUint32(at + AT[field], true));
-  for (const field of ['ino', 'size', 'blocks'] as const) stats[field] = view.getBigUint64(at + AT[field], true);
-  for (const time of ['atime', 'mtime', 'ctime', 'birthtime'] as const) {
-    stats[`${time}Ns`] = getNs(view, at + AT[time]);
-    stats[`${time}Ms`] = stats[`${time}Ns`] / 1_000_000n;
-  }
-  if (datesAreEager) addDates(stats);
+  let position = at;
+  const next = (): bigint => BigInt(doubles[position++] as number);
+
+  for (const field of NARROW_FIELDS) stats[field] = next();
+  position = at + EXACT_START;
+  for (const field of WIDE_FIELDS) stats[field] = (next() << 32n) + next();
+  const times = TIMES.map((name) => ({ name, ns: next() * 1_000_000_000n + next() }));
+  for (const { name, ns } of times) stats[`${name}Ms`] = ns / 1_000_000n;
+  for (const { name, ns } of times) stats[`${name}Ns`] = ns;
+  if (datesAreEager) for (const { name } of times) stats[name] = new Date(Number(stats[`${name}Ms`]));
   return stats;
 }
 
-export type StatsDecoder = (view: DataView, at: number) => Stats | BigIntStats;
+export type StatsDecoder = (doubles: Float64Array, at: number) => Stats | BigIntStats;
 
 export function statsDecoder(bigint: boolean): StatsDecoder {
   return bigint ? decodeBigints : decodeNumbers;

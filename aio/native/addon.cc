@@ -35,6 +35,7 @@ public:
                                InstanceMethod<&Port::has_ring>("hasRing"),
                                InstanceMethod<&Port::set_limits>("setLimits"),
                                InstanceMethod<&Port::lend>("lend"),
+                               InstanceMethod<&Port::set_long_text>("setLongText"),
                                InstanceMethod<&Port::give>("give"),
                                InstanceMethod<&Port::take>("take"),
                                InstanceMethod<&Port::run_here>("runHere"),
@@ -86,6 +87,14 @@ private:
         Task &borrower = task(info);
         borrower.slot->arguments[integer(info[1])] = reinterpret_cast<intptr_t>(info[2].As<Napi::Uint8Array>().Data());
         borrower.borrows = true;
+    }
+
+    void set_long_text(Arguments info) {
+        auto bytes = info[2].As<Napi::Uint8Array>();
+        Bytes &copy = task(info).long_texts.emplace_back();
+        copy.append(bytes.Data(), bytes.ByteLength());
+        copy.append_zeros(1);
+        task(info).slot->arguments[integer(info[1])] = reinterpret_cast<intptr_t>(copy.data());
     }
 
     void give(Arguments info) {

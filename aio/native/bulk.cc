@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "attributes.h"
 #include "calls.h"
 
 namespace {
@@ -72,12 +73,14 @@ int64_t slurp_path(const Task &task, const char *path, Bytes &content) {
 }
 
 int64_t stat_into(Task &task, size_t index, int directory_fd, const char *name, int flags) {
-    auto *all = reinterpret_cast<struct statx *>(task.outputs[ATTRIBUTES].data());
-    return sys(statx, directory_fd, name, flags, STATX_WANTED, &all[index]);
+    AttributesRoom &room = reinterpret_cast<AttributesRoom *>(task.outputs[ATTRIBUTES].data())[index];
+    long error = sys(statx, directory_fd, name, flags, STATX_WANTED, &room.from_kernel);
+    if (!error) room.convert();
+    return error;
 }
 
 void fan_out_stats(Task &task, const Bytes &names, decltype(FanOut::step) step) {
-    task.outputs[ATTRIBUTES].append_zeros(fan_out(task, names, step) * sizeof(struct statx));
+    task.outputs[ATTRIBUTES].append_zeros(fan_out(task, names, step) * sizeof(AttributesRoom));
 }
 
 int64_t read_entries(Task &task, int fd, bool &lacks_types) {

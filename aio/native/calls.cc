@@ -131,7 +131,7 @@ template <const operation &op> const operation *by_range(Task &task) {
 const Call CALLS[] = {
     {"nop", [](Task &) { return int64_t{0}; }, -1, by_descriptor<op_nop>},
     {PLAIN(openat), by_path<op_openat>, Effect::OPENS},
-    {PLAIN(statx), by_path<op_statx>},
+    {PLAIN(statx), by_path<op_statx>, Effect::DESCRIBES},
     {PLAIN(pread64), by_range<op_read>},
     {PLAIN(pwrite64), by_range<op_write>},
     {PLAIN(close), by_descriptor<op_close>, Effect::CLOSES},

@@ -1,7 +1,9 @@
 #include "hub.h"
 
+#include <cstring>
 #include <thread>
 
+#include "attributes.h"
 #include "calls.h"
 #include "engine/queue.h"
 
@@ -9,6 +11,7 @@ namespace {
 
 using State = Task::State;
 
+constexpr size_t CACHE_LINE_BYTES = 64;
 constexpr int64_t RETIREMENT_PATIENCE_NS = 250 * NS_PER_MS;
 
 template <typename Work> int64_t catching_exhaustion(Work work) {
@@ -20,15 +23,14 @@ template <typename Work> int64_t catching_exhaustion(Work work) {
 }
 
 // A slot was last written on another core. Fetched together, its lines cost one wait instead of one each.
-void prefetch(const Slot *slot) {
-    constexpr size_t LINE_BYTES = 64, USUAL_BYTES = offsetof(Slot, text) + 2 * LINE_BYTES;
-    for (size_t offset = 0; offset < USUAL_BYTES; offset += LINE_BYTES)
+void prefetch(const Slot *slot, size_t size_bytes) {
+    for (size_t offset = 0; offset < size_bytes; offset += CACHE_LINE_BYTES)
         __builtin_prefetch(reinterpret_cast<const char *>(slot) + offset, 1);
 }
 
 int64_t run_task(request *started) {
     Task &task = *static_cast<Task *>(started);
-    prefetch(task.slot);
+    prefetch(task.slot, offsetof(Slot, texts) + CACHE_LINE_BYTES);
     task.state = State::RUNNING;
     if (task.is_cancelled()) return -ECANCELED;
     return catching_exhaustion([&] { return task.call->run(task); });
@@ -51,20 +53,39 @@ int64_t run_part(request *started) {
 
 const operation ON_POOL = {run_task, nullptr}, ON_RING = {run_task, prepare_task}, PART = {run_part, nullptr};
 
+void resolve_arguments(Slot &slot) {
+    int kinds = slot.kinds, text_count = 0;
+    for (int64_t *argument = slot.arguments; kinds; argument++, kinds >>= KIND_BITS) {
+        double number;
+        switch (Kind(kinds % (1 << KIND_BITS))) {
+        case Kind::INTEGER: break;
+        case Kind::DOUBLE:
+            memcpy(&number, argument, sizeof number);
+            *argument = int64_t(number);
+            break;
+        case Kind::SCRATCH: *argument = reinterpret_cast<intptr_t>(slot.scratch); break;
+        case Kind::TEXT: *argument = reinterpret_cast<intptr_t>(slot.texts[text_count++]); break;
+        }
+    }
+}
+
+// These two write only what has to change, since a write takes a cache line away from the other core.
 void read_slot(Task &task) {
     Slot &slot = *task.slot;
     task.call = &CALLS[slot.call];
     task.priority = slot.priority;
     task.cancelled = false;
-    task.outputs.clear();
-    for (int index = 0; index < ARGUMENT_COUNT; index++)
-        if (slot.relative >> index & 1) slot.arguments[index] += reinterpret_cast<intptr_t>(&slot);
+    if (!task.outputs.empty()) task.outputs.clear();
+    resolve_arguments(slot);
 }
 
 void write_slot(Task &task) {
     task.slot->result = double(task.result);
-    task.fan_out.reset();
-    task.input = {};
+    if (task.call->effect == Effect::DESCRIBES && task.result == 0)
+        reinterpret_cast<AttributesRoom *>(task.slot->scratch)->convert();
+    if (task.fan_out) task.fan_out.reset();
+    if (task.input.data()) task.input = {};
+    if (!task.long_texts.empty()) task.long_texts.clear();
     if (task.result < 0) task.outputs.clear();
     task.borrows.store(false, std::memory_order_release);
 }
@@ -157,15 +178,13 @@ void Hub::finish(Task &task) {
     write_slot(task);
     task.state.store(State::FINISHED, std::memory_order_release);
 
-    // The exchange publishes the task: from then on it is JavaScript's, and may be reused at once.
-    request *top = finished_.load(std::memory_order_relaxed);
-    do {
-        task.next = top;
-    } while (!finished_.compare_exchange_weak(top, &task, std::memory_order_release, std::memory_order_relaxed));
-
-    // Here and in sleep(), each side writes its count before it reads the other's, so one sees the other.
-    uint64_t count = ++finished_count_;
-    if (count != wake_at_count_) return;
+    {
+        // This publishes the task: from then on it is JavaScript's, and may be reused at once.
+        std::lock_guard<std::mutex> guard(finished_lock_);
+        finished_[finished_count_++] = &task - tasks_.data();
+        if (finished_count_ != wake_at_count_) return;
+        wake_at_count_ = 0;
+    }
     {
         std::lock_guard<std::mutex> guard(wake_lock_);
         if (wake_) wake_();
@@ -175,24 +194,27 @@ void Hub::finish(Task &task) {
 }
 
 size_t Hub::collect() {
-    request *top = finished_.exchange(nullptr, std::memory_order_acquire);
-    size_t count = 0;
-    for (; top; top = top->next) {
-        Task &ended = *static_cast<Task *>(top);
-        prefetch(ended.slot);
+    size_t count;
+    {
+        std::lock_guard<std::mutex> guard(finished_lock_);
+        count = std::exchange(finished_count_, 0);
+        wake_at_count_ = 0;
+        std::copy_n(finished_, count, shared_->finished);
+    }
+    for (size_t position = 0; position < count; position++) {
+        Task &ended = task(shared_->finished[position]);
+        prefetch(ended.slot, offsetof(Slot, scratch) + offsetof(Attributes, wide));
         ended.state.store(State::FREE, std::memory_order_relaxed);
         if (ended.call->effect == Effect::OPENS && ended.result >= 0) owned_fds.insert(ended.result);
         if (ended.call->effect == Effect::CLOSES && ended.result == -ECANCELED) owned_fds.insert(ended.integer(0));
-        shared_->finished[count++] = &ended - tasks_.data();
     }
-    collected_count_ += count;
-    std::reverse(shared_->finished, shared_->finished + count);
     return count;
 }
 
 bool Hub::sleep(size_t count) {
-    wake_at_count_ = collected_count_ + count;
-    return finished_count_ < collected_count_ + count;
+    std::lock_guard<std::mutex> guard(finished_lock_);
+    wake_at_count_ = count;
+    return finished_count_ < count;
 }
 
 // A task that is still queued may sit behind blocked helpers for ever, and need not be waited for:

@@ -11,26 +11,35 @@
 
 enum { SLOT_COUNT = 4096, ARGUMENT_COUNT = 6 };
 
+// What JavaScript left for an argument. On submission each becomes the integer that the kernel takes.
+enum class Kind { INTEGER, DOUBLE, SCRATCH, TEXT };
+enum { KIND_BITS = 2 };
+
 // The part of a task that JavaScript reads and writes in place, so that neither arguments nor
-// results need a call into the addon. aio/core/slots.ts has the same layout.
+// results need a call into the addon. aio/core/slots.ts has the same layout. It is small because
+// V8 counts this memory as its own, and would collect garbage sooner for it.
 struct Slot {
-    int32_t call; // an index into CALLS
-    int32_t priority;
-    int32_t relative; // bit n: argument n is an offset from the start of the slot
-    int32_t may_use_ring;
+    int16_t call; // an index into CALLS
+    int16_t priority;
+    int16_t kinds; // KIND_BITS for each argument, the first lowest
+    int16_t may_use_ring;
     int64_t arguments[ARGUMENT_COUNT];
     double result;
-    char padding[56];
-    char scratch[256];            // for a struct that the kernel fills
-    char text[2 * PATH_MAX + 64]; // for paths, and structs that the kernel reads
+    char scratch[256];  // for a struct that the kernel fills
+    char texts[2][352]; // for paths, and structs that the kernel reads
 };
-static_assert(sizeof(Slot) == 8640);
+static_assert(sizeof(Slot) == 1024);
 
 struct Task;
 class Hub;
 
-// On descriptors: the result is a new one, or the first argument is closed.
-enum class Effect { NONE, OPENS, CLOSES };
+// What the hub must follow up, whether the pool or the ring made the call.
+enum class Effect {
+    NONE,
+    OPENS,     // the result is a new descriptor
+    CLOSES,    // the first argument is closed
+    DESCRIBES, // the scratch holds a `struct statx`
+};
 
 struct Call {
     const char *name;
@@ -59,8 +68,9 @@ struct FanOut {
 };
 
 struct alignas(64) Task : request {
-    enum class State { FREE, QUEUED, RUNNING, FINISHED };
+    enum class State : uint8_t { FREE, QUEUED, RUNNING, FINISHED };
 
+    // With the end of the request, these fill the second cache line. A plain call writes none beyond it.
     Hub *hub;
     Slot *slot;
     const Call *call;
@@ -70,6 +80,7 @@ struct alignas(64) Task : request {
 
     // Data of any size, which the task owns.
     Bytes input;
+    std::vector<Bytes> long_texts; // those that do not fit the slot
     std::vector<Bytes> outputs;
     std::unique_ptr<FanOut> fan_out; // set by `run`; the task then finishes with its last part
 

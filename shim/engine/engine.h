@@ -28,7 +28,19 @@ struct operation {
 // The engine owns a request, and all that it points to, from engine_submit until it calls `done`.
 // An operation that needs more arguments than these finds them in a struct around the request.
 struct request {
+    // What the engine itself uses comes first, so that passing it to another core moves one cache line.
     const struct operation *operation;
+    struct request *next; // links a batch, and then the engine's queues
+
+    // Called once for each operation, on a helper, and must not block. It returns the request to
+    // carry out next, which may be this one with new arguments, or NULL. On the pool the same
+    // thread goes on with it, so a chain of dependent steps costs one wake-up.
+    struct request *(*done)(struct request *);
+
+    int64_t result;
+    int priority;   // among requests that have not started, the highest goes first
+    bool cancelled; // set by request_cancel; the owner clears it before reusing the request
+
     int fd;
     int flags;
     unsigned mode; // or statx's mask
@@ -36,17 +48,6 @@ struct request {
     void *buffer;
     size_t size_bytes;
     int64_t offset_bytes; // -1 for the file's own position
-
-    int priority;   // among requests that have not started, the highest goes first
-    bool cancelled; // set by request_cancel; the owner clears it before reusing the request
-    int64_t result;
-
-    // Called once for each operation, on a helper, and must not block. It returns the request to
-    // carry out next, which may be this one with new arguments, or NULL. On the pool the same
-    // thread goes on with it, so a chain of dependent steps costs one wake-up.
-    struct request *(*done)(struct request *);
-
-    struct request *next; // links a batch, and then the engine's queues
 };
 
 extern const struct operation op_nop;

@@ -56,6 +56,27 @@ onBothEngines(() => {
     expect(await aio.stat(await opened('file'), { bigint })).toStrictEqual(fs.statSync('file', { bigint }));
   });
 
+  test('attributes come in the order that fs gives them, and bigints are exact beyond a double', async () => {
+    const file = closing(aio.memfdCreate('huge'));
+    await file.truncate(2n ** 60n + 1n);
+    expect((await file.stat({ bigint: true })).size).toBe(2n ** 60n + 1n);
+    for (const bigint of [false, true]) {
+      expect(Object.entries(await file.stat({ bigint }))).toEqual(Object.entries(fs.fstatSync(file.fd, { bigint })));
+    }
+  });
+
+  test.for(['a', 'é', '€', '😀'])('paths of any length arrive whole when they end in %s', async (last) => {
+    const padded = (name, length) => `.${'/'.repeat(length)}${name}`;
+    for (const length of [...Array.from({ length: 16 }, (_, index) => 340 + index), 4000]) {
+      await aio.rename(padded('file', length), padded(last, length));
+      expect(text(last)).toBe('content');
+      await aio.rename(Buffer.from(padded(last, length)), 'file');
+      await aio.symlink(padded(last, length), 'new');
+      expect(fs.readlinkSync('new')).toBe(padded(last, length));
+      fs.unlinkSync('new');
+    }
+  });
+
   test('statMany and lstatMany keep the order, with errors in their places', async () => {
     const [file, broken, link] = await aio.statMany(['file', 'broken', Buffer.from('link')]);
     expect([file, link]).toStrictEqual([fs.statSync('file'), fs.statSync('file')]);
