@@ -1,13 +1,13 @@
 # The lstat job of aio-job.ts, with Perl's IO::AIO.
 #
-#   perl aio-job.pl THREADS FILE-OF-PATHS [DIRECTORY]
+#   perl aio-job.pl THREADS FILE-OF-PATHS PASSES [DIRECTORY]
 use strict;
 use warnings;
 use Cwd;
 use IO::AIO;
 use Time::HiRes qw(clock_gettime CLOCK_MONOTONIC CLOCK_PROCESS_CPUTIME_ID);
 
-my ($threads, $list, $rehearsal) = @ARGV;
+my ($threads, $list, $passes, $rehearsal) = @ARGV;
 my ($outstanding, $rehearsed_paths) = (256, 200_000);
 
 open my $file, '<', $list or die "$list: $!\n";
@@ -38,6 +38,6 @@ if ($rehearsal) {
 }
 
 my ($start, $start_cpu) = (clock_gettime(CLOCK_MONOTONIC), clock_gettime(CLOCK_PROCESS_CPUTIME_ID));
-stat_all;
+stat_all for 1 .. $passes;
 printf qq({"wallMs":%f,"cpuMs":%f,"output":"%d"}\n), 1000 * (clock_gettime(CLOCK_MONOTONIC) - $start),
     1000 * (clock_gettime(CLOCK_PROCESS_CPUTIME_ID) - $start_cpu), $total;

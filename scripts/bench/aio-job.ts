@@ -1,7 +1,7 @@
 /**
  * One timed job of the `aio` suite, in a process of its own and with default settings. It prints a Report.
  *
- *   aio-job.js JOB FILE-OF-PATHS [DIRECTORY]
+ *   aio-job.js JOB FILE-OF-PATHS PASSES [DIRECTORY]
  *
  * Given a directory, it first rehearses there, so that the timed run finds the code compiled.
  */
@@ -96,17 +96,18 @@ function peakMiB(): number {
   return Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1]) / 1024;
 }
 
-async function time(job: Job, paths: string[], watchLoop: boolean): Promise<Report> {
+async function time(job: Job, paths: string[], passes: number, watchLoop: boolean): Promise<Report> {
   const delay = monitorEventLoopDelay({ resolution: 1 });
   if (watchLoop) delay.enable();
   const [startMs, startCpu] = [performance.now(), process.cpuUsage()];
-  const output = String(await job(paths));
+  let output = '';
+  for (let pass = 0; pass < passes; pass++) output = String(await job(paths));
   const [wallMs, { user, system }] = [performance.now() - startMs, process.cpuUsage(startCpu)];
   delay.disable();
   return { wallMs, cpuMs: (user + system) / 1000, output, peakMiB: peakMiB(), delayMs: delay.percentile(99) / 1e6 };
 }
 
-const [name, list, rehearsal] = process.argv.slice(2) as [JobName, string, string?];
+const [name, list, passes, rehearsal] = process.argv.slice(2) as [JobName, string, string, string?];
 const paths = readFileSync(list, 'utf8').split('\0');
 if (rehearsal) {
   const stage = process.cwd();
@@ -114,4 +115,4 @@ if (rehearsal) {
   for (let done = 0; done < REHEARSED_PATHS; done += paths.length) await JOBS[name](paths);
   process.chdir(stage);
 }
-console.log(JSON.stringify(await time(JOBS[name], paths, name.endsWith('feed'))));
+console.log(JSON.stringify(await time(JOBS[name], paths, Number(passes), name.endsWith('feed'))));

@@ -19,6 +19,12 @@ const FILE_BYTES = 2000;
 type Kind = keyof typeof FILES;
 const KINDS = Object.keys(FILES) as Kind[];
 
+/** By default a job goes through the files once, in a process that has done nothing else. */
+interface Method {
+  readonly passes?: number;
+  readonly rehearse?: boolean;
+}
+
 /** A tree of small files on one kind of storage, and the jobs that can be run on it. */
 class Course {
   readonly #tree: string;
@@ -37,17 +43,17 @@ class Course {
     writeFileSync(this.#list, listFiles(this.#tree).join('\0'));
   }
 
-  node(job: JobName, rehearse = false): () => Promise<Report> {
-    return () => this.#run(process.execPath, 'dist/scripts/bench/aio-job.js', job, rehearse);
+  node(job: JobName, method: Method = {}): () => Promise<Report> {
+    return () => this.#run(process.execPath, 'dist/scripts/bench/aio-job.js', job, method);
   }
 
-  perl(threads: number, rehearse: boolean): Variant {
-    return () => this.#run('perl', 'scripts/bench/aio-job.pl', String(threads), rehearse);
+  perl(threads: number, method: Method = {}): Variant {
+    return () => this.#run('perl', 'scripts/bench/aio-job.pl', String(threads), method);
   }
 
-  #run(program: string, script: string, job: string, rehearse: boolean): Promise<Report> {
+  #run(program: string, script: string, job: string, { passes = 1, rehearse }: Method): Promise<Report> {
     return this.#place.use((cwd) => {
-      const args = [packagePath(script), job, this.#list, ...(rehearse ? [this.#tree] : [])];
+      const args = [packagePath(script), job, this.#list, String(passes), ...(rehearse ? [this.#tree] : [])];
       const run = spawnSync(program, args, { cwd, encoding: 'utf8' });
       if (run.status !== 0) throw new Failure(`${script} ${job} failed: ${run.error?.message ?? run.stderr}`);
       return JSON.parse(run.stdout) as Report;
@@ -64,25 +70,25 @@ function against(rival: string, theirs: JobName, ours: JobName, targets: Record<
 }
 
 /** The first has the target. The others show how much of its result is V8's warming up, and the promises. */
-const PERL_MATCHES: [suffix: string, JobName, rehearse: boolean, atLeast?: number][] = [
-  ['', 'aio lstat', false, 1],
-  [', rehearsed', 'aio lstat', true],
-  [', against lstatMany', 'aio lstatMany', false],
+const PERL_MATCHES: [suffix: string, JobName, Method, Kind[], atLeast?: number][] = [
+  ['', 'aio lstat', {}, KINDS, 1],
+  [', ten passes', 'aio lstat', { passes: 10 }, ['cached']],
+  [', rehearsed', 'aio lstat', { rehearse: true }, KINDS],
+  [', against lstatMany', 'aio lstatMany', {}, KINDS],
 ];
 
 /** The thread count is chosen in a round of its own, so that its luck does not count towards the result. */
 async function againstPerl(bench: Bench, course: Course, row: string): Promise<void> {
   if (spawnSync('perl', ['-MIO::AIO', '-e', '']).status !== 0) return report(`skipping ${row}: Perl has no IO::AIO`);
   const { storage } = course;
-  const trials = await bench.alternate(
-    Object.fromEntries(PERL_THREADS[storage].map((n) => [n, course.perl(n, false)])),
-  );
+  const trials = await bench.alternate(Object.fromEntries(PERL_THREADS[storage].map((n) => [n, course.perl(n)])));
   const threads = Number(Object.values(trials).sort((a, b) => a.wallMs - b.wallMs)[0]?.name);
 
-  for (const [suffix, job, rehearse, atLeast] of PERL_MATCHES) {
+  for (const [suffix, job, method, kinds, atLeast] of PERL_MATCHES) {
+    if (!kinds.includes(storage)) continue;
     const { perl, aio } = await bench.alternate({
-      perl: course.perl(threads, rehearse),
-      aio: course.node(job, rehearse),
+      perl: course.perl(threads, method),
+      aio: course.node(job, method),
     });
     const baseline = { ...perl, name: `IO::AIO, ${threads} threads` };
     bench.record({ row: row + suffix, storage, baseline, subject: aio, atLeast });
