@@ -113,7 +113,7 @@ static void check_table_is_grown(void) {
     start();
     char status[4096] = "";
     int fd = PERFORM(op_openat, .fd = AT_FDCWD, .path = "/proc/thread-self/status");
-    REQUIRE(fd == engine_has_ring(engine));
+    REQUIRE(fd == (engine_has_ring(engine) ? 2 : 0)); // after the ring and its bell
     REQUIRE(PERFORM(op_read, .fd = fd, .buffer = status, .size_bytes = sizeof status - 1) > 0);
     REQUIRE(strstr(status, "FDSize:\t512\n"));
 }
@@ -134,6 +134,20 @@ static void check_chains(void) {
     }
     await(&finished, COUNT(chains));
     for (size_t i = 0; i < COUNT(chains); i++) REQUIRE(chains[i].size_bytes == 0);
+}
+
+// The read ends only if requests that come while it waits still get their turn.
+static void check_overtaking(void) {
+    int ends[2];
+    char byte = 0;
+    REQUIRE(pipe(ends) == 0);
+    start();
+    struct request reading = {&op_read, .fd = ends[0], .buffer = &byte, .size_bytes = 1, .offset_bytes = -1};
+    submit(&reading);
+    for (int i = 0; i < 1000; i++) REQUIRE(PERFORM(op_nop, .fd = -1) == 0);
+    REQUIRE(write(ends[1], "x", 1) == 1);
+    await(&finished, 1);
+    REQUIRE(reading.result == 1 && byte == 'x');
 }
 
 static void check_widening(void) {
@@ -189,6 +203,7 @@ static const struct {
     {"private-descriptors", check_private_descriptors},
     {"grown-table", check_table_is_grown},
     {"chains", check_chains},
+    {"overtaking", check_overtaking},
     {"widening", check_widening},
     {"stopping", check_stopping},
     {"policy", check_policy},

@@ -11,6 +11,7 @@ describe.for(['pool', 'ring'])('the engine with its %s', (kind) => {
     ['private-descriptors', "leaves the program's descriptor numbers and locks alone"],
     ['grown-table', 'grows its own descriptor table as far as the limit allows'],
     ['chains', 'follows chains of requests to their end'],
+    ['overtaking', 'takes new requests while an earlier one waits'],
     ['widening', 'widens around blocked requests when its limit is raised'],
     ['policy', 'schedules its workers as batch threads only while there is much to do'],
     ['stopping', 'finishes what has started and refuses the rest when it stops'],
