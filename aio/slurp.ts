@@ -54,7 +54,8 @@ export function slurp<E extends Encoding = 'buffer'>(
       syscall: failedCall,
       args: [path?.directory ?? (found as Descriptor), path?.name ?? 0, ...readingArguments(options)],
       path,
-      pure: true,
+      // Reading an open file may move its position or drain it, and a flag may create or truncate.
+      pure: path !== undefined && options.flag === undefined,
       finish: (_, outcome) => check.decode(outcome.take(0), encoding) as Decoded<E>,
     };
   });
@@ -78,6 +79,6 @@ export function slurpMany<E extends Encoding = 'buffer'>(
     const finish = (_: number, outcome: Outcome): (Decoded<E> | SystemError)[] =>
       batch.results(outcome, failedCall, (index) => check.decode(outcome.take(1 + index), encoding) as Decoded<E>);
     const args = [batch.directory, 0, ...readingArguments(options)];
-    return { call: 'slurp_many', syscall: 'open', args, input: batch.input, pure: true, finish };
+    return { call: 'slurp_many', syscall: 'open', args, input: batch.input, pure: options.flag === undefined, finish };
   });
 }

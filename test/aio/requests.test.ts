@@ -52,6 +52,18 @@ onBothEngines(() => {
     expect(fs.readdirSync('.')).toEqual(['made']);
   });
 
+  test('a slurp that is cancelled after it has drained a pipe still gives the data', async () => {
+    const [reader, writer] = aio.pipe2().map(closing);
+    await writer.write('kept');
+    await writer.close();
+    // A request that is made while others settle leaves only when they all have.
+    await setImmediate();
+    const request = aio.slurp(reader, 'utf8');
+    while (!aio.npending()) continue;
+    request.cancel();
+    expect(await request).toBe('kept');
+  });
+
   test('a read that waits for a pipe can be cancelled, and takes no data', async () => {
     const [reader, writer] = aio.pipe2().map(closing);
     const reading = reader.read();
