@@ -88,27 +88,25 @@ GETS_CHARACTER(getchar_unlocked, stdin)
 // ---- Formats ----
 
 // Arguments cannot be passed on one by one, so all four forms end in the one that takes a stream and a list.
-#define SCAN_REST(prefix, stream)                                                                                      \
+#define SCAN_REST(scan, stream)                                                                                        \
     va_list rest;                                                                                                      \
     va_start(rest, format);                                                                                            \
-    int count = wrap_##prefix##vfscanf(stream, format, rest);                                                          \
+    int count = scan(stream, format, rest);                                                                            \
     va_end(rest);                                                                                                      \
     return count
 
-#define SCAN_WRAPPERS(prefix)                                                                                          \
-    WRAPPER(int, prefix##vfscanf, FILE *stream, const char *format, va_list rest) {                                    \
+#define SCAN_WRAPPERS(plain, f, v, vf)                                                                                 \
+    WRAPPER(int, vf, FILE *stream, const char *format, va_list rest) {                                                 \
         int64_t start_ns = observe_wait_begin();                                                                       \
-        int count = NEXT(prefix##vfscanf)(stream, format, rest);                                                       \
+        int count = NEXT(vf)(stream, format, rest);                                                                    \
         after_stream_read(start_ns, stream);                                                                           \
         return count;                                                                                                  \
     }                                                                                                                  \
-    STAND_IN(int, prefix##vscanf, const char *format, va_list rest) {                                                  \
-        return wrap_##prefix##vfscanf(stdin, format, rest);                                                            \
-    }                                                                                                                  \
-    STAND_IN(int, prefix##fscanf, FILE *stream, const char *format, ...) { SCAN_REST(prefix, stream); }                \
-    STAND_IN(int, prefix##scanf, const char *format, ...) { SCAN_REST(prefix, stdin); }
+    STAND_IN(int, v, const char *format, va_list rest) { return wrap_##vf(stdin, format, rest); }                      \
+    STAND_IN(int, f, FILE *stream, const char *format, ...) { SCAN_REST(wrap_##vf, stream); }                          \
+    STAND_IN(int, plain, const char *format, ...) { SCAN_REST(wrap_##vf, stdin); }
 
 // The headers choose among these by the program's C standard.
-SCAN_WRAPPERS()
-SCAN_WRAPPERS(__isoc99_)
-SCAN_WRAPPERS(__isoc23_)
+SCAN_WRAPPERS(scanf, fscanf, vscanf, vfscanf)
+SCAN_WRAPPERS(__isoc99_scanf, __isoc99_fscanf, __isoc99_vscanf, __isoc99_vfscanf)
+SCAN_WRAPPERS(__isoc23_scanf, __isoc23_fscanf, __isoc23_vscanf, __isoc23_vfscanf)

@@ -1,4 +1,4 @@
-/** What only a network or FUSE file system shows: there a removed file lingers while open, and attributes are cached. */
+/** On a network or FUSE file system a removed file lingers while open, and attributes are cached. */
 import { describe, expect, test, type TestContext } from 'vitest';
 import { ENGINES, expectSameAsPlain, GRAPH } from '../support/shim.js';
 import { makeFiles, mountMirror, newFolder } from './harness.js';

@@ -43,6 +43,11 @@ async function compareStream(name, context) {
 
 describe('a walk that nothing disturbs is served', () => {
   eachScenario('undisturbed_', (name) => compareServed(name));
+
+  test('and is served again after a long pause', async () => {
+    const runs = await compare('paused_for_over_a_second');
+    for (const engine of ENGINES) expect(runs[engine].counters.served).toBeGreaterThan(ENTRIES / 2);
+  });
 });
 
 describe('the program sees its own changes', () => {

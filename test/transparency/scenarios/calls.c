@@ -159,6 +159,7 @@ MID_WALK(passed_bad_arguments, "links") {
     SHOW(openat(walk->fd, "", READING));
     SHOW(read(-1, text, 1));
     FILE *volatile no_stream = NULL;
+    // cppcheck-suppress nullPointer
     SHOW(fread(text, 1, no_room, no_stream));
     SHOW(close(1 << 30));
 }

@@ -97,3 +97,12 @@ const char *victim_path(const struct walk *walk) {
 SCENARIO(undisturbed_files) { whole_walk("files", stdout); }
 SCENARIO(undisturbed_links) { whole_walk("links", stdout); }
 SCENARIO(undisturbed_nested) { whole_walk("nested", stdout); }
+
+// Every early result expires meanwhile.
+MID_WALK(paused_for_over_a_second, "files") {
+    for (int i = 0; i < 120; i++) let_helpers_run();
+    for (int i = 0; i < LEAD_IN_ENTRIES; i++) {
+        visit_next(walk);
+        let_helpers_run();
+    }
+}
