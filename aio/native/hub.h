@@ -55,7 +55,7 @@ private:
     // Helpers write these for every task, so they share a cache line with nothing else.
     alignas(64) std::mutex finished_lock_;
     size_t finished_count_ = 0, wake_at_count_ = 1;
-    int32_t finished_[SLOT_COUNT]; // indices of tasks, oldest first
+    int32_t finished_[SLOT_COUNT] = {}; // indices of tasks, oldest first
 
     alignas(64) std::mutex wake_lock_;
     std::function<void()> wake_;
