@@ -124,7 +124,9 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
     file->job.unblocks |= steps & STEP_LIST || (steps & STEP_OPEN && (file->keeping == KEEP_ALWAYS || file->done));
     if (steps & (STEP_OPEN | STEP_READLINK)) {
         errand->keeping = file->keeping;
-        if (file->keeping != KEEP_NEVER) file->stamp = stamp_now();
+        // A stamp costs each of the program's reads a check, so only what may be served gets one.
+        if (file->keeping == KEEP_ALWAYS || (file->keeping == KEEP_IF_REMOTE && storage_any_remote()))
+            file->stamp = stamp_now();
     }
     if (steps & STEP_OPEN) {
         errand->flags = file->open_flags;
