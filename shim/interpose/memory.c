@@ -5,15 +5,19 @@
 #include "base/host.h"
 #include "interpose/interpose.h"
 
+static void doubt_if(long flags, long replacing_flag, long address, long size_bytes) {
+    if (flags & replacing_flag) host_doubt(address, size_bytes);
+}
+
 #define WITHDRAWS(name) FORWARDER(name, host_doubt(a, b), )
 
 WITHDRAWS(munmap)
 WITHDRAWS(mprotect)
 WITHDRAWS(pkey_mprotect)
-FORWARDER(mmap, d &MAP_FIXED ? host_doubt(a, b) : (void)0, )
-FORWARDER(mmap64, d &MAP_FIXED ? host_doubt(a, b) : (void)0, )
-FORWARDER(mremap, (host_doubt(a, b), host_doubt(e, d &MREMAP_FIXED ? c : 0)), )
-FORWARDER(shmat, c &SHM_REMAP ? host_doubt(b, SIZE_MAX) : (void)0, )
+FORWARDER(mmap, doubt_if(d, MAP_FIXED, a, b), )
+FORWARDER(mmap64, doubt_if(d, MAP_FIXED, a, b), )
+FORWARDER(mremap, (host_doubt(a, b), doubt_if(d, MREMAP_FIXED, e, c)), )
+FORWARDER(shmat, doubt_if(c, SHM_REMAP, b, -1), )
 
 // Allocators give these all the time. Other advice may put up a guard, or keep pages from a child.
 static bool keeps_pages(int advice) {
