@@ -1,12 +1,10 @@
 // Graphs of wrapped functions. A run starts on entry, and ends when the function returns or throws.
-#include "base/host.h"
 #include "graph/follow.h"
 #include "graph/strand.h"
 #include "graph/thread.h"
 #include "graph/verify.h"
-#include "window/trace.h"
 
-enum { MAX_PARAMETERS = 16, MAX_SKIPPED_ENTRIES = 256, QUICK_ENTRIES_PER_SKIP = 8 };
+enum { MAX_PARAMETERS = 16 };
 enum { MOST_BARREN_ENTRIES = 64, BARREN_WEIGHT = 64 };
 enum { MOST_EASY_CALLS = 1024, HARD_CALL_WEIGHT = 16 };
 enum { ONE_STACK_BYTES = 128 << 10, BRIEF_ADVICE_BYTES = 128 << 10 };
@@ -14,41 +12,11 @@ enum { ONE_STACK_BYTES = 128 << 10, BRIEF_ADVICE_BYTES = 128 << 10 };
 // An entry that lasts longer than this is never skipped: the next one may have much to gain.
 static const int64_t QUICK_ENTRY_NS = 200 * NS_PER_US;
 
-static bool is_irrevocable(const struct call *call) {
-    return call->issued && call_has_effect(call) && (call->kind != FOREACTOR_OPEN || call->flags & O_CREAT);
-}
-
-// Returns the first that took effect, if any did.
-static const struct call *await_effects(struct run *run) {
-    const struct call *first = NULL;
-    for (struct node *node = run->timeline.next; run_has_effects(run) && node != &run->timeline; node = node->next) {
-        struct call *call = node->is_strand ? NULL : call_of(node);
-        if (!call || !is_irrevocable(call)) continue;
-        for (struct job *job; (job = call_job(call));) window_await(&run->lane->window, job, NEVER);
-        bool took_effect = call_poll(call) || (call->kind == FOREACTOR_WRITE && call->job.request.result > 0);
-        if (!first && took_effect && call->kind != FOREACTOR_FSYNC) first = call;
-    }
-    return first;
-}
-
-static void cancel_effects(struct run *run) {
-    for (struct node *node = run->timeline.previous; node != &run->timeline; node = node->previous)
-        if (!node->is_strand && call_of(node)->job.state != JOB_IDLE && !call_is_advice(call_of(node)))
-            request_cancel(&call_of(node)->job.request);
-}
-
 static void end_innermost(void) {
     struct run *run = self.functions;
     struct lane *lane = run->lane;
     self.functions = run->next;
-    cancel_effects(run);
-    const struct call *unmade = await_effects(run);
-    if (unmade && !atomic_exchange(&lane->graph->disabled, true)) {
-        const struct foreactor_site *site = &lane->graph->plugin->sites[unmade->site];
-        host_tell(
-            "plugin %s is wrong, and is now off: the program did not make the %s of %s:%u, which was already issued",
-            lane->graph->plugin->name, name_of_kind(unmade->kind), site->file, site->line);
-    }
+    effects_abandon(run);
     // A file that is open for writing cannot be executed or leased.
     bool must_close = run_has_effects(run) && run->engine;
     run_end(run);
@@ -150,27 +118,20 @@ EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *argu
     struct graph *graph = graph_with_id(id);
     if (!graph || graph->disabled || self.pauses[graph->slot]) return;
     struct lane *lane = self.lanes ? self.lanes->of_slot[graph->slot] : NULL;
-    if (lane && lane->entries_to_skip) {
-        lane->entries_to_skip--;
-        return;
-    }
-    if (!thread_enter()) return;
+    if ((lane && sampling_skips(&lane->sampling)) || !thread_enter()) return;
     end_runs_below((const char *)frame + 1);
     if ((lane = lane_of(graph))) start_run(lane, frame, arguments);
     thread_leave();
 }
 
-// A dormant graph follows only a sample of entries while they are quick. A function that makes no
-// calls may still wait for pages of a mapping, so then it is timed as a whole.
+// A function that makes no calls may still wait for pages of a mapping, so then it is timed as a whole.
 static void note_dormant_entry(struct run *run) {
     struct lane *lane = run->lane;
     if (!run->matched_calls) pace_end(&self.pace, run->entry_ns, -1);
     // An entry for which nothing was predicted could not have gained, however slow the storage has lately been.
     bool is_barren = !run->matched_calls && run_is_over(run);
     bool quick = (is_barren || !self.pace.score) && now_ns() - run->entry_ns < QUICK_ENTRY_NS && !verifying();
-    unsigned count = lane->quick_entries + (is_barren ? BARREN_WEIGHT : 1);
-    lane->quick_entries = quick ? MIN(count, (unsigned)MAX_SKIPPED_ENTRIES * QUICK_ENTRIES_PER_SKIP) : 0;
-    lane->entries_to_skip = lane->quick_entries / QUICK_ENTRIES_PER_SKIP;
+    sampling_note(&lane->sampling, !quick ? 0 : is_barren ? BARREN_WEIGHT : 1);
 }
 
 // Advice lands before its pages do, so only the function's own wait shows depth control that storage is still slow.
@@ -213,14 +174,14 @@ static struct call *find_call(struct run *run, const struct act *act) {
         if (node->is_strand) continue;
         struct call *call = call_of(node);
         if (call_is_exactly(call, act)) return call;
-        if (is_irrevocable(call)) break;
+        if (call_is_irrevocable(call)) break;
     }
     return NULL;
 }
 
 // A call that the graph did not expect must not race with writes in flight, nor have more issued over it.
 static void make_way_for(struct run *run, const struct act *act) {
-    await_effects(run);
+    effects_await(run);
     const struct call *next = run_first_call(run);
     if (act->kind == FOREACTOR_WRITE && next && next->file->program_fd == act->fd) run->effects_stopped = true;
 }

@@ -5,6 +5,7 @@
 #include "graph/graph.h"
 #include "graph/habit.h"
 #include "graph/lull.h"
+#include "graph/sampling.h"
 #include "graph/tempo.h"
 #include "window/identity.h"
 #include "window/window.h"
@@ -45,9 +46,9 @@ struct lane {
 
     struct listing *arguments;
     bool has_opened_files, must_not_open_files;
-    unsigned entries_to_skip, quick_entries; // of a dormant function graph
-    unsigned barren_entries;                 // in a row, of one that is awake
-    bool has_deferred, always_follows;       // see `defers_to_page_cache`
+    struct sampling sampling;
+    unsigned barren_entries;           // in a row, of a function graph that is awake
+    bool has_deferred, always_follows; // see `defers_to_page_cache`
     struct lull lull;
     struct tempo tempo;
     struct seeking seeking;

@@ -331,8 +331,8 @@ void run_await(struct run *run, struct call *call) {
     if (!call_job(call)) return;
     run->has_waited = true;
     // The program cannot make these again for itself.
-    bool is_irrevocable = call->issued && (call_has_effect(call) || call->pinned);
-    int64_t deadline_ns = is_irrevocable ? NEVER : now_ns() + PATIENCE_NS;
+    bool is_only_copy = call->issued && (call_has_effect(call) || call->pinned);
+    int64_t deadline_ns = is_only_copy ? NEVER : now_ns() + PATIENCE_NS;
     for (struct job *job; (job = call_job(call));) {
         if (!window_sleep(window, job, deadline_ns)) return;
         if (window->unblocked) run_pump(run);

@@ -104,6 +104,13 @@ bool ordering_allows(struct run *, struct call *);
 // After a write has been predicted, before calls that may already be issued.
 void ordering_note_write(struct run *, const struct call *);
 
+// ---- effects.c ----
+
+// Waits for those in flight. Returns the first in the timeline that took effect, if any did.
+const struct call *effects_await(struct run *);
+// At the end of a run. If one has taken effect that the program never made, says so and turns the graph off.
+void effects_abandon(struct run *);
+
 // ---- match.c ----
 
 // The first call that the program will make, if it has been predicted.

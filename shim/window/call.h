@@ -57,6 +57,10 @@ static inline bool call_has_effect(const struct call *call) {
     return call->kind == FOREACTOR_WRITE || call->kind == FOREACTOR_FSYNC || call->kind == FOREACTOR_UNLINK;
 }
 
+static inline bool call_is_irrevocable(const struct call *call) {
+    return call->issued && call_has_effect(call) && (call->kind != FOREACTOR_OPEN || call->flags & O_CREAT);
+}
+
 // Advice is issued, but the program makes no such call.
 static inline bool call_is_advice(const struct call *call) {
     return call->kind == FOREACTOR_WARM_RANGE || call->kind == FOREACTOR_WARM_MAPPING;
