@@ -168,6 +168,7 @@ bool file_request(struct file *file, struct window *window, unsigned steps, int 
 }
 
 void file_stat_again(struct file *file, struct window *window, int priority) {
+    if (file->errand.link) return; // the old attributes are what tells whether that target still holds
     if (file->is_open || !(file->done & STEP_STAT) || (borrows_parent(file) && !file->parent->is_open)) return;
     launch(file, window, STEP_STAT, priority);
 }

@@ -1,7 +1,7 @@
 /** On a network or FUSE file system a removed file lingers while open, and attributes are cached. */
 import { describe, expect, test, type TestContext } from 'vitest';
 import { ENGINES, expectSameAsPlain, GRAPH } from '../support/shim.js';
-import { makeFiles, mountMirror, newFolder } from './harness.js';
+import { compareServed, makeFiles, makeFixture, mountMirror, newFolder, WALKING } from './harness.js';
 
 /** Runs the script in a mirror of its own in each mode. `$SERVER` is the folder behind that, and `$LOCAL` another. */
 async function compareOnNetwork(context: TestContext, script: string, graphs: number[]) {
@@ -50,4 +50,10 @@ test("another machine's change is seen once the program has heard of it", async 
   const runs = await compareOnNetwork(context, script, [GRAPH.tar]);
   expect(runs.plain.stdout).toMatch(/^ +40 tree\n +40 TREE\n$/);
   for (const engine of ENGINES) expect(runs[engine].counters.served).toBeGreaterThan(0);
+});
+
+test('a link that has changed is not served once its attributes have been renewed', async (context) => {
+  const cwd = () => mountMirror(context, makeFixture()).path;
+  const { plain } = await compareServed('own_link_retargeted_before_a_pause', { ...WALKING, cwd });
+  expect(plain.stdout).toContain('somewhere else');
 });

@@ -62,6 +62,14 @@ MID_WALK(own_link_retargeted, "links") {
     MUST(symlink("somewhere else", victim_path(walk)));
 }
 
+// Early results are renewed at half a second, and expire at one. New attributes must not vouch for an old target.
+MID_WALK(own_link_retargeted_before_a_pause, "links") {
+    during_own_link_retargeted(walk);
+    for (int i = 0; i < 55; i++) let_helpers_run();
+    visit_next(walk);
+    let_helpers_run();
+}
+
 MID_WALK(own_link_renamed_over, "links") { MUST(rename("alias", victim_path(walk))); }
 
 MID_WALK(own_directory_replaced, "nested") {
