@@ -65,7 +65,7 @@ async function checkBackingOff(bench: Bench, tool: (typeof TOOLS)[number]): Prom
       storage,
       baseline,
       subject,
-      figure: { name: 'at once', value: subject.mostAtOnce, unit: 'requests' },
+      figure: { name: 'mean queue', value: subject.meanAtOnce, unit: 'requests' },
     });
   }
 }

@@ -63,7 +63,7 @@ function summarise(name: string, samples: readonly Sample[]): Timing {
     wallMs: medianOf('wallMs'),
     cpuMs: medianOf('cpuMs'),
     requests: medianOf('requests'),
-    mostAtOnce: medianOf('mostAtOnce'),
+    meanAtOnce: medianOf('meanAtOnce'),
     peakMiB: medianOf('peakMiB'),
     runsMs: samples.map(({ wallMs }) => wallMs),
   };

@@ -22,7 +22,7 @@ function slowPlace(kind: StorageKind, directory: string, latencyUs: number): Pla
       // What lies behind the mount must be in memory, so that the only wait is the simulated one.
       if (kind === 'net') readWhole(directory);
       const { result, counts } = await storage.use(work, { latencyUs, ...mount });
-      return { ...result, requests: counts.requests, mostAtOnce: counts.mostAtOnce };
+      return { ...result, requests: counts.requests, meanAtOnce: counts.meanAtOnce };
     },
     dispose: () => storage.dispose(),
   };

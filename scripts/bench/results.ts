@@ -10,7 +10,7 @@ export interface Sample {
   readonly output?: string;
   /** How many the slow storage saw, in all and at once. */
   readonly requests?: number;
-  readonly mostAtOnce?: number;
+  readonly meanAtOnce?: number;
   readonly peakMiB?: number;
 }
 

@@ -24,6 +24,8 @@ export interface MountOptions {
 export interface StorageCounts {
   readonly requests: number;
   readonly mostAtOnce: number;
+  /** Over the moments at which a request arrived. */
+  readonly meanAtOnce: number;
   readonly bytesRead: number;
 }
 
@@ -116,7 +118,12 @@ export class SlowStorage {
 }
 
 function parseCounts(report: string): StorageCounts {
-  const match = /requests=(\d+) most_at_once=(\d+) bytes_read=(\d+)/.exec(report);
+  const match = /requests=(\d+) most_at_once=(\d+) mean_at_once=(\d+) bytes_read=(\d+)/.exec(report);
   if (!match) throw new Error(`slow storage ended badly: ${report}`);
-  return { requests: Number(match[1]), mostAtOnce: Number(match[2]), bytesRead: Number(match[3]) };
+  return {
+    requests: Number(match[1]),
+    mostAtOnce: Number(match[2]),
+    meanAtOnce: Number(match[3]),
+    bytesRead: Number(match[4]),
+  };
 }
