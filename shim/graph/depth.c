@@ -11,8 +11,8 @@ enum {
     FIRST_DEPTH = 16,
     GREATEST_DEPTH = 1024,
 
-    CREDIT_PER_HIT = 4,
-    CREDIT_PER_GUESS = 9,
+    CREDIT_PER_HIT = 2,
+    CREDIT_PER_GUESS = 5,
     WARY_ALLOWANCE = 200,
     GREATEST_ALLOWANCE = 6 * GREATEST_DEPTH,
 
@@ -54,6 +54,11 @@ void depth_note_call(struct depth *depth, unsigned requests, bool had_to_wait) {
 
 void depth_note_waste(struct depth *depth, unsigned requests) {
     depth->credit -= MIN(depth->credit, requests * CREDIT_PER_GUESS);
+}
+
+// Only after a weak edge. Without one the program will come to the call, and the repeat spares it a wait.
+void depth_note_repeat(struct depth *depth, unsigned requests) {
+    if (depth->is_wary) depth_note_waste(depth, requests);
 }
 
 void depth_note_weak_edge(struct depth *depth) {

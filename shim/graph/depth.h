@@ -21,6 +21,8 @@ void depth_wake(struct depth *, int fixed, int64_t stall_ns);
 void depth_note_call(struct depth *, unsigned requests, bool had_to_wait);
 // For each call that was issued early, and then passed by.
 void depth_note_waste(struct depth *, unsigned requests);
+// For each call that is issued a second time.
+void depth_note_repeat(struct depth *, unsigned requests);
 // When the graph says that the program may stop early or skip calls.
 void depth_note_weak_edge(struct depth *);
 // For the jobs that have landed since the last time. False once running ahead no longer pays.

@@ -24,6 +24,8 @@ enum {
     CALLS_PER_DELIVERY = 32,
 };
 
+enum { PRIORITY_FAR, PRIORITY_MIDWAY, PRIORITY_NEAR };
+
 // A served result lasts a second, and a network file system may cache attributes for no longer. An older
 // one is fetched again as it comes near. Otherwise it would slow the program, and those behind it would age too.
 static const int64_t RENEW_AFTER_NS = 500 * NS_PER_MS;
@@ -120,11 +122,16 @@ static bool is_allowed(const struct pass *pass) {
     return pass->calls <= ALWAYS_ALLOWED || spent + distance < depth_allowance(&pass->run->lane->depth);
 }
 
+static int priority_here(const struct pass *pass) {
+    if (pass->weight < pass->max_weight / 8) return PRIORITY_NEAR;
+    return pass->weight < pass->max_weight / 2 ? PRIORITY_MIDWAY : PRIORITY_FAR;
+}
+
 static void try_issue(struct pass *pass, struct call *call) {
     struct run *run = pass->run;
     if (!is_allowed(pass) || !is_safe(pass, call) || (call->kind == FOREACTOR_OPEN && !has_room_to_open(pass, call)))
         return;
-    run_issue(run, call, pass->weight < pass->max_weight / 8 ? 2 : pass->weight < pass->max_weight / 2 ? 1 : 0);
+    run_issue(run, call, priority_here(pass));
 }
 
 static bool will_be_served(const struct pass *pass, const struct call *call) {
@@ -133,10 +140,10 @@ static bool will_be_served(const struct pass *pass, const struct call *call) {
     return settings.serving == SERVE_ALWAYS || file->errand.storage == STORAGE_REMOTE;
 }
 
-static bool reopen(struct run *run, struct call *call) {
-    if (!take_back_open(run, call)) return false;
-    run_issue(run, call, 2);
-    return true;
+static void reopen(struct run *run, struct call *call) {
+    if (!take_back_open(run, call)) return;
+    depth_note_repeat(&run->lane->depth, requests_of(call));
+    run_issue(run, call, PRIORITY_NEAR);
 }
 
 static unsigned opens_worth_repeating(const struct lane *lane) {
@@ -190,7 +197,7 @@ static void visit_call(struct pass *pass, struct call *call) {
     if (!call->issued && wanted && pass->issues) try_issue(pass, call);
     if (call->kind == FOREACTOR_OPEN && pass->issues && mailbox_belongs_to(pass->window)) tend_open(pass, call);
     if (call->issued && call->is_named && pass->renews && is_old_and_near(pass, call->file))
-        file_stat_again(call->file, pass->window, 2);
+        file_stat_again(call->file, pass->window, PRIORITY_NEAR);
     if (!call->issued && call_has_effect(call)) pass->effects_may_go = false;
 
     bool is_free = call->kind == FOREACTOR_CLOSE || call->kind == FOREACTOR_LSEEK;
