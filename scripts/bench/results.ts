@@ -1,5 +1,6 @@
 /** What the benchmarks find, and how it is shown. */
 import { alignColumns, formatDuration, formatRatio } from '../../cli/format.js';
+import { spreadOfRatios } from '../../cli/timing/summary.js';
 import type { Storage } from './place.js';
 
 /** One run. */
@@ -41,12 +42,17 @@ export interface Result {
   readonly point?: { readonly series: string; readonly x: number };
 }
 
+/** Taken round by round, since a machine's speed drifts more than neighbouring runs differ. */
+function medianRatio(above: Timing, below: Timing): number {
+  return spreadOfRatios(above.runsMs.map((ms, round) => ms / (below.runsMs[round] ?? NaN))).median;
+}
+
 export function speedUp(baseline: Timing, subject: Timing): Figure {
-  return { name: 'speed-up', value: baseline.wallMs / subject.wallMs, unit: 'x' };
+  return { name: 'speed-up', value: medianRatio(baseline, subject), unit: 'x' };
 }
 
 export function relativeTime(baseline: Timing, subject: Timing): Figure {
-  return { name: 'time', value: subject.wallMs / baseline.wallMs, unit: 'x' };
+  return { name: 'time', value: medianRatio(subject, baseline), unit: 'x' };
 }
 
 /** Nothing, if there is no target. */
