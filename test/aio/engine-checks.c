@@ -199,14 +199,10 @@ static const struct {
     const char *name;
     void (*run)(void);
 } CHECKS[] = {
-    {"operations", check_operations},
-    {"private-descriptors", check_private_descriptors},
-    {"grown-table", check_table_is_grown},
-    {"chains", check_chains},
-    {"overtaking", check_overtaking},
-    {"widening", check_widening},
-    {"stopping", check_stopping},
-    {"policy", check_policy},
+    {"operations", check_operations},      {"private-descriptors", check_private_descriptors},
+    {"grown-table", check_table_is_grown}, {"chains", check_chains},
+    {"overtaking", check_overtaking},      {"widening", check_widening},
+    {"stopping", check_stopping},          {"policy", check_policy},
 };
 
 int main(int argc, char **argv) {
