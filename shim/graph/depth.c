@@ -25,6 +25,10 @@ enum {
     QUEUEING_FACTOR = 8,
 };
 
+// Quick storage is judged as if it took this long. A queue that drains within milliseconds holds nobody up, and
+// a long one lets the kernel and the device work by the batch.
+static const int64_t LEAST_STALL_NS = NS_PER_MS;
+
 void depth_wake(struct depth *depth, int fixed, int64_t stall_ns) {
     *depth = (struct depth){
         .calls = fixed == ADAPTIVE ? FIRST_DEPTH : (unsigned)fixed,
@@ -69,7 +73,8 @@ void depth_note_weak_edge(struct depth *depth) {
 // Requests that mostly wait for each other show that the disk, or the processors, have all that they can take.
 // Many network file systems queue look-ups only within a directory, and there more depth reaches the next.
 static void end_period(struct depth *depth) {
-    int64_t stalled_ns = depth->period.stalled_ns, unloaded_ns = depth->period.stalls * depth->stall_ns;
+    int64_t stalled_ns = depth->period.stalled_ns;
+    int64_t unloaded_ns = depth->period.stalls * MAX(depth->stall_ns, LEAST_STALL_NS);
     depth->period = (struct tally){0};
     if (stalled_ns < FLOWING_FACTOR * unloaded_ns || storage_any_remote()) {
         depth->ceiling = MIN(2 * depth->ceiling, (unsigned)GREATEST_DEPTH);
