@@ -114,13 +114,18 @@ static void start_run(struct lane *lane, const void *frame, const uint64_t *word
     if (awake) rest_if_barren(lane, run_is_over(run));
 }
 
-EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments) {
-    struct graph *graph = graph_with_id(id);
-    if (!graph || graph->disabled || self.pauses[graph->slot]) return;
+EXPORT bool foreactor_skips(unsigned id) {
+    const struct graph *graph = graph_with_id(id);
+    if (!graph || graph->disabled || self.pauses[graph->slot]) return true;
     struct lane *lane = self.lanes ? self.lanes->of_slot[graph->slot] : NULL;
-    if ((lane && sampling_skips(&lane->sampling)) || !thread_enter()) return;
+    return lane && sampling_skips(&lane->sampling);
+}
+
+EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments) {
+    if (foreactor_skips(id) || !thread_enter()) return;
     end_runs_below((const char *)frame + 1);
-    if ((lane = lane_of(graph))) start_run(lane, frame, arguments);
+    struct lane *lane = lane_of(graph_with_id(id));
+    if (lane) start_run(lane, frame, arguments);
     thread_leave();
 }
 

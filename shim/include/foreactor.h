@@ -123,6 +123,8 @@ FOREACTOR_API void foreactor_register(const struct foreactor_plugin *);
 // Around a wrapped function. `frame` is an address in the wrapper's stack frame, which names this entry.
 FOREACTOR_API void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments);
 FOREACTOR_API void foreactor_leave(unsigned id, const void *frame);
+// A wrapper may ask this first. If it gives true, the graph lets this entry pass, and neither call above is due.
+FOREACTOR_API bool foreactor_skips(unsigned id);
 
 // When one of these gives false, the graph's function returns, and takes the same step again later.
 FOREACTOR_API bool foreactor_predict(struct foreactor_strand *, unsigned site, foreactor_value *result,

@@ -11,7 +11,8 @@ const RANGE_GRAPH = `graph(file: Fd, first: i32, count: i32) { ${READ_RANGE} }`;
 async function expectPredicted(parts: Parameters<typeof example>[0], calls: number, runs = 1): Promise<void> {
   const trial = await example(parts);
   expect(await verdictOn(trial)).toEqual({ calls, runs, differences: [] });
-  await expectUnchanged(trial);
+  // At depth 0 the wrapper takes its short way, a jump.
+  await expectUnchanged(trial, { depths: [0, 16] });
 }
 
 describe('a wrapped function keeps its arguments and its result', () => {

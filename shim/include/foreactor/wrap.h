@@ -4,6 +4,8 @@
 //   the trampoline    saves the argument registers, and returns what is saved there at the end
 //   around_function   tells the library, also when an exception passes
 //   foreactor_invoke  calls the real function with those registers, and saves its results
+//
+// When the library has no interest in an entry, the trampoline jumps to the real function instead, and leaves no frame.
 #pragma once
 
 #include <dlfcn.h>
@@ -37,6 +39,8 @@ __attribute__((visibility("hidden"))) void foreactor_invoke(void *function, stru
 #define ASM_FUNCTION(name, body)                                                                                       \
     __asm__(".pushsection .text\n.p2align 4\n.globl " name "\n.type " name ", %function\n" name                        \
             ":\n.cfi_startproc\n" body ".cfi_endproc\n.size " name ", . - " name "\n.popsection\n")
+// An exit that is followed by more code, in which the frame still stands.
+#define ASM_EARLY_EXIT(jump) ".cfi_remember_state\n" ASM_LEAVE jump ".cfi_restore_state\n"
 
 // clang-format off
 #if defined(__x86_64__)
@@ -46,7 +50,11 @@ enum { REGISTER_ARGUMENTS = 6, RESULT_ADDRESS_ARGUMENTS = 1 };
 #define ASM_JUMP_THROUGH(pointer) "endbr64\n jmp *" pointer "(%rip)\n"
 #define ASM_ENTER "endbr64\n push %rbp\n .cfi_def_cfa_offset 16\n .cfi_offset rbp, -16\n" \
                   "mov %rsp, %rbp\n .cfi_def_cfa_register rbp\n"
-#define ASM_LEAVE "leave\n .cfi_def_cfa rsp, 8\n ret\n"
+#define ASM_LEAVE "leave\n .cfi_def_cfa rsp, 8\n .cfi_restore rbp\n"
+#define ASM_LOAD_ARGUMENTS(base) \
+    ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n movups 80 + 16 * \\n(" base "), %xmm\\n\n .endr\n" \
+    "mov (" base "), %rdi\n mov 8(" base "), %rsi\n mov 16(" base "), %rdx\n mov 24(" base "), %rcx\n" \
+    "mov 32(" base "), %r8\n mov 40(" base "), %r9\n mov 64(" base "), %rax\n"
 #define ASM_TRAMPOLINE(descriptor) ASM_ENTER \
     "sub $208, %rsp\n" \
     "mov %rdi, (%rsp)\n mov %rsi, 8(%rsp)\n mov %rdx, 16(%rsp)\n mov %rcx, 24(%rsp)\n" \
@@ -54,18 +62,17 @@ enum { REGISTER_ARGUMENTS = 6, RESULT_ADDRESS_ARGUMENTS = 1 };
     "lea 16(%rbp), %rax\n mov %rax, 72(%rsp)\n" \
     ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n movups %xmm\\n, 80 + 16 * \\n(%rsp)\n .endr\n" \
     "lea " descriptor "(%rip), %rdi\n mov %rsp, %rsi\n call around_function\n" \
-    "mov (%rsp), %rax\n mov 8(%rsp), %rdx\n movups 80(%rsp), %xmm0\n movups 96(%rsp), %xmm1\n" \
-    ASM_LEAVE
+    "test %rax, %rax\n jz 1f\n mov %rax, %r11\n" ASM_LOAD_ARGUMENTS("%rsp") ASM_EARLY_EXIT("jmp *%r11\n") \
+    "1: mov (%rsp), %rax\n mov 8(%rsp), %rdx\n movups 80(%rsp), %xmm0\n movups 96(%rsp), %xmm1\n" \
+    ASM_LEAVE "ret\n"
 
 ASM_FUNCTION("foreactor_invoke", ".hidden foreactor_invoke\n" ASM_ENTER
     "push %rsi\n push %rsi\n sub %rdx, %rsp\n mov %rdi, %r11\n mov %rsi, %r10\n mov 72(%r10), %rax\n jmp 2f\n"
     "1: movups (%rax, %rdx), %xmm0\n movups %xmm0, (%rsp, %rdx)\n 2: sub $16, %rdx\n jae 1b\n"
-    ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n movups 80 + 16 * \\n(%r10), %xmm\\n\n .endr\n"
-    "mov (%r10), %rdi\n mov 8(%r10), %rsi\n mov 16(%r10), %rdx\n mov 24(%r10), %rcx\n"
-    "mov 32(%r10), %r8\n mov 40(%r10), %r9\n mov 64(%r10), %rax\n"
+    ASM_LOAD_ARGUMENTS("%r10")
     "call *%r11\n"
     "mov -8(%rbp), %r10\n mov %rax, (%r10)\n mov %rdx, 8(%r10)\n movups %xmm0, 80(%r10)\n movups %xmm1, 96(%r10)\n"
-    ASM_LEAVE);
+    ASM_LEAVE "ret\n");
 
 #elif defined(__aarch64__)
 
@@ -75,7 +82,7 @@ enum { REGISTER_ARGUMENTS = 8, RESULT_ADDRESS_ARGUMENTS = 0 };
 #define ASM_JUMP_THROUGH(pointer) "hint 34\n adrp x16, " pointer "\n ldr x16, [x16, :lo12:" pointer "]\n br x16\n"
 #define ASM_ENTER "hint 34\n stp x29, x30, [sp, -16]!\n .cfi_def_cfa_offset 16\n .cfi_offset x29, -16\n" \
                   ".cfi_offset x30, -8\n mov x29, sp\n .cfi_def_cfa_register x29\n"
-#define ASM_LEAVE "mov sp, x29\n ldp x29, x30, [sp], 16\n .cfi_def_cfa sp, 0\n .cfi_restore x29\n .cfi_restore x30\n ret\n"
+#define ASM_LEAVE "mov sp, x29\n ldp x29, x30, [sp], 16\n .cfi_def_cfa sp, 0\n .cfi_restore x29\n .cfi_restore x30\n"
 #define ASM_RESULTS(move, base) \
     move " x0, x1, [" base "]\n" move " q0, q1, [" base ", 80]\n" move " q2, q3, [" base ", 112]\n"
 #define ASM_ARGUMENTS(move, base) ASM_RESULTS(move, base) \
@@ -84,14 +91,15 @@ enum { REGISTER_ARGUMENTS = 8, RESULT_ADDRESS_ARGUMENTS = 0 };
 #define ASM_TRAMPOLINE(descriptor) ASM_ENTER \
     "sub sp, sp, 208\n add x9, x29, 16\n" ASM_ARGUMENTS("stp", "sp") \
     "adrp x0, " descriptor "\n add x0, x0, :lo12:" descriptor "\n mov x1, sp\n bl around_function\n" \
-    ASM_RESULTS("ldp", "sp") ASM_LEAVE
+    "cbz x0, 1f\n mov x16, x0\n" ASM_ARGUMENTS("ldp", "sp") ASM_EARLY_EXIT("br x16\n") \
+    "1:" ASM_RESULTS("ldp", "sp") ASM_LEAVE "ret\n"
 
 ASM_FUNCTION("foreactor_invoke", ".hidden foreactor_invoke\n" ASM_ENTER
     "stp x1, x1, [sp, -16]!\n sub sp, sp, x2\n mov x16, x0\n mov x10, x1\n ldr x9, [x10, 72]\n b 2f\n"
     "1: ldr q0, [x9, x2]\n str q0, [sp, x2]\n 2: subs x2, x2, 16\n b.hs 1b\n"
     ASM_ARGUMENTS("ldp", "x10")
     "blr x16\n ldr x10, [x29, -8]\n"
-    ASM_RESULTS("stp", "x10") ASM_LEAVE);
+    ASM_RESULTS("stp", "x10") ASM_LEAVE "ret\n");
 
 #else
 #error "Functions can be wrapped on x86-64 and arm64 only"
@@ -135,14 +143,14 @@ struct wrapped_entry {
 };
 
 static void tell_of_exit(const struct wrapped_entry *entry) {
-    if (!foreactor_enter) return;
     if (entry->function->pauses)
         foreactor_resume(entry->function->graph_id);
     else
         foreactor_leave(entry->function->graph_id, entry->saved);
 }
 
-__attribute__((used)) static void around_function(struct wrapped_function *function, struct saved_registers *saved) {
+// Gives the real function if that is still to be called, and NULL once it has been.
+__attribute__((used)) static void *around_function(struct wrapped_function *function, struct saved_registers *saved) {
     void *real = __atomic_load_n(&function->real, __ATOMIC_RELAXED);
     if (!real) {
         real = dlsym(RTLD_NEXT, function->symbol);
@@ -152,10 +160,14 @@ __attribute__((used)) static void around_function(struct wrapped_function *funct
             real = dlsym(dlopen(caller.dli_fname, RTLD_LAZY | RTLD_NOLOAD), function->symbol);
         __atomic_store_n(&function->real, real, __ATOMIC_RELAXED);
     }
+    bool passes = !foreactor_skips || (!function->pauses && foreactor_skips(function->graph_id));
+    if (passes && real) return real;
+
     size_t stack_bytes = stack_bytes_at(saved->stack);
-    if (foreactor_enter) tell_of_entry(function, saved, stack_bytes);
+    tell_of_entry(function, saved, stack_bytes);
     __attribute__((cleanup(tell_of_exit), unused)) struct wrapped_entry entry = {function, saved};
     foreactor_invoke(real, saved, stack_bytes);
+    return NULL;
 }
 
 // In a plugin: defines the dynamic symbol, and a hook by which a relinked program asks for the same wrapper.
