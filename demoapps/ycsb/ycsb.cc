@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "evict.h"
+#include "held.h"
 #include "keys.h"
 
 namespace {
@@ -15,9 +16,10 @@ namespace {
 constexpr char SYNOPSIS[] =
     "[--bloom] [--small-tables] COMMAND\n"
     "  load NEW_DATABASE RECORDS\n"
-    "  run [--uniform] [--cold] DATABASE RECORDS MIX OPERATIONS [THREADS]\n"
+    "  run [--uniform] [--cold] [--keep-levels] DATABASE RECORDS MIX OPERATIONS [THREADS]\n"
     "RECORDS is the same for both. MIX is a letter from a to f. Keys are Zipfian by default.\n"
-    "--cold keeps emptying the page cache of tables, as if the database were far larger than memory.";
+    "--cold keeps emptying the page cache of tables, as if the database were far larger than memory.\n"
+    "--keep-levels holds compactions back until the end.";
 
 constexpr size_t VALUE_BYTES = 1000;
 constexpr uint64_t LONGEST_SCAN = 100;
@@ -166,6 +168,7 @@ int main(int argc, char **argv) {
     if (take_option(&argc, argv, "--bloom")) options.filter_policy = bloom.get();
     if (take_option(&argc, argv, "--small-tables")) options.write_buffer_size = 256 << 10;
     bool uniform = take_option(&argc, argv, "--uniform"), cold = take_option(&argc, argv, "--cold");
+    bool keeps_levels = take_option(&argc, argv, "--keep-levels");
     if (argc < 4) usage(SYNOPSIS);
     std::string command = argv[1];
     uint64_t records = parse_number("RECORDS", argv[3], 1, UINT32_MAX);
@@ -178,7 +181,13 @@ int main(int argc, char **argv) {
         size_t threads = argc == 7 ? parse_number("THREADS", argv[6], 1, 256) : 1;
         if (threads > 1 && workload.mix.other_percent > 0)
             errx(EXIT_USAGE, "THREADS: only mix c gives the same result on several threads every time");
-        run(*open_database(options, argv[2]), workload, threads);
+        if (keeps_levels && workload.mix.other_percent > 0)
+            errx(EXIT_USAGE, "--keep-levels: only mix c can do without compactions, since writes wait for them");
+        HeldCompactions compactions;
+        if (keeps_levels) options.env = &compactions;
+        auto db = open_database(options, argv[2]);
+        run(*db, workload, threads);
+        compactions.release();
     } else {
         usage(SYNOPSIS);
     }

@@ -124,14 +124,20 @@ export const btree: Suite = {
 };
 
 const LEVELDB_RECORDS = '400000';
+const COLD_LEVELS = ['--cold', '--keep-levels'];
 
 /**
  * Mix c of YCSB is nothing but Gets. Left alone, the kernel reads this whole database within a few hundred of them, so
  * the data is cold only while the client keeps evicting it. The row that does not do so shows the start of a program.
+ *
+ * Gets also set off compactions, which leave two of the four levels after about 2,000 of them. So the data lies in
+ * several levels only while the client holds those back. The rows that do not show what happens otherwise.
  */
 const LEVELDB_ROWS: { row: string; storage: Storage; gets: number; flags: string[]; atLeast?: number }[] = [
-  { row: 'Get cold uniform', storage: 'disk', gets: 4000, flags: ['--cold', '--uniform'], atLeast: 1.6 },
-  { row: 'Get cold Zipfian', storage: 'disk', gets: 4000, flags: ['--cold'], atLeast: 1.6 },
+  { row: 'Get cold uniform', storage: 'disk', gets: 4000, flags: [...COLD_LEVELS, '--uniform'], atLeast: 1.6 },
+  { row: 'Get cold Zipfian', storage: 'disk', gets: 4000, flags: COLD_LEVELS, atLeast: 1.6 },
+  { row: 'Get compacting uniform', storage: 'disk', gets: 4000, flags: ['--cold', '--uniform'] },
+  { row: 'Get compacting Zipfian', storage: 'disk', gets: 4000, flags: ['--cold'] },
   { row: 'Get warming up', storage: 'disk', gets: 2000, flags: [] },
   { row: 'Get Zipfian', storage: 'cached', gets: 300_000, flags: [] },
 ];

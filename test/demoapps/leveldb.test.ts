@@ -51,6 +51,9 @@ test.for([...'abcdef'])('mix %s is the same at every depth', (mix) =>
 
 test('many threads get the same', () => expectSameAtEveryDepth(['c', '500', '8'], [64], true));
 
+test('and so does a client that holds compactions back', () =>
+  expectSameAtEveryDepth(['--keep-levels', 'c', '500'], [64], true));
+
 test('--plugin leveldb passes verify', () => {
   const command = [YCSB, 'run', 'db', RECORDS, 'c', '500'];
   const { status, stderr } = foreactorIn(withDatabase(), ['verify', '--plugin', 'leveldb', '--', ...command]);
@@ -61,6 +64,7 @@ test('--plugin leveldb passes verify', () => {
 test.for([
   [`run db ${RECORDS} g 1`, 'is not a letter from a to f'],
   [`run db ${RECORDS} a 1 2`, 'only mix c'],
+  [`run --keep-levels db ${RECORDS} a 1`, 'writes wait for them'],
   [`run --uniform db 999999 c 100`, 'were fewer RECORDS loaded?'],
   ['load db 1', 'exists'],
 ])('the client refuses %s', ([args, complaint]) => {
