@@ -12,6 +12,7 @@ enum {
     CALL_WEIGHT = 4,
     STRAND_WEIGHT = 16,
     BYTES_PER_WEIGHT = 8 << 10,
+    MOST_UNWANTED_WEIGHT = 4096 * HELD_WEIGHT, // some 4 MiB
 
     DORMANT_DEPTH = 4,  // predicted and not issued, so that the graph keeps its place
     ALWAYS_ALLOWED = 8, // the nearest calls are issued whatever the allowance
@@ -215,9 +216,11 @@ static void retire_advice(struct run *run, bool issues) {
     }
 }
 
+// Beyond the depth, a pass goes on only to find a first call that the program is likely to make.
 static bool has_room(const struct pass *pass) {
     if (pass->opens >= pass->max_opens) return false;
-    return pass->weight < pass->max_weight || (!pass->calls && !pass->after_strand);
+    if (pass->weight < pass->max_weight) return true;
+    return !pass->calls && !pass->after_strand && pass->weight < MOST_UNWANTED_WEIGHT;
 }
 
 static void go_along(struct pass *pass) {

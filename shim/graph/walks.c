@@ -13,6 +13,7 @@ enum {
     MISSES_PER_RETIREMENT = 64, // a run that the program has left for this long gives up its files
     LONGEST_TURN = 8192,        // or this long, if it is one of two walks that take turns
     FRUITFUL_HITS = 4,
+    ENTRIES_PER_FRUITFUL_HIT = 64,
     PROVEN_HITS = 256,
     FREE_SEEKS = 12, // barren ones, after which they get rarer
     MISSES_PER_BARREN_SEEK = 64,
@@ -193,15 +194,16 @@ static bool is_time_to_seek(struct lane *lane) {
     retire_idle_runs(lane);
     seeking->misses += MISS_POINTS;
     if (lane->runs && seeking->misses < SEEK_AT_POINTS) return false;
-    if (seeking->hits_since_seek >= FRUITFUL_HITS * (seeking->barren_seeks + 1))
+    // A seek costs a listing, so in a large directory it must bear more fruit, and barren ones must be rarer still.
+    unsigned entries = seeking->last_root_entries;
+    if (seeking->hits_since_seek >= FRUITFUL_HITS * (seeking->barren_seeks + 1) + entries / ENTRIES_PER_FRUITFUL_HIT)
         seeking->barren_seeks = seeking->misses_to_skip = 0;
     if (seeking->misses_to_skip) {
         seeking->misses_to_skip--;
         return false;
     }
     if (seeking->barren_seeks++ > FREE_SEEKS) {
-        // A seek costs a listing, so in a large directory they must be rarer still.
-        unsigned most_misses = MISSES_PER_BARREN_SEEK + seeking->last_root_entries / 4;
+        unsigned most_misses = MISSES_PER_BARREN_SEEK + entries / 4;
         seeking->misses_to_skip = MIN(1u << MIN(seeking->barren_seeks - FREE_SEEKS, 20u), most_misses);
     }
     return true;

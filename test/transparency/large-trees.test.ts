@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
-import { ENGINES, expectSameAsPlain, GRAPH } from '../support/shim.js';
+import { ENGINES, expectSameAsPlain, GRAPH, run } from '../support/shim.js';
 import { newFolder } from './harness.js';
 
 /** `make soak` takes a million. */
@@ -45,4 +45,19 @@ test('look-ahead goes on past the 100,000 entries that one listing holds', async
   const cwd = makeTree(wideRecipe(120_000));
   const runs = await expectSameAsPlain(checksumOf('ls -lU'), { graphs: [GRAPH.ls], depth: 256, cwd });
   for (const engine of ENGINES) expect(runs[engine].counters.warmed).toBeGreaterThan(105_000);
+});
+
+// Nothing is issued before the program has confirmed a call, so the depth alone would not stop the graph.
+test('a graph that is not trusted yet does not predict a whole directory', async () => {
+  const cwd = makeTree(wideRecipe(100_000));
+  const timed = ['/usr/bin/time', '--format=%M', 'grep', '-r', 'absent'];
+  const options = { graphs: [GRAPH.grep], cwd };
+  const peakMiB = ({ stderr }) => Number(/(\d+)\n$/.exec(stderr)[1]) / 1024;
+  const plain = await run('plain', timed, options);
+  for (const engine of ENGINES) {
+    const result = await run(engine, timed, options);
+    expect(result.status).toBe(plain.status);
+    expect(result.counters.served).toBeGreaterThan(90_000);
+    expect(peakMiB(result) - peakMiB(plain)).toBeLessThan(20);
+  }
 });
