@@ -64,8 +64,9 @@ export const STREAMING: RunOptions = { ...WALKING, graphs: [GRAPH.stream], cwd: 
 const BEYOND_SANITIZER = {
   // Its allocator's locks are not reset in the child of a fork.
   address: /^child_of_a_threaded_program$/,
-  // It keeps a thread of its own, which never ends.
-  thread: /^confined_by_(unshare|setns)$|^threads_(outlive|end_with_pthread_exit_from)_main$/,
+  // Nor are this one's. It also keeps a thread of its own, which never ends.
+  thread:
+    /^child_of_a_threaded_program$|^confined_by_(unshare|setns)$|^threads_(outlive|end_with_pthread_exit_from)_main$/,
 };
 
 /** A test for each scenario whose name starts with the prefix. */
