@@ -78,6 +78,10 @@ export function eachScenario(prefix: string, body: (name: string, context: TestC
   test.concurrent.for(names)('%s', body);
 }
 
+/** Makes the command print its peak memory, as all of its standard error, for `extraMibOf`. */
+export const withPeakMemory = (command: string[]) => ['time', '--quiet', '--format=%M', ...command];
+export const extraMibOf = (shimmed: Run, plain: Run) => (Number(shimmed.stderr) - Number(plain.stderr)) / 1024;
+
 /** Checks that the scenario runs to its end, and alike in every mode. */
 export async function compare(name: string, options = WALKING): Promise<Record<Mode, Run>> {
   const runs = await expectSameAsPlain([SCENARIOS, name], options);

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { ENGINES, expectSameAsPlain, GRAPH, run } from '../support/shim.js';
-import { newFolder } from './harness.js';
+import { extraMibOf, newFolder, withPeakMemory } from './harness.js';
 
 /** `make soak` takes a million. */
 const WIDTH = Number(process.env.SOAK_ENTRIES ?? 12_000);
@@ -50,14 +50,13 @@ test('look-ahead goes on past the 100,000 entries that one listing holds', async
 // Nothing is issued before the program has confirmed a call, so the depth alone would not stop the graph.
 test('a graph that is not trusted yet does not predict a whole directory', async () => {
   const cwd = makeTree(wideRecipe(100_000));
-  const timed = ['/usr/bin/time', '--format=%M', 'grep', '-r', 'absent'];
+  const timed = withPeakMemory(['grep', '-r', 'absent']);
   const options = { graphs: [GRAPH.grep], cwd };
-  const peakMiB = ({ stderr }) => Number(/(\d+)\n$/.exec(stderr)[1]) / 1024;
   const plain = await run('plain', timed, options);
   for (const engine of ENGINES) {
     const result = await run(engine, timed, options);
     expect(result.status).toBe(plain.status);
     expect(result.counters.served).toBeGreaterThan(90_000);
-    expect(peakMiB(result) - peakMiB(plain)).toBeLessThan(20);
+    expect(extraMibOf(result, plain)).toBeLessThan(20);
   }
 });

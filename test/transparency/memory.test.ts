@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { ENGINES, expectActive, GRAPH, run } from '../support/shim.js';
-import { newFolder } from './harness.js';
+import { extraMibOf, newFolder, withPeakMemory } from './harness.js';
 
 const FILES = Number(process.env.SOAK_ENTRIES ?? 100_000);
 const SOAKING = process.env.SOAK_ENTRIES !== undefined;
@@ -26,7 +26,7 @@ test.for([
   const cwd = newFolder();
   execFileSync('perl', ['-MFile::Path=make_path', '-e', RECIPE, String(FILES), String(perDirectory)], { cwd });
   for (const [tool, ...args] of TOOLS) {
-    const command = ['time', '--quiet', '--format=%M', tool, ...args];
+    const command = withPeakMemory([tool, ...args]);
     const id = GRAPH[tool];
     // The pool has its default size, since each thread's stack counts.
     const options = { graphs: [id], depth: 1024, env: { [`UTHREADS_${id}`]: undefined }, cwd, timeoutMs: FILES };
@@ -35,7 +35,7 @@ test.for([
       const shimmed = await run(engine, command, options);
       expect(shimmed).toMatchObject({ stdout: plain.stdout, status: plain.status });
       expectActive(engine, shimmed);
-      const extraMib = (Number(shimmed.stderr) - Number(plain.stderr)) / 1024;
+      const extraMib = extraMibOf(shimmed, plain);
       expect(extraMib, `${tool} on the ${engine}`).toBeLessThan(MOST_EXTRA_MIB);
       if (SOAKING) console.log(`${tool}, ${shape}, ${engine}: ${extraMib.toFixed(1)} MiB extra`);
     }
