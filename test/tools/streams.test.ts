@@ -16,11 +16,18 @@ const shell = (script: string) => ['bash', '-c', script];
 const python = (source: string) => ['python3', '-c', `import ctypes, hashlib, mmap, os, resource, signal\n${source}`];
 
 /** Runs a script on cold, slow storage, plain and with no setting but the one that turns the shim on. */
-async function withDefaults(context: TestContext, kind: StorageKind, folder: string, script: string, graph: number) {
+async function withDefaults(
+  context: TestContext,
+  kind: StorageKind,
+  folder: string,
+  script: string,
+  graph: number,
+  latencyUs = 3000,
+) {
   const storage = slowStorage(context, kind, folder);
   const env = { [`DEPTH_${graph}`]: undefined, [`UTHREADS_${graph}`]: undefined };
   const runOn = (mode: 'plain' | 'pool') =>
-    storage.use((cwd) => run(mode, shell(script), { graphs: [graph], serve: 'auto', cwd, env }), { latencyUs: 3000 });
+    storage.use((cwd) => run(mode, shell(script), { graphs: [graph], serve: 'auto', cwd, env }), { latencyUs });
   const [plain, shim] = [await runOn('plain'), await runOn('pool')];
   expect(plain.result).toMatchObject({ status: 0, stderr: '' });
   expect(outcome(shim.result)).toEqual(outcome(plain.result));
@@ -212,9 +219,9 @@ copy(source, target, 1 << 60)`,
       ['disk', 'cp large copy && USE_FOREACTOR=no sha1sum copy'],
       ['net', 'cp large /dev/stdout | sha1sum'],
     ] as const)('on %s storage, the default settings read ahead of %s', async ([kind, script], context) => {
-      const { counters } = await withDefaults(context, kind, largeFile(48 * MIB), script, GRAPH.stream);
-      // Usually 175 of the 192 chunks. But the graph wakes by the clock, and on a busy machine that can be late.
-      expect(counters.warmed).toBeGreaterThan(0);
+      // The graph wakes by the clock, so the storage's waits must stand out from those of a busy machine.
+      const { counters } = await withDefaults(context, kind, largeFile(48 * MIB), script, GRAPH.stream, 10_000);
+      expect(counters.warmed).toBeGreaterThan(50);
     });
   });
 });
