@@ -13,11 +13,8 @@ static enum progress evaluate_result(struct foreactor_strand *strand, enum forea
 // With no helpers, the graph follows the program step by step, and reads the directory once that has opened it.
 static enum progress list_in_step(struct file *directory) {
     if (directory->program_fd < 0 || !file_is_idle(directory)) return PARKED;
-    long fd = sys(openat, directory->program_fd, ".", O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0) return DONE;
-    directory->errand.listing = listing_read((int)fd, 0);
+    directory->errand.listing = listing_read(directory->program_fd, 0);
     directory->tried |= STEP_LIST;
-    sys(close, fd);
     return DONE;
 }
 

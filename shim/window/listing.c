@@ -1,5 +1,7 @@
 #include "window/listing.h"
 
+#include <fcntl.h>
+
 #include "base/heap.h"
 
 enum {
@@ -62,11 +64,15 @@ static long read_part(int fd, struct part *part) {
     return size_bytes;
 }
 
-struct listing *listing_read(int fd, int64_t position) {
+struct listing *listing_read(int directory, int64_t position) {
+    long fd = sys(openat, directory, ".", O_DIRECTORY | O_CLOEXEC | O_NOATIME);
+    if (fd == -EPERM) fd = sys(openat, directory, ".", O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0) return NULL;
     struct part part = {.records = block_new(0)};
     bool is_ready = part.records && (!position || sys(lseek, fd, position, SEEK_SET) >= 0);
-    long left_over = is_ready ? read_part(fd, &part) : -EIO;
-    if (sys(lseek, fd, 0, SEEK_SET) || left_over < 0) {
+    long left_over = is_ready ? read_part((int)fd, &part) : -EIO;
+    sys(close, fd);
+    if (left_over < 0) {
         release(part.records);
         return NULL;
     }

@@ -17,8 +17,8 @@ extern const struct object_class listing_class;
 
 enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE };
 
-// Reads as much of a directory as one listing holds, from 0 or from a `next_position`. It blocks. It
-// rewinds afterwards, so that the descriptor is as if just opened. NULL after an error.
-struct listing *listing_read(int fd, int64_t position);
+// Reads as much of a directory as one listing holds, from 0 or from a `next_position`. It blocks. It reads through a
+// descriptor of its own, since a seek does not make one new again. NULL after an error.
+struct listing *listing_read(int directory, int64_t position);
 struct listing *listing_of_strings(char *const *strings);
 struct listing *listing_sorted(struct listing *, enum order);

@@ -29,8 +29,6 @@ bool call_is_servable_open(const struct call *call) {
     if (call->kind != FOREACTOR_OPEN || opens_for_writing(call->flags) || !file_is_idle(file) || !file->is_open)
         return false;
     const struct errand *errand = &file->errand;
-    // The program will share the position, which a listing still to come would move, and one that failed has lost.
-    if (S_ISDIR(errand->status.stx_mode) && !(file->done & STEP_LIST)) return false;
     return !errand->imports && errand->status_is_of_fd;
 }
 
