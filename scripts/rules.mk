@@ -7,6 +7,18 @@ build/slowfs: scripts/slow-storage/slowfs.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) $< -o $@
 
+# What sshfs and rclone mounts need, and what s3fs and the guest's NFS and SMB need besides.
+REAL_STORAGE_PACKAGES := fuse3 iproute2 openssh-sftp-server rclone sshfs
+GUEST_PACKAGES := busybox-static cifs-utils cpio kmod nfs-kernel-server qemu-system-x86 s3fs samba xz-utils
+TEST_PACKAGES += $(REAL_STORAGE_PACKAGES)
+BENCH_PACKAGES += $(REAL_STORAGE_PACKAGES) $(GUEST_PACKAGES)
+TEST_PRODUCTS += build/delay-proxy
+
+# Mounts that start together may each ask for this, and none must run a half-written one.
+build/delay-proxy: scripts/real-storage/delay-proxy.c
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) -pthread $< -o $@.$$$$ && mv $@.$$$$ $@
+
 BENCH_PACKAGES += gdu python3 ripgrep rsync time
 BENCHMARKS += bench-suites
 .PHONY: bench-suites
