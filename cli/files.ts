@@ -1,27 +1,33 @@
-import { type Dirent, readdirSync, statSync } from 'node:fs';
+import { lstatSync, readdirSync, type Stats, statSync } from 'node:fs';
 
-/** Latin-1 carries any byte, and so any name, through a string. */
-function entriesOf(directory: Buffer): Dirent[] {
+function unlessItFails<T>(call: () => T): T | undefined {
   try {
-    return readdirSync(directory, { withFileTypes: true, encoding: 'latin1' });
-  } catch {
-    return [];
-  }
-}
-
-function kindOf(path: Buffer): Pick<Dirent, 'isFile' | 'isDirectory'> | undefined {
-  try {
-    return statSync(path);
+    return call();
   } catch {
     return undefined;
   }
 }
 
-/** The regular files at or under a path. Links below it are not followed, and what cannot be read is passed over. */
-export function* regularFiles(path: Buffer, kind = kindOf(path)): Generator<Buffer> {
+/**
+ * A listing need not give the types of its entries, and on sshfs only the first does. Node's `withFileTypes` then looks
+ * up every entry before it returns any, and fails as a whole if one has gone. So this asks for each type as it is needed.
+ */
+function* filesUnder(path: Buffer, kind: Stats | undefined): Generator<Buffer> {
   if (kind?.isFile()) yield path;
   if (!kind?.isDirectory()) return;
-  for (const entry of entriesOf(path)) {
-    yield* regularFiles(Buffer.concat([path, Buffer.from(`/${entry.name}`, 'latin1')]), entry);
+  for (const name of unlessItFails(() => readdirSync(path, 'buffer')) ?? []) {
+    const entry = Buffer.concat([path, Buffer.from('/'), name]);
+    yield* filesUnder(
+      entry,
+      unlessItFails(() => lstatSync(entry)),
+    );
   }
+}
+
+/** The regular files at or under a path. Links below it are not followed, and what cannot be read is passed over. */
+export function regularFiles(path: Buffer): Generator<Buffer> {
+  return filesUnder(
+    path,
+    unlessItFails(() => statSync(path)),
+  );
 }

@@ -60,6 +60,7 @@ Napi::Value await_ending(Call call) {
     result["signal"] = WIFSIGNALED(ending.wait_status) ? WTERMSIG(ending.wait_status) : 0;
     result["interruption"] = ending.interruption;
     result["cpuMs"] = milliseconds(ending.usage.ru_utime) + milliseconds(ending.usage.ru_stime);
+    result["sleeps"] = static_cast<double>(ending.usage.ru_nvcsw);
     return result;
 }
 

@@ -25,6 +25,8 @@ export interface Ending {
   readonly interruption: number;
   /** User and system time, its children's included. */
   readonly cpuMs: number;
+  /** How often it, or a child, gave up the processor to wait for something. */
+  readonly sleeps: number;
 }
 
 export interface OpenFile {

@@ -6,6 +6,10 @@ import type { ShimRun, Trial } from './trial.js';
 
 /** A run that spends this much of its time computing has little waiting to hide. */
 const BUSY_SHARE = 0.8;
+/** A run that spends more than this much of its time off the processor has waited, if it also slept often. */
+const WAITING_SHARE = 0.5;
+/** A busy machine keeps any run off the processor, but only one that waits for its calls goes to sleep again and again. */
+const LEAST_SLEEPS = 20;
 const MOST_ERROR_LINES = 5;
 
 function total(stats: readonly GraphStats[], counter: 'seen' | 'preIssued' | 'wasted'): number {
@@ -19,7 +23,7 @@ export function mentionFailure(subject: string, { status, errors }: Run): void {
 }
 
 /** Why no call was issued early in this run, if none was. */
-export function whyIdle({ target, options }: Trial, { stats }: ShimRun): string | undefined {
+export function whyIdle({ target, options }: Trial, { stats, wallMs, cpuMs, sleeps }: ShimRun): string | undefined {
   if (total(stats, 'preIssued') > 0) return undefined;
   if (target.obstacle) return `${target.obstacle}.`;
   if (total(stats, 'seen') === 0) {
@@ -28,6 +32,12 @@ export function whyIdle({ target, options }: Trial, { stats }: ShimRun): string 
       return `No graph applied. A depth of 0 turns these off: ${off.map(({ name }) => name).join(', ')}.`;
     }
     return "No graph applied to this command. 'foreactor list' shows the graphs, and 'foreactor new' starts another.";
+  }
+  const waitingShare = 1 - cpuMs / wallMs;
+  if (waitingShare > WAITING_SHARE && sleeps >= LEAST_SLEEPS) {
+    const seen = `The command waited for ${Math.round(100 * waitingShare)}% of its time, yet no call was issued early`;
+    const cause = 'it waits for something that no graph foresees, or that foreactor leaves alone on this storage';
+    return `${seen}: ${cause}. 'foreactor run --trace' shows the calls that the graphs see.`;
   }
   const remedy = options.cold
     ? 'It may be in memory, or in a cache that --cold cannot drop.'

@@ -9,6 +9,8 @@ import { withScratch } from '../scratch.js';
 export interface Run {
   readonly wallMs: number;
   readonly cpuMs: number;
+  /** How often it gave up the processor to wait for something. */
+  readonly sleeps: number;
   /** As a shell reports it: 128 + n after death by signal n. */
   readonly status: number;
   /** A digest of standard output, which may be far too long to keep. */
@@ -31,15 +33,18 @@ function runInto(job: Job, input: number, errors: number): Omit<Run, 'errors'> {
   let outputDigest = '';
   try {
     const startMs = performance.now();
-    const { status, signal, interruption, cpuMs } = supervise({ ...job, stdio: [input, writer, errors] }, () => {
-      // The reader sees the end only once our own copy of the writer is closed.
-      stillOpen.delete(writer);
-      closeSync(writer);
-      outputDigest = digestAll(reader);
-    });
+    const { status, signal, interruption, cpuMs, sleeps } = supervise(
+      { ...job, stdio: [input, writer, errors] },
+      () => {
+        // The reader sees the end only once our own copy of the writer is closed.
+        stillOpen.delete(writer);
+        closeSync(writer);
+        outputDigest = digestAll(reader);
+      },
+    );
     const wallMs = performance.now() - startMs;
     if (interruption) throw new Interrupted(interruption);
-    return { wallMs, cpuMs, status: signal ? 128 + signal : status, outputDigest };
+    return { wallMs, cpuMs, sleeps, status: signal ? 128 + signal : status, outputDigest };
   } finally {
     for (const fd of stillOpen) closeSync(fd);
   }

@@ -1,7 +1,8 @@
 /** `compare`, `tune` and `doctor`. Nothing here depends on how fast a run is, only on the simulated storage's wait. */
-import { chmodSync, existsSync, statSync, utimesSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, statSync, utimesSync } from 'node:fs';
 import { describe, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
+import { RealStorage, whyCannotMount } from '../../scripts/real-storage/index.js';
 import { hasRing } from '../support/shim.js';
 import { mountSlowStorage } from '../support/slow-storage.js';
 import { expectRefused, Home, succeeded } from './support.js';
@@ -77,6 +78,12 @@ describe('compare', () => {
     expect(compare(home, 'true').whyNoGain).toMatch(/No graph applied/);
     expect(compare(home, '--depth', '0', 'du', home.tree()).whyNoGain).toMatch(/A depth of 0/);
     expect(compare(home, 'du', 'tree').whyNoGain).toMatch(/data was cached/);
+  });
+
+  test('does not call the data cached when the command waited', () => {
+    const home = new Home();
+    const script = `du ${home.tree()}; for n in $(seq 30); do sleep 0.03; done`;
+    expect(compare(home, 'sh', '-c', script).whyNoGain).toMatch(/^The command waited for \d+% of its time/);
   });
 
   test('--cold makes each run read the storage again', async (context) => {
@@ -185,6 +192,17 @@ describe('doctor', () => {
     expect(Number(/^latency +([\d.]+) ms/m.exec(report)[1])).toBeGreaterThanOrEqual(5);
     expect(report).toMatch(/^storage .*\(fuse.*\nlatency .*\nparallelism +\d+ at once/m);
     expect((await mount.unmount()).mostAtOnce).toBeGreaterThan(8);
+  });
+
+  test('finds the files where listings give no types, as on sshfs after the first', async (context) => {
+    const obstacle = whyCannotMount('sshfs');
+    if (obstacle) context.skip(obstacle);
+    const home = new Home();
+    const { result: report } = await new RealStorage('sshfs', home.at(home.tree())).use(({ path }) => {
+      readdirSync(path, { recursive: true });
+      return succeeded(home.foreactor(['doctor', '--path', path]));
+    });
+    expect(report).toMatch(/^latency +[\d.]+ ms/m);
   });
 
   test('leaves the files as they were', () => {
