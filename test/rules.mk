@@ -3,7 +3,7 @@ TEST_PACKAGES += bindfs fakeroot git perl python3 rsync sqlite3 time
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
 PROPERTY_PRODUCTS := $(addprefix build/test/,perform replay)
-TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so depth-model)
+TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so controller-model)
 
 build/test:
 	@mkdir -p $@
@@ -17,7 +17,7 @@ build/test/%.so: test/transparency/programs/%.c | build/test
 build/test/perform: test/property/perform.c | build/test
 	$(CC) $(TEST_CFLAGS) $< -o $@
 
-build/test/depth-model: test/tools/depth-model.c build/shim/graph/depth.o | build/test
+build/test/controller-model: test/control/controller-model.c build/shim/control/controller.o | build/test
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $^ -o $@
 
 # A plugin can wrap a function with no relink when it lies in a shared library.

@@ -33,7 +33,8 @@ export default definePlugin({
   description: 'builds the file list, and reads the files to send in order of name',
   programs: ['rsync'],
   serve: true,
-  pollsToWrite: true,
+  // Its sockets lead to the other rsync, which only asks for files. A list of names comes through a file or a pipe.
+  quietSockets: true,
   on: 'list',
   graph: walk,
 });

@@ -20,6 +20,11 @@ interface Common {
    * but room to write then leaves early results fresh, as a blocking write would.
    */
   readonly pollsToWrite?: boolean;
+  /**
+   * Says that what the `programs` read from sockets never tells of a change to the files that they read. Such a read
+   * then leaves early results fresh, and so does a `poll` or `select` that does not time out.
+   */
+  readonly quietSockets?: boolean;
   /** Where `Struct` layouts and `declare const` numbers come from. Paths are relative to the plugin. */
   readonly headers?: readonly string[];
   /** C or C++ sources that define the plugin's `declare function`s, with C linkage. */

@@ -1,8 +1,8 @@
 // Primitives on results and listings, and the way to the others.
 #include "graph/strand.h"
 
-static enum progress evaluate_result(struct foreactor_strand *strand, enum foreactor_primitive primitive,
-                                     foreactor_value *result, foreactor_value subject) {
+static enum outcome evaluate_result(struct foreactor_strand *strand, enum foreactor_primitive primitive,
+                                    foreactor_value *result, foreactor_value subject) {
     struct call *call = object_as(&call_class, subject.owner);
     if (!call) return primitive == FOREACTOR_OK ? give_number(result, subject.owner || subject.number >= 0) : FAULT;
     if (strand_need(strand, call) == PARKED) return PARKED;
@@ -11,15 +11,23 @@ static enum progress evaluate_result(struct foreactor_strand *strand, enum forea
 }
 
 // With no helpers, the graph follows the program step by step, and reads the directory once that has opened it.
-static enum progress list_in_step(struct file *directory) {
+static enum outcome list_in_step(struct file *directory) {
     if (directory->program_fd < 0 || !file_is_idle(directory)) return PARKED;
-    directory->errand.listing = listing_read(directory->program_fd, 0);
+    struct listing *listing = directory->errand.listing = listing_read(directory->program_fd, ".", 0, 0, true);
     directory->tried |= STEP_LIST;
+    if (!listing) return DONE;
+    while (listing_type_next(listing, directory->program_fd)) continue;
+    listing->untyped_count = 0;
     return DONE;
 }
 
-static enum progress fetch_listing(struct foreactor_strand *strand, struct file *directory) {
+static enum outcome fetch_listing(struct foreactor_strand *strand, struct file *directory) {
     struct run *run = strand->run;
+    if (directory->done & STEP_LIST) {
+        if (run_may_issue(run) ? file_complete_types(directory, &run->lane->window) : !directory->typing) return DONE;
+        strand->obstacle = directory->typing;
+        return PARKED;
+    }
     if (directory->tried & STEP_LIST && file_is_idle(directory)) return DONE;
     if (file_has_failed(directory, STEP_OPEN)) return DONE;
     directory->extras |= STEP_LIST;
@@ -33,7 +41,7 @@ static enum progress fetch_listing(struct foreactor_strand *strand, struct file 
     return PARKED;
 }
 
-static enum progress evaluate_list(struct foreactor_strand *strand, foreactor_value *result, foreactor_value subject) {
+static enum outcome evaluate_list(struct foreactor_strand *strand, foreactor_value *result, foreactor_value subject) {
     struct file *directory = file_of_value(strand->run, subject);
     if (!directory) return FAULT;
     if (fetch_listing(strand, directory) == PARKED) return PARKED;
@@ -45,8 +53,7 @@ static enum progress evaluate_list(struct foreactor_strand *strand, foreactor_va
     return DONE;
 }
 
-static enum progress evaluate_levels(struct foreactor_strand *strand, foreactor_value *result,
-                                     foreactor_value subject) {
+static enum outcome evaluate_levels(struct foreactor_strand *strand, foreactor_value *result, foreactor_value subject) {
     const struct file *directory = file_of_value(strand->run, subject);
     if (!directory) return FAULT;
     strand->only_waits_its_turn = !strand->is_first;
@@ -59,7 +66,7 @@ static enum order order_named(const char *name) {
     return strcmp(name, "path") ? BY_NAME : BY_PATH;
 }
 
-static enum progress evaluate_sorted(foreactor_value *result, const foreactor_value *arguments) {
+static enum outcome evaluate_sorted(foreactor_value *result, const foreactor_value *arguments) {
     struct listing *listing = object_as(&listing_class, arguments[0].owner);
     const char *order = text_of(arguments[1]);
     if (!listing || !strcmp(order, "listing")) {
@@ -70,7 +77,7 @@ static enum progress evaluate_sorted(foreactor_value *result, const foreactor_va
 }
 
 // An element is a place in the listing's records: of an entry, or of a string.
-static enum progress evaluate_element(foreactor_value *result, const foreactor_value *arguments) {
+static enum outcome evaluate_element(foreactor_value *result, const foreactor_value *arguments) {
     const struct listing *listing = object_as(&listing_class, arguments[0].owner);
     double index = arguments[1].number;
     if (!listing || !is_extent(index) || index >= listing->count) return FAULT;
@@ -78,12 +85,12 @@ static enum progress evaluate_element(foreactor_value *result, const foreactor_v
     return DONE;
 }
 
-static enum progress evaluate_guess(const struct run *run, foreactor_value *result, double choices) {
+static enum outcome evaluate_guess(const struct run *run, foreactor_value *result, double choices) {
     return choices >= 1 && is_extent(choices) ? give_number(result, (double)(run->guess % (uint64_t)choices)) : FAULT;
 }
 
-static enum progress evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,
-                              foreactor_value *result, const foreactor_value *arguments) {
+static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,
+                             foreactor_value *result, const foreactor_value *arguments) {
     if (primitive == FOREACTOR_ARGUMENTS) return give_object(result, retain(lane_arguments(strand->run->lane)));
     foreactor_value subject = arguments[0];
     const struct block *records = object_as(&block_class, subject.owner);

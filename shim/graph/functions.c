@@ -5,8 +5,11 @@
 #include "graph/verify.h"
 
 enum { MAX_PARAMETERS = 16 };
-enum { MOST_BARREN_ENTRIES = 64, BARREN_WEIGHT = 64 };
-enum { MOST_EASY_CALLS = 1024, HARD_CALL_WEIGHT = 16 };
+enum { BARREN_WEIGHT = 64 };
+// Following a call costs half as much as making it from a cache, so a run that stays dormant for this many ends.
+enum { MOST_DORMANT_CALLS = 2048 };
+// The kernel reads less than this ahead, so a read that jumps further must have been a seek at the server.
+enum { SURE_SEEK_BYTES = 512 << 10 };
 enum { ONE_STACK_BYTES = 128 << 10, BRIEF_ADVICE_BYTES = 128 << 10 };
 
 // An entry that lasts longer than this is never skipped: the next one may have much to gain.
@@ -55,10 +58,10 @@ static bool fits_inside(struct run *run) {
         if (outer->lane != run->lane) continue;
         run_catch_up(outer);
         // Dormant for a moment, so that looking issues nothing.
-        unsigned depth = run->lane->depth.calls;
-        run->lane->depth.calls = 0;
+        unsigned depth = run->lane->controller.depth;
+        run->lane->controller.depth = 0;
         run_pump(run);
-        run->lane->depth.calls = depth;
+        run->lane->controller.depth = depth;
         return !predict_alike(run_first_call(run), run_first_call(outer));
     }
     return true;
@@ -83,14 +86,6 @@ static void get_going(struct run *run) {
     if (opening && window_await(&run->lane->window, opening, PATIENCE_NS)) run_pump(run);
 }
 
-// Depth control judges by the calls that are issued, and so never hears of a graph that has stopped predicting any.
-static void rest_if_barren(struct lane *lane, bool is_barren) {
-    lane->barren_entries = is_barren ? lane->barren_entries + 1 : 0;
-    if (lane->barren_entries < MOST_BARREN_ENTRIES || lane->depth.is_fixed) return;
-    lane->barren_entries = lane->depth.calls = 0;
-    self.pace.score = 0;
-}
-
 static void start_run(struct lane *lane, const void *frame, const uint64_t *words) {
     const struct foreactor_plugin *plugin = lane->graph->plugin;
     foreactor_value arguments[MAX_PARAMETERS];
@@ -98,9 +93,9 @@ static void start_run(struct lane *lane, const void *frame, const uint64_t *word
     for (unsigned i = 0; i < count; i++)
         arguments[i] = (foreactor_value){NULL, number_in(words[i], plugin->parameters[i])};
 
-    lane->always_follows |= lane->has_deferred && pace_is_slow(&self.pace);
-    lane->has_deferred = false;
-    lane_rest_if_idle(lane);
+    self.meter.calls++;
+    meter_arrive(&self.meter);
+    lane_review(lane);
     bool awake = lane_try_wake(lane);
     struct run *run = run_start(lane, count, arguments);
     if (!run) return;
@@ -111,14 +106,15 @@ static void start_run(struct lane *lane, const void *frame, const uint64_t *word
     run->next = self.functions;
     self.functions = run;
     get_going(run);
-    if (awake) rest_if_barren(lane, run_is_over(run));
 }
 
 EXPORT bool foreactor_skips(unsigned id) {
     const struct graph *graph = graph_with_id(id);
     if (!graph || graph->disabled || self.pauses[graph->slot]) return true;
     struct lane *lane = self.lanes ? self.lanes->of_slot[graph->slot] : NULL;
-    return lane && sampling_skips(&lane->sampling);
+    bool skips = lane && sampling_skips(&lane->sampling);
+    self.meter.calls += skips;
+    return skips;
 }
 
 EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments) {
@@ -132,21 +128,24 @@ EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *argu
 // A function that makes no calls may still wait for pages of a mapping, so then it is timed as a whole.
 static void note_dormant_entry(struct run *run) {
     struct lane *lane = run->lane;
-    if (!run->matched_calls) pace_end(&self.pace, run->entry_ns, -1);
+    if (!run->matched_calls) meter_end(&self.meter, run->entry_ns, -1);
     // An entry for which nothing was predicted could not have gained, however slow the storage has lately been.
     bool is_barren = !run->matched_calls && run_is_over(run);
-    bool quick = (is_barren || !self.pace.score) && now_ns() - run->entry_ns < QUICK_ENTRY_NS && !verifying();
+    bool quick = (is_barren || !self.meter.calls_left) && now_ns() - run->entry_ns < QUICK_ENTRY_NS && !verifying();
     sampling_note(&lane->sampling, !quick ? 0 : is_barren ? BARREN_WEIGHT : 1);
 }
 
-// Advice lands before its pages do, so only the function's own wait shows depth control that storage is still slow.
-// Its length is no sign of queueing, since it may have been for many pages in turn.
+// Advice lands before its pages do, so only the function's own wait shows that storage is still slow. Each page that
+// was asked for may have spared another like it.
 static void note_awake_entry(struct run *run) {
-    if (run->matched_calls || now_ns() - run->entry_ns < QUICK_ENTRY_NS) return;
-    tally_add(&run->lane->window.landed, (struct tally){.stalls = 1});
+    int64_t taken_ns = meter_depart(&self.meter) - run->entry_ns;
+    if (run->matched_calls || taken_ns < QUICK_ENTRY_NS) return;
+    struct controller *controller = &run->lane->controller;
+    controller_note_spared(controller, run->advice_calls * taken_ns);
+    if (!run->advice_calls) meter_end(&self.meter, run->entry_ns, -1);
     struct node *last = run->timeline.previous;
     bool was_cut_short = !run_is_over(run) && (last->is_strand || !call_of(last)->issued);
-    if (was_cut_short) depth_note_call(&run->lane->depth, 1, true);
+    if (was_cut_short) controller_note_hit(controller, &self.meter, true);
 }
 
 EXPORT void foreactor_leave(unsigned id, const void *frame) {
@@ -204,7 +203,7 @@ enum verdict functions_offer(struct act *act, struct match *match) {
         struct graph *graph = run->lane->graph;
         if (!is_listening(run) || graph->plugin->ignored_kinds >> act->kind & 1) continue;
         graph_count_call(graph);
-        if (!run->lane->depth.calls && lane_try_wake(run->lane)) run_pump(run);
+        if (!lane_is_awake(run->lane) && lane_try_wake(run->lane)) run_pump(run);
         run_catch_up(run);
         if (verifying()) verify_call(run, act);
         struct call *call = graph_predicts(graph, act->kind) ? find_call(run, act) : NULL;
@@ -223,34 +222,20 @@ static bool went_as_predicted(const struct call *call, const struct act *act) {
     return transfers ? act->result == (int64_t)call->size_bytes : act->result >= 0;
 }
 
-// A program that is as fast as its storage always waits, and would drive the depth far beyond what the ring
-// takes at once. The rest would only queue, and their buffers fall out of the processor's caches.
-static void limit_depth(struct lane *lane) {
-    unsigned entries = lane->graph->crew.ring_entries;
-    if (entries && !lane->depth.is_fixed) lane->depth.calls = MIN(lane->depth.calls, 2 * entries);
+// Until a mount is known to allow it, helpers do not read a file of the program's: see may_read_beside_program.
+static void learn_seeking(struct lane *lane, const struct call *call, const struct act *act) {
+    struct last_read last = lane->last_read;
+    lane->last_read = (struct last_read){call->file->identity, act->offset_bytes + act->result};
+    if (!same_identity(last.file, call->file->identity) || act->offset_bytes - last.end_bytes < SURE_SEEK_BYTES) return;
+    struct mount *mount = mount_recall(last.file.device);
+    if (mount && !mount->seeks) mount->seeks = FACT_YES;
 }
 
-// The page cache takes writes without a wait, and reads ahead of those reads that follow each other.
-static void count_easy_calls(struct run *run, const struct call *call) {
-    bool is_read = call->kind == FOREACTOR_READ, is_buffered = !(call->file->open_flags & (O_DIRECT | O_SYNC));
-    bool is_easy = is_read ? call->offset_bytes == run->read_end_bytes : call->kind == FOREACTOR_WRITE;
-    if (is_read) run->read_end_bytes = call->offset_bytes + (int64_t)call->size_bytes;
-    run->easy_calls = is_easy && is_buffered ? run->easy_calls + 1
-                                             : run->easy_calls - MIN(run->easy_calls, (unsigned)HARD_CALL_WEIGHT);
-}
-
-// Predicting such a call costs half as much as making it. So the graph first rests, and if the program keeps its
-// pace alone, the run ends. It cannot find its place again, so a lane that has once regretted that does not repeat it.
-static bool defers_to_page_cache(struct run *run, int fd, struct identity file) {
-    struct lane *lane = run->lane;
-    if (run->easy_calls < MOST_EASY_CALLS || lane->graph->fixed_depth != ADAPTIVE || verifying()) return false;
-    run->easy_calls = 0;
-    if (lane->always_follows || run != self.functions || storage_learn(file.device, fd) != STORAGE_LOCAL) return false;
-    if (run->has_rested) return lane->has_deferred = !lane->depth.calls && !run->outstanding;
-    run->has_rested = true;
-    lane->depth.calls = 0;
-    self.pace.score = 0;
-    return false;
+static bool stays_dormant(struct run *run) {
+    const struct lane *lane = run->lane;
+    run->dormant_calls = lane_is_awake(lane) || run->outstanding ? 0 : run->dormant_calls + 1;
+    return run->dormant_calls >= MOST_DORMANT_CALLS && run == self.functions && lane->graph->fixed_depth == ADAPTIVE &&
+           !verifying();
 }
 
 void functions_conclude(const struct act *act, struct match match, bool served) {
@@ -264,10 +249,8 @@ void functions_conclude(const struct act *act, struct match match, bool served) 
 
     call_adopt(call, act);
     if (call->kind == FOREACTOR_CLOSE) call->file->program_fd = -1;
-    count_easy_calls(run, call);
-    struct identity file = call->file->identity;
+    if (call->kind == FOREACTOR_READ && act->result > 0) learn_seeking(run->lane, call, act);
     run_pass(run, call, served);
-    lane_rest_if_idle(run->lane);
-    limit_depth(run->lane);
-    defers_to_page_cache(run, act->fd, file) ? end_innermost() : run_pump_if_due(run);
+    lane_review(run->lane);
+    stays_dormant(run) ? end_innermost() : run_pump_if_due(run);
 }

@@ -1,10 +1,11 @@
 // The graphs that this process has loaded, and the settings that they run with.
 #pragma once
 
+#include "control/controller.h"
 #include "foreactor.h"
 #include "window/crew.h"
 
-enum { MAX_GRAPHS = 32, MAX_DEPTH = 4096, ADAPTIVE = -1 };
+enum { MAX_GRAPHS = 32, MAX_DEPTH = 4096 };
 
 struct graph {
     const struct foreactor_plugin *plugin;
@@ -25,8 +26,8 @@ struct settings {
     atomic_bool on; // turned off again if the program enters a sandbox
     enum serving serving;
     bool any_fixed_depth;
-    bool polls_to_write; // see `pollsToWrite` in the SDK
-    char **arguments;    // those after the program's name; NULL until our constructor has run
+    bool polls_to_write, quiet_sockets; // see the SDK
+    char **arguments;                   // those after the program's name; NULL until our constructor has run
     // The one graph that follows each kind of event, if any.
     struct graph *on_event[FOREACTOR_ON_READ + 1];
 };

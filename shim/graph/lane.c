@@ -5,6 +5,7 @@
 #include "graph/run.h"
 #include "graph/thread.h"
 #include "graph/verify.h"
+#include "window/mailbox.h"
 
 enum { MAX_RUNS = 4 };
 
@@ -27,28 +28,34 @@ struct listing *lane_arguments(struct lane *lane) {
 }
 
 bool lane_try_wake(struct lane *lane) {
-    if (lane->depth.calls) return true;
+    if (lane_is_awake(lane)) return true;
     struct graph *graph = lane->graph;
-    if (verifying() || (graph->fixed_depth == ADAPTIVE && !pace_is_slow(&self.pace))) return false;
+    if (verifying() || lane->is_draining ||
+        !controller_wants_to_wake(&lane->controller, graph->fixed_depth, &self.meter))
+        return false;
     if (!graph->crew.engine && host_may_be_in_handler()) return false;
-    lane->window.stall_ns = self.pace.stall_ns;
+    lane->window.stall_ns = meter_stall_ns(&self.meter);
     if (!window_connect(&lane->window)) return false;
-    lane->window.landed = (struct tally){0};
-    depth_wake(&lane->depth, graph->fixed_depth, self.pace.stall_ns);
+    lane->window.landed = (struct stalls){0};
+    controller_wake(&lane->controller, graph->fixed_depth, &self.meter);
     return true;
 }
 
-static bool still_pays(struct lane *lane) {
-    struct tally landed = lane->window.landed;
-    lane->window.landed = (struct tally){0};
-    return depth_note_jobs(&lane->depth, landed);
+void lane_review(struct lane *lane) {
+    bool is_connected = window_is_connected(&lane->window);
+    if (lane_is_awake(lane)) {
+        controller_judge(&lane->controller, &self.meter, lane->window.landed);
+        lane->window.landed = (struct stalls){0};
+        lane->is_draining = !lane_is_awake(lane);
+    }
+    if (!is_connected) controller_sleep(&lane->controller, &self.meter);
+    if (lane->is_draining && (!lane->outstanding || !is_connected)) lane_end_drain(lane);
+    if (!lane_is_awake(lane) && !lane->is_draining && lane->runs) lane_end_runs(lane);
 }
 
-void lane_rest_if_idle(struct lane *lane) {
-    if (!lane->depth.calls || (window_is_connected(&lane->window) && still_pays(lane))) return;
-    lane_end_runs(lane);
-    lane->depth.calls = 0;
-    self.pace.score = 0;
+void lane_end_drain(struct lane *lane) {
+    if (lane->is_draining) controller_start_baseline(&lane->controller, &self.meter);
+    lane->is_draining = false;
 }
 
 static void unlink_run(struct lane *lane, const struct run *run) {
@@ -73,4 +80,9 @@ void lane_end_run(struct lane *lane, struct run *run) {
 
 void lane_end_runs(struct lane *lane) {
     while (lane->runs) lane_end_run(lane, lane->runs);
+    if (self.usage.allowance == &lane->allowance) usage_end(&self.usage);
+    release(self.next_directory);
+    self.next_directory = NULL;
+    mailbox_empty(&lane->window);
+    window_flush_closes(&lane->window);
 }

@@ -1,13 +1,12 @@
 // One graph on one thread of the program: its runs, its depth, and what it has learned of the program.
 #pragma once
 
-#include "graph/depth.h"
+#include "control/allowance.h"
 #include "graph/graph.h"
 #include "graph/habit.h"
 #include "graph/lull.h"
 #include "graph/sampling.h"
-#include "graph/tempo.h"
-#include "window/identity.h"
+#include "storage/identity.h"
 #include "window/window.h"
 
 enum { MAX_STREAMS = 4 };
@@ -32,25 +31,25 @@ struct stream {
     size_t read_bytes;
     unsigned even_reads, reads_to_skip, pause_reads;
     int64_t offset_bytes, stride_bytes;
-    struct lag {
-        int64_t idle_ns, offset_bytes; // at the last check
-        int64_t excess_ns;
-    } lag;
 };
 
 struct lane {
     struct graph *graph;
     struct window window;
-    struct depth depth;
-    struct run *runs; // of an event graph: the most recently matched first
+    struct controller controller;
+    struct allowance allowance;
+    unsigned outstanding; // calls that are issued, and not yet met or passed by
+    bool is_draining;     // dormant, but the program is still using up what was issued
+    struct run *runs;     // of an event graph: the most recently matched first
 
     struct listing *arguments;
-    bool has_opened_files, must_not_open_files;
+    bool must_not_open_files;
     struct sampling sampling;
-    unsigned barren_entries;           // in a row, of a function graph that is awake
-    bool has_deferred, always_follows; // see `defers_to_page_cache`
+    struct last_read { // of a wrapped function
+        struct identity file;
+        int64_t end_bytes;
+    } last_read;
     struct lull lull;
-    struct tempo tempo;
     struct seeking seeking;
     struct stream streams[MAX_STREAMS];
     struct habit habits[]; // for each site
@@ -64,8 +63,13 @@ struct listing *lane_arguments(struct lane *);
 
 // Leaves dormancy if the graph's depth is fixed or the thread's calls are slow. Returns whether it is awake.
 bool lane_try_wake(struct lane *);
-// Returns to dormancy if early calls are finding everything cached, or the helpers have been stopped.
-void lane_rest_if_idle(struct lane *);
+// Returns to dormancy if the controller says so, or the helpers have been stopped.
+void lane_review(struct lane *);
+
+// The program has come to the end of what was issued.
+void lane_end_drain(struct lane *);
+
+static inline bool lane_is_awake(const struct lane *lane) { return lane->controller.depth; }
 
 void lane_add_run(struct lane *, struct run *); // or moves it to the front
 void lane_end_run(struct lane *, struct run *);

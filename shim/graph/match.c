@@ -1,6 +1,7 @@
 // Where the program's calls meet the graph's.
 #include "base/host.h"
 #include "graph/run.h"
+#include "graph/thread.h"
 #include "window/stats.h"
 
 enum { LEAST_CONFIDENCE = -2, MOST_CONFIDENCE = 8, DOUBT_PER_SKIP = 2 };
@@ -81,7 +82,19 @@ static void learn_habit(struct lane *lane, const struct call *call, const struct
 
 static bool is_worth_serving(const struct call *call) {
     if (call->kind != FOREACTOR_OPEN || call_has_effect(call) || settings.serving == SERVE_ALWAYS) return true;
-    return file_is_idle(call->file) && call->file->errand.storage == STORAGE_REMOTE;
+    return file_is_idle(call->file) && mount_is_remote(call->file->errand.mount);
+}
+
+// Until the program has made its call, the name is cached only if a helper has been there.
+static void note_opening(struct lane *lane, struct call *call, const struct act *act) {
+    struct file *file = call->file;
+    if (call->kind != FOREACTOR_OPEN) return;
+    if (call->flags & O_DIRECTORY) {
+        release(self.next_directory);
+        self.next_directory = lane->graph->serves ? retain(file) : NULL;
+    } else if (!lane->window.is_local && lane_is_awake(lane)) {
+        lane->window.file_in_use = file->done & STEP_STAT ? file->identity : identity_at(act->fd, act->path);
+    }
 }
 
 bool run_meet(struct run *run, struct call *call, struct act *act) {
@@ -92,8 +105,31 @@ bool run_meet(struct run *run, struct call *call, struct act *act) {
     run->misses = 0;
     run->matched_calls++;
     run_await(run, call);
+    note_opening(lane, call, act);
     return lane->graph->serves && is_worth_serving(call) &&
            call_serve(call, &lane->window, act, run_version_of(run, call));
+}
+
+// Tells the controller and the allowance what came of the early work for a call. One errand does the work of all the
+// calls on a name, and counts at the last of them.
+static void settle_accounts(struct lane *lane, struct call *call, bool served) {
+    struct file *file = call->file;
+    int64_t stalled_ns = call->job.state == JOB_IDLE ? call->job.stalls.total_ns : 0;
+    bool opens = call->kind == FOREACTOR_OPEN;
+    if (call->is_named && (opens || !(file->tried & STEP_OPEN))) {
+        stalled_ns += file->stalled_ns;
+        file->stalled_ns = 0;
+    }
+    int64_t warmed_bytes = opens ? file_take_bytes(file) : 0;
+    bool is_lost = !served && (warmed_bytes ? file->errand.mount->keeps_cache != FACT_YES
+                                            : call->issued && call->buffers && file->open_flags & O_DIRECT);
+    if (!is_lost) controller_note_spared(&lane->controller, stalled_ns);
+
+    int64_t size_bytes = (int64_t)call->size_bytes;
+    allowance_charge_requests(&lane->allowance, -REQUESTS_EARNED * requests_of(call));
+    allowance_note_bytes(&lane->allowance, size_bytes, is_lost ? size_bytes + warmed_bytes : 0);
+    if (opens && !(call->flags & O_DIRECTORY) && !graph_wraps(lane->graph))
+        usage_begin(&self.usage, file, &lane->allowance, is_lost ? 0 : warmed_bytes);
 }
 
 void run_pass(struct run *run, struct call *call, bool served) {
@@ -101,17 +137,21 @@ void run_pass(struct run *run, struct call *call, bool served) {
     timeline_remove(&call->node);
     call->passed = true;
     if (call->issued) {
-        run->outstanding--;
+        run_count_outstanding(run, -1);
         stats_add(lane->graph->plugin->id, served ? COUNT_SERVED : COUNT_WARMED, 1);
     }
     if (call->kind == FOREACTOR_OPEN) {
         call->file->approved = true;
+        file_drop_spare(call->file);
         lane->lull.opens++;
     }
-    lane->tempo.calls++;
-    depth_note_call(&lane->depth, requests_of(call), run->has_waited);
+    settle_accounts(lane, call, served);
+    controller_note_hit(&lane->controller, &self.meter, run->has_waited);
     run->has_waited = false;
-    // A call that was not issued shows that the pump is behind, or has just earned its site's trust.
-    run->calls_since_pump += call->issued || call->kind == FOREACTOR_CLOSE ? 1 : MAX_DEPTH;
+    // A call that was not issued shows that the pump is behind, or has just earned its site's trust. An open that was
+    // there and not served shows that those behind it may be stale too.
+    bool is_behind = call->issued ? !served && call_is_servable_open(call) : call->kind != FOREACTOR_CLOSE;
+    run->calls_since_pump += is_behind ? MAX_DEPTH : 1;
+    if (!call->issued && is_behind) lane_end_drain(lane);
     release(call);
 }

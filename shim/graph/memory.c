@@ -14,7 +14,7 @@ struct span {
 };
 
 // From the value's place to the end of its owner.
-static enum progress owned_span(struct foreactor_strand *strand, foreactor_value value, struct span *span) {
+static enum outcome owned_span(struct foreactor_strand *strand, foreactor_value value, struct span *span) {
     const struct block *block = object_as(&block_class, value.owner);
     size_t size_bytes = block ? block->size_bytes : 0;
     struct call *read = object_as(&call_class, value.owner);
@@ -47,15 +47,15 @@ static bool read_program(struct run *run, void *target, uintptr_t address, size_
     return true;
 }
 
-enum progress memory_read(struct foreactor_strand *strand, void *target, foreactor_value source, size_t size_bytes) {
+enum outcome memory_read(struct foreactor_strand *strand, void *target, foreactor_value source, size_t size_bytes) {
     if (!size_bytes) return DONE;
     if (!source.owner)
         return is_extent(source.number) && read_program(strand->run, target, (uintptr_t)source.number, size_bytes)
                    ? DONE
                    : FAULT;
     struct span span;
-    enum progress progress = owned_span(strand, source, &span);
-    if (progress != DONE) return progress;
+    enum outcome outcome = owned_span(strand, source, &span);
+    if (outcome != DONE) return outcome;
     if (size_bytes > span.size_bytes) return FAULT;
     memmove(target, span.start, size_bytes);
     return DONE;
@@ -75,19 +75,19 @@ double number_in(uint64_t word, unsigned format) {
 }
 
 // Format 0 is an array that lies in its struct, and so is its own address.
-static enum progress load(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place,
-                          unsigned format) {
+static enum outcome load(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place,
+                         unsigned format) {
     if (!format) {
         foreactor_assign(result, place);
         return DONE;
     }
     uint64_t word = 0;
     if ((format & SIZE_BITS) > sizeof word) return FAULT;
-    enum progress progress = memory_read(strand, &word, place, format & SIZE_BITS);
-    return progress == DONE ? give_number(result, number_in(word, format)) : progress;
+    enum outcome outcome = memory_read(strand, &word, place, format & SIZE_BITS);
+    return outcome == DONE ? give_number(result, number_in(word, format)) : outcome;
 }
 
-static enum progress store(foreactor_value place, unsigned format, double number) {
+static enum outcome store(foreactor_value place, unsigned format, double number) {
     size_t size_bytes = format & SIZE_BITS;
     char *target = writable(place, size_bytes);
     uint64_t word = js_bits(number);
@@ -100,38 +100,38 @@ static enum progress store(foreactor_value place, unsigned format, double number
     return DONE;
 }
 
-static enum progress text_at(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
+static enum outcome text_at(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
     struct block *text = block_new(0);
-    enum progress progress = text ? DONE : FAULT;
-    for (char byte = 1; byte && progress == DONE; place.number++) {
-        progress = memory_read(strand, &byte, place, 1);
-        if (progress == DONE && (text->size_bytes > PATH_MAX || !block_append(text, &byte, 1))) progress = FAULT;
+    enum outcome outcome = text ? DONE : FAULT;
+    for (char byte = 1; byte && outcome == DONE; place.number++) {
+        outcome = memory_read(strand, &byte, place, 1);
+        if (outcome == DONE && (text->size_bytes > PATH_MAX || !block_append(text, &byte, 1))) outcome = FAULT;
     }
-    if (progress == DONE) return give_object(result, text);
+    if (outcome == DONE) return give_object(result, text);
     release(text);
-    return progress;
+    return outcome;
 }
 
-static enum progress buffer(foreactor_value *result, double size) {
+static enum outcome buffer(foreactor_value *result, double size) {
     struct block *block = is_extent(size) ? block_new((size_t)size) : NULL;
     if (block) memset(block->bytes, 0, block->size_bytes);
     return give_object(result, block);
 }
 
-static enum progress copy(struct foreactor_strand *strand, const foreactor_value *arguments) {
+static enum outcome copy(struct foreactor_strand *strand, const foreactor_value *arguments) {
     double size = arguments[2].number;
     char *target = is_extent(size) ? writable(arguments[0], (size_t)size) : NULL;
     return target ? memory_read(strand, target, arguments[1], (size_t)size) : FAULT;
 }
 
-static enum progress address(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
+static enum outcome address(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
     if (!place.owner) {
         strand->run->line_address = 0; // a helper may write there
         return give_number(result, place.number);
     }
     struct span span;
-    enum progress progress = owned_span(strand, place, &span);
-    return progress == DONE ? give_number(result, (double)(uintptr_t)span.start) : progress;
+    enum outcome outcome = owned_span(strand, place, &span);
+    return outcome == DONE ? give_number(result, (double)(uintptr_t)span.start) : outcome;
 }
 
 // A helper that has handed out memory of its own may change that in any later call.
@@ -141,8 +141,8 @@ EXPORT void foreactor_after_helper(struct foreactor_strand *strand, bool gave_ad
     if (run->sees_helper_memory) run->line_address = 0;
 }
 
-enum progress evaluate_memory(struct foreactor_strand *strand, enum foreactor_primitive primitive,
-                              foreactor_value *result, const foreactor_value *arguments) {
+enum outcome evaluate_memory(struct foreactor_strand *strand, enum foreactor_primitive primitive,
+                             foreactor_value *result, const foreactor_value *arguments) {
     switch (primitive) {
     case FOREACTOR_TEXT_AT: return text_at(strand, result, arguments[0]);
     case FOREACTOR_BUFFER: return buffer(result, arguments[0].number);

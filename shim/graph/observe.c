@@ -7,9 +7,6 @@
 #include "window/status.h"
 #include "window/trace.h"
 
-// Helpers end at once unless they are in a call that hangs.
-static const int64_t STOP_TIMEOUT_NS = 2 * NS_PER_S;
-
 static bool is_readable(const struct act *act) { return !act->path || host_can_read_path(act->path); }
 
 static bool stats_served_file(const struct act *act) {
@@ -43,30 +40,37 @@ static void note_order(struct act *act) {
 
 bool observe_begin(struct observation *seen) {
     if (!settings.on || self.is_inside) return false;
+    self.meter.calls++;
     note_order(&seen->act);
+    if (seen->act.kind == FOREACTOR_CLOSE) usage_note_close(&self.usage, seen->act.fd);
     if (tracing()) seen->trace_start_ns = now_ns();
     if (self.live_runs && (self.functions || concerns_events(&seen->act)) && thread_enter()) {
+        meter_arrive(&self.meter);
         seen->verdict = offer(seen);
+        meter_depart(&self.meter);
         seen->visit = self.visits;
         thread_leave();
     }
-    if (seen->verdict != SERVED && shows_pace(seen)) seen->start_ns = pace_begin(&self.pace, !needs_every_call());
+    if (seen->verdict != SERVED && shows_pace(seen)) seen->start_ns = meter_begin(&self.meter, !needs_every_call());
     return seen->verdict == SERVED;
 }
 
 static bool might_start_a_run(const struct observation *seen) {
     if (seen->verdict || seen->act.result < 0 || self.functions) return false;
     if (!seen->act.path && seen->act.kind != FOREACTOR_READ) return false;
-    return self.live_runs || pace_is_slow(&self.pace) || needs_every_call();
+    return self.live_runs || meter_is_slow(&self.meter) || needs_every_call();
 }
 
 static void conclude(struct observation *seen) {
     struct act *act = &seen->act;
     if (!settings.on) return;
     if (act->kind == FOREACTOR_WRITE) note_output(act->fd);
+    if (!self.is_inside) usage_note(&self.usage, act);
+    if (act->kind == FOREACTOR_CLOSE || (act->kind == FOREACTOR_OPEN && act->result >= 0)) trail_note(&self.trail, act);
     // What has an offset is no pipe, socket or terminal.
     bool has_offset = act->offset_bytes != AT_POSITION && !act->at_position;
-    if (act->kind == FOREACTOR_READ && seen->verdict != SERVED && !has_offset) note_input(act->fd);
+    if (act->kind == FOREACTOR_READ && seen->verdict != SERVED && !has_offset)
+        note_input(act->fd, !settings.quiet_sockets);
 
     // If a signal handler has made calls meanwhile, the match may be gone.
     bool concludes_match = seen->match.call && seen->visit == self.visits;
@@ -78,11 +82,13 @@ static void conclude(struct observation *seen) {
         functions_conclude(act, seen->match, seen->verdict == SERVED);
     else if (might_start_a_run(seen))
         act->path ? walks_note_miss(act) : streams_note_miss(act);
+    meter_depart(&self.meter);
     thread_leave();
 }
 
 long observe_skipped(enum foreactor_call_kind kind, int fd, long result) {
-    if (settings.on) kind == FOREACTOR_WRITE ? note_output(fd) : note_input(fd);
+    if (kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
+    if (settings.on) kind == FOREACTOR_WRITE ? note_output(fd) : note_input(fd, !settings.quiet_sockets);
     return result;
 }
 
@@ -96,15 +102,29 @@ long observe_served(struct observation *seen) {
 long observe_end(struct observation *seen, long result) {
     seen->act.result = result < 0 ? -errno : result;
     bool transfers = seen->act.kind == FOREACTOR_READ || seen->act.kind == FOREACTOR_WRITE;
+    if (seen->act.kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
     observe_wait_end(seen->start_ns, transfers ? seen->act.fd : -1);
     conclude(seen);
     return result;
 }
 
-int64_t observe_wait_begin(void) { return settings.on ? pace_begin(&self.pace, !needs_every_call()) : 0; }
+int64_t observe_wait_begin(void) { return settings.on ? meter_begin(&self.meter, !needs_every_call()) : 0; }
 
 void observe_wait_end(int64_t start_ns, int fd) {
-    if (start_ns && settings.on) pace_end(&self.pace, start_ns, fd);
+    if (start_ns && settings.on) meter_end(&self.meter, start_ns, fd);
+}
+
+// The call has succeeded, so the path can be read.
+void observe_name_change(int directory, const char *path) {
+    if (may_hold_fresh_results())
+        note_name_change_in(path ? identity_of_parent(directory, path) : (struct identity){0});
+}
+
+// On a network file system, a file that is removed while open lingers under a hidden name, and its directory cannot be
+// removed.
+void observe_removal(int directory, const char *path) {
+    if (!mounts_any_remote() || !host_can_read_path(path)) return;
+    if (mount_is_remote(mount_recall(identity_of_parent(directory, path).device))) thread_release_remote_files();
 }
 
 static void stop_helpers(bool for_good) {

@@ -19,7 +19,11 @@ struct observation {
 
 // True for most calls of a thread whose data is cached. The wrapper then makes the plain call and
 // nothing else, except that a read or a write passes its result through `observe_skipped`.
-static inline bool observe_skips(void) { return !self.live_runs && pace_skips(&self.pace); }
+static inline bool observe_skips(void) {
+    bool skips = !self.live_runs && meter_skips(&self.meter);
+    self.meter.calls += skips;
+    return skips;
+}
 long observe_skipped(enum foreactor_call_kind, int fd, long result);
 
 // True if the early result stands in for the call.
@@ -31,6 +35,11 @@ long observe_end(struct observation *, long result);
 // Around calls that no graph predicts, but that may show the storage to be slow. `fd` is what was read from, or -1.
 int64_t observe_wait_begin(void);
 void observe_wait_end(int64_t start_ns, int fd);
+
+// After the program has made or removed a name. A NULL path stands for one that we cannot tell.
+void observe_name_change(int directory, const char *path);
+// Before it removes or replaces one.
+void observe_removal(int directory, const char *path);
 
 // Before the process changes its rights or its view of the file system.
 void observe_new_identity(void);

@@ -29,7 +29,7 @@ static bool can_share(const struct run *run, const struct file *parent, const ch
            !strcmp(last->path, path);
 }
 
-static enum progress name_file(struct run *run, struct call *call, const foreactor_value *arguments, bool follows) {
+static enum outcome name_file(struct run *run, struct call *call, const foreactor_value *arguments, bool follows) {
     const char *path = text_of(arguments[1]);
     bool from_cwd = path[0] == '/' || (!arguments[0].owner && whole(arguments[0]) == AT_FDCWD);
     struct file *parent = from_cwd ? NULL : file_of_value(run, arguments[0]);
@@ -46,7 +46,7 @@ static enum progress name_file(struct run *run, struct call *call, const foreact
     return DONE;
 }
 
-static enum progress take_file(struct run *run, struct call *call, foreactor_value value) {
+static enum outcome take_file(struct run *run, struct call *call, foreactor_value value) {
     call->file = retain(file_of_value(run, value));
     return call->file ? DONE : FAULT;
 }
@@ -64,7 +64,7 @@ static bool position_is_known(const struct foreactor_strand *strand, const struc
     return file->position_bytes >= 0 && (strand->is_first || !run_has_effects(strand->run));
 }
 
-static enum progress take_bytes(struct foreactor_strand *strand, struct call *call, foreactor_value bytes) {
+static enum outcome take_bytes(struct foreactor_strand *strand, struct call *call, foreactor_value bytes) {
     struct call *read = object_as(&call_class, bytes.owner);
     if (read && read->kind == FOREACTOR_READ && is_extent(bytes.number)) {
         call->source = retain(read);
@@ -75,15 +75,15 @@ static enum progress take_bytes(struct foreactor_strand *strand, struct call *ca
     return call->data ? memory_read(strand, call->data->bytes, bytes, call->size_bytes) : FAULT;
 }
 
-static enum progress describe_transfer(struct foreactor_strand *strand, struct call *call,
-                                       const foreactor_value *arguments) {
+static enum outcome describe_transfer(struct foreactor_strand *strand, struct call *call,
+                                      const foreactor_value *arguments) {
     struct run *run = strand->run;
     if (take_file(run, call, arguments[0]) || !take_extent(call, arguments[1], arguments[2])) return FAULT;
     bool at_position = call->offset_bytes == AT_POSITION;
     if (at_position && !position_is_known(strand, call->file)) return PARKED;
     if (call->kind == FOREACTOR_WRITE) {
-        enum progress progress = take_bytes(strand, call, arguments[3]);
-        if (progress != DONE) return progress;
+        enum outcome outcome = take_bytes(strand, call, arguments[3]);
+        if (outcome != DONE) return outcome;
     }
     if (at_position) {
         call->offset_bytes = call->file->position_bytes;
@@ -94,8 +94,8 @@ static enum progress describe_transfer(struct foreactor_strand *strand, struct c
     return DONE;
 }
 
-static enum progress describe_seek(struct foreactor_strand *strand, struct call *call,
-                                   const foreactor_value *arguments) {
+static enum outcome describe_seek(struct foreactor_strand *strand, struct call *call,
+                                  const foreactor_value *arguments) {
     if (take_file(strand->run, call, arguments[0]) || !is_extent(__builtin_fabs(arguments[1].number))) return FAULT;
     struct file *file = call->file;
     if (!position_is_known(strand, file)) return PARKED;
@@ -108,7 +108,7 @@ static enum progress describe_seek(struct foreactor_strand *strand, struct call 
     return DONE;
 }
 
-static enum progress describe(struct foreactor_strand *strand, struct call *call, const foreactor_value *arguments) {
+static enum outcome describe(struct foreactor_strand *strand, struct call *call, const foreactor_value *arguments) {
     struct run *run = strand->run;
     switch (call->kind) {
     case FOREACTOR_OPEN:
@@ -134,13 +134,27 @@ static enum progress describe(struct foreactor_strand *strand, struct call *call
         return DONE;
     case FOREACTOR_WARM_MAPPING:
         return !arguments[0].owner && take_extent(call, arguments[1], arguments[0]) ? DONE : FAULT;
-    case FOREACTOR_MAY_LEAVE: depth_note_weak_edge(&run->lane->depth); return DONE;
+    case FOREACTOR_MAY_LEAVE: allowance_note_weak_edge(&run->lane->allowance); return DONE;
     }
     return FAULT;
 }
 
+// A directory on the trail is one that the program is inside, so the graph may list it.
+static bool enters_trail(struct run *run, struct call *call) {
+    if (!run->is_seeking || run->trail_steps == run->trail.count || call->kind != FOREACTOR_OPEN) return false;
+    if (call->file->parent != run->sought_directory || call->file->hash != run->trail.hashes[run->trail_steps])
+        return false;
+    run->trail_steps++;
+    run->confidence[call->site] = 1;
+    call->passed = call->file->approved = true;
+    release(run->sought_directory);
+    run->sought_directory = retain(call->file);
+    return true;
+}
+
 static bool is_in_the_past(struct run *run, const struct call *call) {
-    if (run->is_seeking && call->is_named && call->hash == run->sought_hash && call->file->parent == run->root)
+    if (run->is_seeking && run->trail_steps == run->trail.count && call->is_named && call->hash == run->sought_hash &&
+        call->file->parent == run->sought_directory)
         run->is_seeking = false;
     return run->is_seeking;
 }
@@ -159,16 +173,17 @@ EXPORT bool foreactor_predict(struct foreactor_strand *strand, unsigned site, fo
     enum foreactor_call_kind kind = run->lane->graph->plugin->sites[site].kind;
     if (repeats_weak_edge(strand, kind)) return true;
     struct call *call = call_new(kind, site);
-    enum progress progress = call ? describe(strand, call, arguments) : FAULT;
-    if (progress != DONE) {
+    enum outcome outcome = call ? describe(strand, call, arguments) : FAULT;
+    if (outcome != DONE) {
         release(call);
-        return strand_settle(strand, progress);
+        return strand_settle(strand, outcome);
     }
 
     foreactor_assign(result, (foreactor_value){&call->job.object, 0});
     if (call->kind != FOREACTOR_MAY_LEAVE) run->idle_steps = 0;
+    bool is_entered = enters_trail(run, call);
     if (is_in_the_past(run, call)) {
-        call_drop(call);
+        if (!is_entered) call_drop(call);
         release(call);
         return true;
     }

@@ -1,7 +1,9 @@
 // The pump: one pass along a timeline, nearest first, that predicts and issues as far as the depth reaches.
 #include <limits.h>
 
+#include "control/budget.h"
 #include "graph/strand.h"
+#include "graph/thread.h"
 #include "window/mailbox.h"
 #include "window/stats.h"
 
@@ -21,24 +23,23 @@ enum {
     FUEL_PER_PUMP = 1 << 14,
     MAX_IDLE_STEPS = 1 << 22, // a graph that predicts nothing in this many is taken to loop for ever
     FILES_PER_EVICTION = 64,
-    NEAREST_OPENS = 64,
-    CALLS_PER_DELIVERY = 32,
+    NEAREST_FILES = 3,
+    CALLS_PER_DELIVERY = 8,
 };
 
 enum { PRIORITY_FAR, PRIORITY_MIDWAY, PRIORITY_NEAR };
 
-// A served result lasts a second, and a network file system may cache attributes for no longer. An older
-// one is fetched again as it comes near. Otherwise it would slow the program, and those behind it would age too.
-static const int64_t RENEW_AFTER_NS = 500 * NS_PER_MS;
-
 struct pass {
     struct run *run;
     struct window *window;
-    int64_t time_ns;
+    int64_t bytes, max_bytes; // of the reads so far
     unsigned weight, max_weight;
     unsigned calls, opens, max_opens;
-    bool issues, renews;
+    unsigned files; // opens that take a descriptor at the server while they wait for the program
+    bool issues;
     bool after_strand;
+    bool after_listing;  // a strand before here waits for one, which may put any number of calls in between
+    bool is_full;        // a file before here had no room, and those behind it must not take its turn
     bool effects_may_go; // all before here is certain, and its side effects have been issued
     bool sends;          // every open before here that will be served is in the mailbox
     bool has_evicted;
@@ -46,7 +47,7 @@ struct pass {
 
 bool run_may_issue(struct run *run) {
     const struct lane *lane = run->lane;
-    if (!lane->depth.calls || lane->graph->disabled || !window_is_connected(&lane->window)) return false;
+    if (!lane_is_awake(lane) || lane->graph->disabled || !window_is_connected(&lane->window)) return false;
     if (!run->engine) run->engine = lane->window.engine;
     return run->engine == lane->window.engine;
 }
@@ -56,27 +57,35 @@ static void apply_habit(const struct lane *lane, struct call *call) {
     const struct habit *habit = &lane->habits[call->site];
     if (habit->is_known && !call_has_effect(call) && !call->file->errand.imports)
         call->file->open_flags = (habit->open_flags & ~O_DIRECT) | (call->flags & O_DIRECT);
-    if (!habit_fits_graph(habit)) call->file->keeping = KEEP_NEVER;
+    bool can_be_served = habit_fits_graph(habit) && (call->flags & O_DIRECTORY || mailbox_belongs_to(&lane->window));
+    if (!can_be_served && !graph_needs_descriptors(lane->graph)) call->file->keeping = KEEP_NEVER;
+}
+
+// Helpers would open the program's file again, and read it beside the program through one cache. Where files can be
+// read only in order, either would make the program's own reads fail.
+static bool may_read_beside_program(const struct file *file) {
+    if (!file->errand.imports || file->tried || file->open_flags & (O_DIRECT | O_ACCMODE | O_DIRECTORY)) return true;
+    const struct mount *mount = mount_learn(file->identity.device, file->program_fd);
+    return mount && mount->seeks == FACT_YES;
 }
 
 void run_issue(struct run *run, struct call *call, int priority) {
     struct lane *lane = run->lane;
-    if (call->kind == FOREACTOR_OPEN) {
-        apply_habit(lane, call);
-        lane->has_opened_files |= !(call->flags & O_DIRECTORY);
-    }
+    if (call->kind == FOREACTOR_OPEN) apply_habit(lane, call);
+    if (call->file && !call->is_named && !may_read_beside_program(call->file)) return;
     if (call->kind == FOREACTOR_READ && !call->file->is_open && !call->file->approved) return;
     call_issue(call, &lane->window, priority);
     if (!call->issued) return;
     if (call->buffers) call->version = run_version_of(run, call);
-    run->outstanding++;
+    run_count_outstanding(run, 1);
+    run->advice_calls += call_is_advice(call);
     stats_add(lane->graph->plugin->id, COUNT_PRE_ISSUED, 1);
 }
 
 static bool take_back_open(struct run *run, struct call *call) {
     if (call->kind != FOREACTOR_OPEN || !call->issued || !file_rewind(call->file)) return false;
     call->issued = false;
-    run->outstanding--;
+    run_count_outstanding(run, -1);
     return true;
 }
 
@@ -90,7 +99,27 @@ static bool has_room_to_open(struct pass *pass, const struct call *call) {
         for (unsigned evicted = 0; node != &call->node && evicted < FILES_PER_EVICTION; node = node->previous)
             evicted += !node->is_strand && take_back_open(pass->run, call_of(node));
     }
-    return window->open_files < window->max_open_files;
+    if (window->open_files >= window->max_open_files) return false;
+    return window->is_local || server_files < SERVER_FILES || pass->opens <= 1;
+}
+
+// What is far off may have taken all the room for bytes, so the nearest files get a share of their own.
+static bool has_room_to_warm(struct pass *pass, const struct file *file) {
+    struct window *window = pass->window;
+    int64_t usual_bytes = graph_wraps(pass->run->lane->graph) ? MOST_WARM_BYTES : usage_bytes_to_warm(&self.usage);
+    window->max_warm_bytes = MIN(usual_bytes, MAX(pass->max_bytes, 0) / NEAREST_FILES);
+    window->max_bytes_ahead = pass->files <= NEAREST_FILES / 2 ? INT64_MAX : pass->max_bytes;
+    if (!(file->extras & STEP_WARM) || !window->max_warm_bytes) return true;
+    int64_t size_bytes = file_is_idle(file) && file->done & STEP_STAT ? (int64_t)file->errand.status.stx_size : 0;
+    return window->bytes_ahead + MIN(size_bytes, window->max_warm_bytes) < window->max_bytes_ahead;
+}
+
+static bool has_room_for(struct pass *pass, const struct call *call) {
+    if (call->kind != FOREACTOR_OPEN) return true;
+    if (call->flags & O_DIRECTORY) return has_room_to_open(pass, call);
+    bool is_near = pass->window->is_local || pass->files <= SERVED_FILES;
+    pass->is_full = pass->is_full || !is_near || !has_room_to_open(pass, call) || !has_room_to_warm(pass, call->file);
+    return !pass->is_full;
 }
 
 static bool is_wanted(const struct run *run, const struct call *call) {
@@ -120,7 +149,17 @@ static bool is_safe(const struct pass *pass, struct call *call) {
 static bool is_allowed(const struct pass *pass) {
     unsigned spent = pass->run->outstanding + (REQUESTS_PER_OPEN - 1) * pass->window->open_files;
     unsigned distance = pass->weight / CALL_WEIGHT;
-    return pass->calls <= ALWAYS_ALLOWED || spent + distance < depth_allowance(&pass->run->lane->depth);
+    const struct lane *lane = pass->run->lane;
+    if (pass->bytes > pass->max_bytes && (pass->calls > 1 || pass->max_bytes <= 0)) return false;
+    return pass->calls <= ALWAYS_ALLOWED || lane->controller.is_fixed ||
+           spent + distance < allowance_requests(&lane->allowance);
+}
+
+// On a remote mount early results age. So where the distance is not yet known, only what leads to more names is
+// fetched.
+static bool may_age(const struct pass *pass, const struct call *call) {
+    bool leads_on = call->awaited || (call->kind == FOREACTOR_OPEN && call->flags & O_DIRECTORY);
+    return pass->after_listing && !pass->window->is_local && !leads_on;
 }
 
 static int priority_here(const struct pass *pass) {
@@ -130,53 +169,56 @@ static int priority_here(const struct pass *pass) {
 
 static void try_issue(struct pass *pass, struct call *call) {
     struct run *run = pass->run;
-    if (!is_allowed(pass) || !is_safe(pass, call) || (call->kind == FOREACTOR_OPEN && !has_room_to_open(pass, call)))
-        return;
+    if (!is_allowed(pass) || may_age(pass, call) || !is_safe(pass, call) || !has_room_for(pass, call)) return;
     run_issue(run, call, priority_here(pass));
 }
 
 static bool will_be_served(const struct pass *pass, const struct call *call) {
-    const struct file *file = call->file;
-    if (!call_is_servable_open(call) || !pass->run->lane->habits[call->site].is_known) return false;
-    return settings.serving == SERVE_ALWAYS || file->errand.storage == STORAGE_REMOTE;
-}
-
-static void reopen(struct run *run, struct call *call) {
-    if (!take_back_open(run, call)) return;
-    depth_note_repeat(&run->lane->depth, requests_of(call));
-    run_issue(run, call, PRIORITY_NEAR);
+    if (call->file->keeping == KEEP_NEVER || !pass->run->lane->habits[call->site].is_known) return false;
+    return !call_has_effect(call) && (settings.serving == SERVE_ALWAYS || !pass->window->is_local);
 }
 
 static unsigned opens_worth_repeating(const struct lane *lane) {
-    return MIN(lull_expected_opens(&lane->lull), (unsigned)NEAREST_OPENS - 1);
+    return MIN(lull_expected_opens(&lane->lull), (unsigned)SERVED_FILES - 1);
 }
 
-static bool is_old_and_near(const struct pass *pass, const struct file *file) {
-    return pass->calls <= pass->run->lane->tempo.near_calls && file_is_idle(file) &&
-           pass->time_ns - file->job.end_ns > RENEW_AFTER_NS;
+// Gives up a descriptor that can no longer be served, if another is likely to be. Without a weak edge the program will
+// come to the call, and the repeat spares it a wait.
+static void renew_if_stale(struct pass *pass, struct call *call) {
+    struct run *run = pass->run;
+    struct lane *lane = run->lane;
+    struct file *file = call->file;
+    bool has_other_flags = (file->errand.flags ^ lane->habits[call->site].open_flags) & (O_NOFOLLOW | O_DIRECTORY);
+    if (stamp_is_fresh(file->stamp) && !has_other_flags) return;
+    pass->sends = false;
+    if (file->stamp.epoch != lane->lull.epoch) {
+        run->has_spoiled_opens = true;
+        if (pass->opens > opens_worth_repeating(lane)) return;
+    }
+    if (!(file_is_directory(file) ? file_drop_spare(file) : take_back_open(run, call))) return;
+    if (lane->allowance.is_wary) allowance_charge_requests(&lane->allowance, requests_of(call));
+    if (!call->issued) try_issue(pass, call);
 }
 
-static bool needs_renewal(const struct pass *pass, const struct call *call) {
-    const struct file *file = call->file;
-    int habitual_flags = pass->run->lane->habits[call->site].open_flags;
-    return is_old_and_near(pass, file) || (file->errand.flags ^ habitual_flags) & (O_NOFOLLOW | O_DIRECTORY);
+static void request_spare(struct pass *pass, struct call *call) {
+    struct file *file = call->file;
+    if (file->tried & STEP_SPARE || pass->after_listing || pass->files > SERVED_FILES) return;
+    if (file->job.state == JOB_FLYING || !has_room_to_open(pass, call)) return;
+    apply_habit(pass->run->lane, call);
+    file_request(file, pass->window, STEP_SPARE, priority_here(pass));
 }
 
 // Keeps an open that will be served fresh, and sends it on its way to the program.
 static void tend_open(struct pass *pass, struct call *call) {
-    struct run *run = pass->run;
     struct file *file = call->file;
-    if (!file_is_idle(file) || (!call->issued && is_wanted(run, call))) pass->sends = false;
-    if (!call->issued || !will_be_served(pass, call)) return;
+    bool is_served = call->issued && will_be_served(pass, call);
+    if (is_served && call_is_servable_open(call)) renew_if_stale(pass, call);
+    if (is_served && call->flags & O_DIRECTORY) request_spare(pass, call);
 
-    if (file->stamp.epoch != run->lane->lull.epoch) {
-        if (pass->opens <= opens_worth_repeating(run->lane)) reopen(run, call);
-        run->has_spoiled_opens = true;
-        pass->sends = false;
-    } else if (needs_renewal(pass, call)) {
-        reopen(run, call);
-    }
-    if (!file->ticket) pass->sends = pass->sends && call_is_servable_open(call) && mailbox_send(pass->window, file);
+    bool lacks_spare = is_served && call->flags & O_DIRECTORY && !(file->tried & STEP_SPARE);
+    if (!file_is_idle(file) || lacks_spare || (!call->issued && is_wanted(pass->run, call))) pass->sends = false;
+    if (is_served && pass->sends && !file->ticket && call_is_servable_open(call))
+        pass->sends = mailbox_send(pass->window, file);
 }
 
 static void visit_call(struct pass *pass, struct call *call) {
@@ -190,15 +232,19 @@ static void visit_call(struct pass *pass, struct call *call) {
     if (!call->issued && call->job.object.references == 1 && !run_has_effects(run)) call->buffers = false;
     bool wanted = is_wanted(run, call);
     pass->calls += wanted;
-    pass->opens += wanted && call->kind == FOREACTOR_OPEN;
+    if (call->kind == FOREACTOR_OPEN) {
+        pass->opens += wanted;
+        pass->files += wanted && (!(call->flags & O_DIRECTORY) || will_be_served(pass, call));
+        if (file_is_idle(call->file) && call->file->errand.is_put_off && take_back_open(run, call))
+            stats_add(run->lane->graph->plugin->id, COUNT_PRE_ISSUED, (uint64_t)-1);
+    }
+    if (call->kind == FOREACTOR_READ && wanted) pass->bytes += (int64_t)call->size_bytes;
     if (call->spoiled) {
         call_rewind(call);
-        run->outstanding -= !call->issued;
+        run_count_outstanding(run, -!call->issued);
     }
     if (!call->issued && wanted && pass->issues) try_issue(pass, call);
     if (call->kind == FOREACTOR_OPEN && pass->issues && mailbox_belongs_to(pass->window)) tend_open(pass, call);
-    if (call->issued && call->is_named && pass->renews && is_old_and_near(pass, call->file))
-        file_stat_again(call->file, pass->window, PRIORITY_NEAR);
     if (!call->issued && call_has_effect(call)) pass->effects_may_go = false;
 
     bool is_free = call->kind == FOREACTOR_CLOSE || call->kind == FOREACTOR_LSEEK;
@@ -236,6 +282,7 @@ static void go_along(struct pass *pass) {
             return;
         } else {
             pass->after_strand = true;
+            pass->after_listing |= !strand_of(node)->only_waits_its_turn && !graph_wraps(run->lane->graph);
             pass->effects_may_go = pass->sends = false;
             pass->weight += strand_of(node)->only_waits_its_turn ? HELD_WEIGHT : STRAND_WEIGHT;
         }
@@ -251,17 +298,22 @@ static void give_up_endless_graph(struct run *run) {
     }
 }
 
-// Local caches keep what they are given.
-static bool ages(const struct lane *lane) { return !graph_wraps(lane->graph) && storage_any_remote(); }
+// A wrapped function's graph says what the program will read. The others only guess.
+static int64_t bytes_allowed(struct lane *lane) {
+    allowance_note_bytes(&lane->allowance, 0, lane->window.wasted_bytes);
+    lane->window.wasted_bytes = 0;
+    int64_t budget_bytes = budget_bytes_ahead();
+    bool is_sure = lane->controller.is_fixed || graph_wraps(lane->graph);
+    return is_sure ? budget_bytes : MIN(budget_bytes, allowance_bytes(&lane->allowance));
+}
 
 static void pump(struct run *run, unsigned max_opens) {
     struct lane *lane = run->lane;
     struct pass pass = {.run = run, .window = &lane->window, .issues = run_may_issue(run), .sends = true};
     pass.max_opens = max_opens;
-    pass.max_weight = CALL_WEIGHT * (pass.issues ? lane->depth.calls : DORMANT_DEPTH);
+    pass.max_weight = CALL_WEIGHT * (pass.issues ? lane->controller.depth : DORMANT_DEPTH);
     pass.effects_may_go = lane->graph->serves && graph_wraps(lane->graph) && !run->effects_stopped;
-    pass.renews = pass.issues && ages(lane);
-    if (pass.issues) pass.time_ns = now_ns();
+    if (pass.issues) pass.max_bytes = bytes_allowed(lane);
 
     lull_update(&lane->lull);
     run->has_spoiled_opens = false;
@@ -272,7 +324,7 @@ static void pump(struct run *run, unsigned max_opens) {
     go_along(&pass);
     window_flush(pass.window);
 
-    if (pass.issues) stats_note_depth(lane->graph->plugin->id, lane->depth.calls);
+    if (pass.issues) stats_note_depth(lane->graph->plugin->id, lane->controller.depth);
     if (!run->fuel) run->idle_steps += FUEL_PER_PUMP;
     if (run->idle_steps > MAX_IDLE_STEPS) give_up_endless_graph(run);
 }
@@ -287,7 +339,8 @@ void run_pump(struct run *run) {
 // The mailbox holds only the nearest files, and only those are opened again.
 static bool nearest_opens_are_due(struct run *run) {
     struct lane *lane = run->lane;
-    if (!lane->window.open_files || !mailbox_belongs_to(&lane->window)) return false;
+    bool holds_files = !lane->window.is_local || settings.serving == SERVE_ALWAYS;
+    if (!lane->window.open_files || !holds_files) return false;
     unsigned batch_calls = run->has_spoiled_opens ? lull_expected_opens(&lane->lull) / 4 + 2 : CALLS_PER_DELIVERY;
     return lull_update(&lane->lull) || run->calls_since_pump - run->calls_at_last_pass >= batch_calls;
 }
@@ -296,13 +349,11 @@ static bool nearest_opens_are_due(struct run *run) {
 void run_pump_if_due(struct run *run) {
     struct lane *lane = run->lane;
     window_collect(&lane->window);
-    unsigned batch_calls = MIN(lane->depth.calls / 8, (unsigned)MOST_CALLS_PER_PUMP);
-    bool has_aged =
-        lane->depth.calls && (ages(lane) || lane->window.open_files) && tempo_update(&lane->tempo, now_ns());
-    if (lane->window.unblocked || run->calls_since_pump >= batch_calls || has_aged)
+    unsigned batch_calls = MIN(lane->controller.depth / 8, (unsigned)MOST_CALLS_PER_PUMP);
+    if (lane->window.unblocked || run->calls_since_pump >= batch_calls)
         run_pump(run);
     else if (nearest_opens_are_due(run))
-        pump(run, run->has_spoiled_opens ? opens_worth_repeating(lane) + 1 : NEAREST_OPENS);
+        pump(run, run->has_spoiled_opens ? opens_worth_repeating(lane) + 1 : SERVER_FILES);
 }
 
 // The strand that must run before the program's next call can be in the timeline, if there is one.
@@ -319,7 +370,7 @@ static struct foreactor_strand *lagging_strand(struct run *run) {
 
 void run_catch_up(struct run *run) {
     if (!lagging_strand(run)) return;
-    int64_t deadline_ns = now_ns() + PATIENCE_NS;
+    int64_t deadline_ns = now_ns() + controller_patience_ns(&run->lane->controller);
     for (unsigned stuck = 0; stuck < 2;) {
         run_pump(run);
         const struct foreactor_strand *strand = lagging_strand(run);
@@ -342,7 +393,10 @@ void run_await(struct run *run, struct call *call) {
     run->has_waited = true;
     // The program cannot make these again for itself.
     bool is_only_copy = call->issued && (call_has_effect(call) || call->pinned);
-    int64_t deadline_ns = is_only_copy ? NEVER : now_ns() + PATIENCE_NS;
+    int64_t deadline_ns = is_only_copy ? NEVER : now_ns() + controller_patience_ns(&run->lane->controller);
+    if (call->kind == FOREACTOR_OPEN) call->file->errand.is_overdue = true;
+    // Files that the program has finished with have made room at the server, which should not go unused while it waits.
+    if (!window->is_local && run->calls_since_pump) run_pump(run);
     for (struct job *job; (job = call_job(call));) {
         if (!window_sleep(window, job, deadline_ns)) return;
         if (window->unblocked) run_pump(run);

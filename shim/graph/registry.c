@@ -100,9 +100,13 @@ EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
     graph->knows_program = names_this_program(plugin);
     graph->serves = plugin->serve && settings.serving != SERVE_NO && (graph->knows_program || !plugin->programs[0]);
     graph->crew.wants_mailbox = graph->serves && graph_predicts(graph, FOREACTOR_OPEN);
+    graph->crew.has_side_effects = plugin->has_side_effects;
     choose_engine(graph);
     graph->disabled = graph->fixed_depth == 0;
-    settings.polls_to_write |= plugin->polls_to_write && graph->knows_program && !graph->disabled;
+    if (graph->knows_program && !graph->disabled) {
+        settings.polls_to_write |= plugin->polls_to_write;
+        settings.quiet_sockets |= plugin->quiet_sockets;
+    }
     graph_count++;
 
     if (graph_wraps(graph) || claim < best_claims[plugin->trigger]) return;

@@ -36,8 +36,15 @@ void run_discard(struct run *run, struct node *node) {
     struct call *call = call_of(node);
     timeline_remove(node);
     if (call->issued) {
-        run->outstanding--;
-        if (!call_is_advice(call)) depth_note_waste(&run->lane->depth, requests_of(call));
+        struct lane *lane = run->lane;
+        run_count_outstanding(run, -1);
+        if (call_is_advice(call)) {
+            // Nothing confirms advice, so it gets the benefit of the doubt.
+            if (call->job.state == JOB_IDLE) controller_note_spared(&lane->controller, call->job.stalls.total_ns);
+        } else {
+            allowance_charge_requests(&lane->allowance, requests_of(call));
+            allowance_note_bytes(&lane->allowance, 0, (int64_t)call->size_bytes);
+        }
     }
     call_drop(call);
     release(call);
@@ -46,6 +53,9 @@ void run_discard(struct run *run, struct node *node) {
 void run_start_next_part(struct run *run) {
     while (!run_is_over(run)) run_discard(run, run->timeline.next);
     file_move_to_next_part(run->root);
+    release(run->sought_directory);
+    run->sought_directory = retain(run->root);
+    run->trail.count = run->trail_steps = 0;
     strand_start(run, &run->timeline, run->lane->graph->plugin->entry, 1, &(foreactor_value){(void *)run->root, 0});
 }
 
@@ -53,6 +63,7 @@ void run_end(struct run *run) {
     struct lane *lane = run->lane;
     while (!run_is_over(run)) run_discard(run, run->timeline.next);
     release(run->root);
+    release(run->sought_directory);
     release(run->streak);
     release(run->last_named);
     release(run->current_read);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "graph/lane.h"
+#include "graph/trail.h"
 #include "window/call.h"
 
 enum { PROGRAM_FILES = 16, MEMORY_LINE_BYTES = 256 };
@@ -32,19 +33,21 @@ struct run {
     // A run that joins a program halfway predicts nothing before the call that the program has just made.
     bool is_seeking;
     uint32_t sought_hash;
-    unsigned guess;            // the lane's, when the run started
-    unsigned misses;           // in a row
-    size_t read_bytes;         // of each of the program's reads of a stream
-    struct call *current_read; // the larger one that they are slices of
+    struct trail trail;            // the directories on the way to it
+    unsigned trail_steps;          // of those, how many it has entered
+    struct file *sought_directory; // the last of them, or the root
+    unsigned guess;                // the lane's, when the run started
+    unsigned misses;               // in a row
+    size_t read_bytes;             // of each of the program's reads of a stream
+    struct call *current_read;     // the larger one that they are slices of
 
     // Of a wrapped function.
     const void *frame;
     int64_t entry_ns;
     bool began_dormant;
     unsigned matched_calls, verified_ranges;
-    unsigned easy_calls; // see `defers_to_page_cache`
-    int64_t read_end_bytes;
-    bool has_rested;
+    unsigned dormant_calls; // in a row
+    unsigned advice_calls;
     bool effects_stopped;
     bool effect_failed; // so the program has reason to leave early
     bool has_differed;
@@ -73,6 +76,11 @@ static inline bool run_has_effects(const struct run *run) { return run->lane->gr
 enum { REQUESTS_PER_OPEN = 4 };
 static inline unsigned requests_of(const struct call *call) {
     return call->kind == FOREACTOR_OPEN ? REQUESTS_PER_OPEN : 1;
+}
+
+static inline void run_count_outstanding(struct run *run, int change) {
+    run->outstanding += change;
+    run->lane->outstanding += change;
 }
 
 // The file behind one of the program's descriptors. The run keeps the reference.

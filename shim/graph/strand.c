@@ -79,10 +79,10 @@ bool strand_take_turn(struct foreactor_strand *strand, bool is_first, unsigned r
     return true;
 }
 
-bool strand_settle(struct foreactor_strand *strand, enum progress progress) {
-    strand->is_stopping |= progress != DONE;
-    strand->has_faulted |= progress == FAULT;
-    return progress == DONE;
+bool strand_settle(struct foreactor_strand *strand, enum outcome outcome) {
+    strand->is_stopping |= outcome != DONE;
+    strand->has_faulted |= outcome == FAULT;
+    return outcome == DONE;
 }
 
 EXPORT bool foreactor_tick(struct foreactor_strand *strand) {
@@ -108,7 +108,7 @@ EXPORT void foreactor_return(struct foreactor_strand *strand, foreactor_value va
     pop_frame(strand);
 }
 
-enum progress strand_need(struct foreactor_strand *strand, struct call *call) {
+enum outcome strand_need(struct foreactor_strand *strand, struct call *call) {
     struct run *run = strand->run;
     call->awaited = call->unblocks = true;
     // An earlier strand may yet predict a write that makes the result wrong.

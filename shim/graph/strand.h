@@ -4,7 +4,7 @@
 #include "graph/run.h"
 
 // How a step of a graph came out.
-enum progress {
+enum outcome {
     DONE,
     PARKED, // it needs a result, and is to be taken again
     FAULT,  // it cannot be taken: the strand ends
@@ -33,18 +33,18 @@ void strand_end(struct foreactor_strand *);
 // Runs it until it parks, forks, ends, or has predicted `room` calls. Returns whether the timeline changed.
 bool strand_take_turn(struct foreactor_strand *, bool is_first, unsigned room);
 
-// Turns a step's progress into what compiled code expects: whether to go on.
-bool strand_settle(struct foreactor_strand *, enum progress);
+// Turns a step's outcome into what compiled code expects: whether to go on.
+bool strand_settle(struct foreactor_strand *, enum outcome);
 // DONE once the call's result is known.
-enum progress strand_need(struct foreactor_strand *, struct call *);
+enum outcome strand_need(struct foreactor_strand *, struct call *);
 
-static inline enum progress give_number(foreactor_value *result, double number) {
+static inline enum outcome give_number(foreactor_value *result, double number) {
     foreactor_assign(result, (foreactor_value){NULL, number});
     return DONE;
 }
 
 // Passes on the caller's reference. An object that could not be made is a fault.
-static inline enum progress give_object(foreactor_value *result, void *object) {
+static inline enum outcome give_object(foreactor_value *result, void *object) {
     if (!object) return FAULT;
     foreactor_assign(result, (foreactor_value){object, 0});
     release(object);
@@ -62,13 +62,13 @@ struct file *file_of_value(struct run *, foreactor_value);
 // ---- text.c ----
 
 const char *text_of(foreactor_value);
-enum progress evaluate_text(enum foreactor_primitive, foreactor_value *result, const foreactor_value *arguments);
+enum outcome evaluate_text(enum foreactor_primitive, foreactor_value *result, const foreactor_value *arguments);
 
 // ---- memory.c ----
 
 // Copies from the program's memory, the graph's own, or what a read gave.
-enum progress memory_read(struct foreactor_strand *, void *target, foreactor_value source, size_t size_bytes);
+enum outcome memory_read(struct foreactor_strand *, void *target, foreactor_value source, size_t size_bytes);
 // A number from the low bytes of a word.
 double number_in(uint64_t word, unsigned format);
-enum progress evaluate_memory(struct foreactor_strand *, enum foreactor_primitive, foreactor_value *result,
-                              const foreactor_value *arguments);
+enum outcome evaluate_memory(struct foreactor_strand *, enum foreactor_primitive, foreactor_value *result,
+                             const foreactor_value *arguments);

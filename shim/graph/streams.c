@@ -11,20 +11,11 @@ enum {
     // The kernel's own read-ahead does for less, and on some file systems opening a file again empties its cache.
     LEAST_BUFFERED_BYTES = 4 << 20,
     LEAST_STRIDES = 4,
-
-    // A program that is as fast as its storage always waits, and would drive the depth to its limit.
-    AHEAD_BYTES = 16 << 20,
-    LEAST_DEPTH_LIMIT = 128,
+    LEAST_GAP_BYTES = 16 << 10, // a smaller one may lie within what the kernel reads ahead
 
     MISSES_PER_RETIREMENT = 4,
     FRUITFUL_READS = 64,
     LONGEST_PAUSE_READS = 4096,
-
-    // The kernel's read-ahead fills large folios, and our advice single pages. So we lose to it
-    // wherever it keeps the program waiting for less than this, which is a gigabyte a second.
-    FAIR_WAIT_NS_PER_BYTE = 1,
-    MOST_LAG_NS = 8 * NS_PER_MS,
-    BYTES_PER_LAG_CHECK = 1 << 20,
 };
 
 static struct graph *following_graph(void) {
@@ -64,10 +55,6 @@ static bool meet(struct run *run, struct call *call, struct act *act) {
     release(run->current_read);
     run->current_read = retain(call);
     run_pass(run, call, served);
-
-    struct depth *depth = &run->lane->depth;
-    size_t limit = MAX(AHEAD_BYTES / MAX(call->size_bytes, 1u), (size_t)LEAST_DEPTH_LIMIT);
-    if (!depth->is_fixed) depth->calls = (unsigned)MIN(depth->calls, limit);
     run_pump_if_due(run);
     return served;
 }
@@ -92,7 +79,7 @@ static void retire(struct lane *lane, struct run *run) {
     if (run->matched_calls >= FRUITFUL_READS) *stream_of(lane, run->root->program_fd) = (struct stream){0};
     lane_end_run(lane, run);
     // The next run may be for a slower reader, whose bytes would grow old at this depth.
-    if (!lane->runs) lane->depth.calls = 0;
+    if (!lane->runs) controller_sleep(&lane->controller, &self.meter);
 }
 
 enum verdict streams_offer(struct act *act) {
@@ -101,7 +88,7 @@ enum verdict streams_offer(struct act *act) {
     if (!lane) return MISSED;
     if (act->kind == FOREACTOR_CLOSE && stream_of(lane, act->fd)->fd == act->fd)
         *stream_of(lane, act->fd) = (struct stream){0};
-    lane_rest_if_idle(lane);
+    lane_review(lane);
     struct run *run = run_reading(lane, act->fd);
     if (!run) return MISSED;
 
@@ -125,18 +112,16 @@ static bool is_worth_following(const struct file *file, const struct stream *str
     return file->open_flags & O_DIRECT ? following_graph()->serves : rest_bytes >= LEAST_BUFFERED_BYTES;
 }
 
-// Whether the thread has been off the processor for clearly longer than is fair for the bytes that it has read.
-static bool read_ahead_lags(struct lag *lag, int64_t offset_bytes) {
-    int64_t idle_ns = now_ns() - clock_ns(CLOCK_THREAD_CPUTIME_ID);
-    int64_t excess_ns = idle_ns - lag->idle_ns - (offset_bytes - lag->offset_bytes) * FAIR_WAIT_NS_PER_BYTE;
-    bool continues = lag->offset_bytes && offset_bytes > lag->offset_bytes;
-    *lag = (struct lag){idle_ns, offset_bytes, continues ? MAX(lag->excess_ns + excess_ns, -MOST_LAG_NS) : 0};
-    return lag->excess_ns > MOST_LAG_NS;
-}
-
-static bool is_left_to_kernel(const struct lane *lane, const struct file *file, struct stream *stream) {
-    if (file->open_flags & O_DIRECT || !has_no_gaps(stream) || lane->graph->fixed_depth != ADAPTIVE) return false;
-    return !read_ahead_lags(&stream->lag, stream->offset_bytes);
+// A server in user space may stream each open file, so that reading out of order is slow or fails. No probe is safe
+// while the program reads. But one that leaves gaps has shown that they are allowed, and O_DIRECT shares no cache with
+// it.
+static bool suits_mount(const struct file *file, const struct stream *stream) {
+    struct mount *mount = mount_learn(file->identity.device, stream->fd);
+    if (!mount || !mount->has_own_server || file->open_flags & O_DIRECT) return mount;
+    int64_t gap_bytes = stream->stride_bytes - (int64_t)stream->read_bytes;
+    if (stream->stride_bytes > 0 && gap_bytes < LEAST_GAP_BYTES) return false;
+    if (!mount->seeks) mount->seeks = FACT_YES;
+    return true;
 }
 
 static void start_run(struct lane *lane, struct file *file, const struct stream *stream) {
@@ -164,13 +149,9 @@ static void back_off(struct stream *stream) {
 static void consider(struct lane *lane, struct stream *stream) {
     struct file *file = file_named(NULL, "", 0, true);
     if (file) file_import(file, stream->fd, true, false);
-    bool is_worth_it = file && is_worth_following(file, stream);
-    if (is_worth_it && is_left_to_kernel(lane, file, stream)) {
-        stream->reads_to_skip = (unsigned)(BYTES_PER_LAG_CHECK / stream->read_bytes);
-    } else {
-        if (is_worth_it && lane_try_wake(lane)) start_run(lane, file, stream);
-        back_off(stream);
-    }
+    if (file && is_worth_following(file, stream) && suits_mount(file, stream) && lane_try_wake(lane))
+        start_run(lane, file, stream);
+    back_off(stream);
     stream->even_reads = 0;
     release(file);
 }
@@ -196,6 +177,7 @@ void streams_note_miss(struct act *act) {
     struct lane *lane = graph ? lane_of(graph) : NULL;
     if (!lane || run_reading(lane, act->fd)) return;
 
+    lane_review(lane);
     struct stream *stream = stream_of(lane, act->fd);
     if (act->result <= 0 || act->result != (int64_t)act->size_bytes) {
         if (stream->fd == act->fd) *stream = (struct stream){0};
@@ -210,6 +192,7 @@ void streams_note_miss(struct act *act) {
         stream->reads_to_skip--;
     } else if (note_offset(stream, act)) {
         graph_count_call(graph);
-        consider(lane, stream);
+        if (lane_is_awake(lane) || controller_wants_to_wake(&lane->controller, graph->fixed_depth, &self.meter))
+            consider(lane, stream);
     }
 }

@@ -72,8 +72,8 @@ static bool ends_with(const char *text, const char *part) {
     return length >= part_length && !strcmp(text + length - part_length, part);
 }
 
-enum progress evaluate_text(enum foreactor_primitive primitive, foreactor_value *result,
-                            const foreactor_value *arguments) {
+enum outcome evaluate_text(enum foreactor_primitive primitive, foreactor_value *result,
+                           const foreactor_value *arguments) {
     if (primitive == FOREACTOR_TEXT_OF) return give_object(result, digits_of(arguments[0].number));
     const char *text = text_of(arguments[0]);
     switch (primitive) {

@@ -10,6 +10,8 @@
 #include "window/mailbox.h"
 #include "window/trace.h"
 
+static const int64_t RELEASE_NS = 20 * NS_PER_MS;
+
 __thread struct thread self;
 
 static pthread_key_t exit_key;
@@ -60,17 +62,31 @@ static void settle(struct lane *lane) {
     window_drain(&lane->window, PATIENCE_NS);
 }
 
-void thread_release_files(bool only_if_remote) {
-    if (!self.lanes || (only_if_remote && !storage_any_remote()) || !thread_enter()) return;
+void thread_release_served_files(void) {
+    if (!self.lanes || !thread_enter()) return;
     for (unsigned slot = 0; slot < MAX_GRAPHS; slot++) {
         struct lane *lane = self.lanes->of_slot[slot];
-        if (!lane || (only_if_remote && !lane->has_opened_files)) continue;
-        bool has_mailbox = mailbox_belongs_to(&lane->window);
-        if (!only_if_remote && !has_mailbox) continue;
-        if (has_mailbox) mailbox_close();
+        if (!lane || !mailbox_belongs_to(&lane->window)) continue;
+        mailbox_close();
         settle(lane);
-        lane->has_opened_files = false;
-        lane->must_not_open_files = only_if_remote && !graph_wraps(lane->graph);
+    }
+    thread_leave();
+}
+
+// Other threads' runs are out of our reach, so the helpers end, and their table of descriptors with them. FUSE tells
+// its server of a last close only afterwards, and that news must not be overtaken.
+void thread_release_remote_files(void) {
+    if (!thread_enter()) return;
+    bool must_stop = crews_have_opened_remote_files();
+    for (unsigned slot = 0; self.lanes && slot < MAX_GRAPHS; slot++) {
+        struct lane *lane = self.lanes->of_slot[slot];
+        if (lane && lane->graph->crew.has_opened_remote_files) lane->must_not_open_files = !graph_wraps(lane->graph);
+        if (lane && (must_stop || lane->graph->plugin->has_side_effects)) settle(lane);
+    }
+    if (must_stop) {
+        crews_stop(STOP_TIMEOUT_NS, false);
+        struct timespec pause = timespec_of(RELEASE_NS);
+        sys(nanosleep, &pause, NULL);
     }
     thread_leave();
 }
@@ -111,7 +127,10 @@ static void in_child(void) {
     self.functions = NULL;
     self.live_runs = 0;
     self.visits++;
-    self.pace = (struct pace){0};
+    self.meter = (struct meter){0};
+    self.usage = (struct usage){0};
+    self.next_directory = NULL;
+    mounts_forget_probes();
     hosts = pthread_getspecific(exit_key) ? 1 : 0;
     become_host();
 }

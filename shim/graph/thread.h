@@ -2,7 +2,8 @@
 #pragma once
 
 #include "graph/graph.h"
-#include "graph/pace.h"
+#include "graph/trail.h"
+#include "graph/usage.h"
 
 // Never freed, because a job that hangs may land at any time. The next new thread takes them over.
 struct lanes {
@@ -17,7 +18,10 @@ struct thread {
     bool named_stat_last; // see `follows_stat` in act.h
     unsigned visits;      // so that the end of a call can tell whether anything happened since its start
     unsigned live_runs;
-    struct pace pace;
+    struct meter meter;
+    struct usage usage;
+    struct trail trail;
+    struct file *next_directory; // whose listing the next stream that it reads may be served
     struct lanes *lanes;
     struct run *functions; // the runs of the wrapped functions that it is in, innermost first
     unsigned pauses[MAX_GRAPHS];
@@ -35,6 +39,7 @@ void thread_leave(void);
 
 struct lanes *thread_lanes(void);
 
-// Makes helpers let go of regular files and keep off them, before the program does something that
-// another open descriptor would get in the way of.
-void thread_release_files(bool only_if_remote);
+// Makes this thread's helpers let go of the files that they have served, whose open file the program is about to lock.
+void thread_release_served_files(void);
+// Makes all helpers let go of regular files on remote mounts, and this thread's walks keep off them for good.
+void thread_release_remote_files(void);

@@ -116,7 +116,7 @@ static enum verdict follow(struct run *run, struct call *call, struct act *act) 
     run_pass(run, call, served);
     run_pump_if_due(run);
     retire_idle_runs(lane);
-    lane_rest_if_idle(lane);
+    lane_review(lane);
     return served ? SERVED : MATCHED;
 }
 
@@ -166,7 +166,7 @@ enum verdict walks_offer(struct act *act) {
     for (size_t i = 0; i < COUNT_OF(TRIGGERS); i++) {
         struct graph *graph = settings.on_event[TRIGGERS[i]];
         struct lane *lane = is_followed(graph, act) ? self.lanes->of_slot[graph->slot] : NULL;
-        if (lane) lane_rest_if_idle(lane);
+        if (lane) lane_review(lane);
         if (!lane || !lane->runs) continue;
         enum verdict verdict = act_is_step(act) ? offer_step(lane, act) : offer_to(lane, act);
         if (!verdict) continue;
@@ -224,14 +224,27 @@ static void reconsider_guess(struct lane *lane, struct name *name) {
     seeking->misses = seeking->hits_since_seek = 0;
 }
 
-static struct run *start_run(struct lane *lane, const struct name *name) {
-    bool lists = lane->graph->plugin->trigger == FOREACTOR_ON_LIST;
-    void *subject = lists ? (void *)directory_file_of(name) : retain(lane_arguments(lane));
-    if (subject && lists) file_import(subject, name->act->fd, false, false);
-    struct run *run = subject ? run_start(lane, 1, &(foreactor_value){subject, 0}) : NULL;
-    if (run && lists) run->root = retain(subject);
-    release(subject);
+// A program that steps down from the top of its tree to each name never turns to a name further up, so its run must
+// start there. The top's descriptor may be gone by now, so after a barren seek the next one starts where the name is.
+static struct run *start_walk(struct lane *lane, const struct name *name) {
+    bool has_trail = trail_leads_to(&self.trail, name->act) && lane->seeking.barren_seeks % 2;
+    struct file *root = has_trail ? file_named(NULL, ".", 1, true) : directory_file_of(name);
+    if (!root) return NULL;
+    file_import(root, has_trail ? self.trail.top_fd : name->act->fd, false, false);
+    struct run *run = run_start(lane, 1, &(foreactor_value){&root->job.object, 0});
+    if (run) {
+        run->root = retain(root);
+        run->sought_directory = retain(root);
+        if (has_trail) run->trail = self.trail;
+    }
+    release(root);
     return run;
+}
+
+static struct run *start_run(struct lane *lane, const struct name *name) {
+    if (lane->graph->plugin->trigger == FOREACTOR_ON_LIST) return start_walk(lane, name);
+    struct listing *arguments = lane_arguments(lane);
+    return arguments ? run_start(lane, 1, &(foreactor_value){&arguments->object, 0}) : NULL;
 }
 
 static void seek(struct run *run, const struct name *name) {
@@ -248,6 +261,7 @@ static void seek(struct run *run, const struct name *name) {
     if (call && call->hash == run->sought_hash) {
         struct act made = *name->act;
         follow(run, call, &made);
+        usage_note(&self.usage, name->act);
     } else if (is_finished(run)) {
         lane_end_run(lane, run);
     }
@@ -272,9 +286,10 @@ static bool has_strands(const struct run *run) {
 static bool seek_onward(struct lane *lane, struct name *name) {
     for (struct run *run = lane->runs; run; run = run->next) {
         if (!run->root) continue;
-        bool is_late = run->is_seeking && !file_is_idle(run->root);
+        const struct file *directory = run->is_seeking ? run->sought_directory : run->root;
+        bool is_late = run->is_seeking && (!file_is_idle(directory) || directory->typing);
         bool is_between_parts = file_has_next_part(run->root) && !has_strands(run);
-        if (!(is_late || is_between_parts) || !same_identity(run->root->identity, directory_of(name))) continue;
+        if (!(is_late || is_between_parts) || !same_identity(directory->identity, directory_of(name))) continue;
         if (is_between_parts) run_start_next_part(run);
         seek(run, name);
         return true;
@@ -291,6 +306,8 @@ void walks_note_miss(const struct act *act) {
         if (!(TRIGGERS[i] == FOREACTOR_ON_LIST ? listed_contains(last) : is_an_argument(act->path))) continue;
         graph_count_call(graph);
         struct lane *lane = lane_of(graph);
+        if (lane && lane->is_draining) retire_idle_runs(lane);
+        if (lane) lane_review(lane);
         if (!lane || !lane_try_wake(lane)) continue;
         struct name name = name_of(act);
         if (!seek_onward(lane, &name) && is_time_to_seek(lane)) seek_anew(lane, &name);

@@ -109,6 +109,7 @@ struct foreactor_plugin {
     bool serve;
     bool has_side_effects;
     bool polls_to_write;
+    bool quiet_sockets;     // in what was padding, so it is false in plugins that were compiled without it
     unsigned ignored_kinds; // a bit for each foreactor_call_kind
     const struct foreactor_function *entry;
     const struct foreactor_site *sites;

@@ -69,7 +69,14 @@ static struct extent extent_to_split(int from, off_t *offset, int to, size_t siz
 static bool may_look(size_t size_bytes) {
     if (!settings.on || !settings.on_event[FOREACTOR_ON_READ] || self.functions) return false;
     if (size_bytes < LEAST_SPLIT_BYTES || size_bytes > SSIZE_MAX) return false;
-    return vain_looks < FREE_LOOKS || pace_is_slow(&self.pace);
+    return vain_looks < FREE_LOOKS || meter_is_slow(&self.meter);
+}
+
+// The kernel's own network clients let the call succeed only within a mount, and ask the server to make the copy.
+static bool is_copied_at_server(int from) {
+    const struct mount *mount =
+        self.usage.file && from == self.usage.fd ? mount_recall(self.usage.file->identity.device) : NULL;
+    return mount_is_remote(mount) && !mount->has_own_server;
 }
 
 typedef ssize_t copier(int, off_t *, int, off_t *, size_t, unsigned);
@@ -101,5 +108,6 @@ WRAPPER(ssize_t, copy_file_range, int from, off_t *offset, int to, off_t *to_off
     ssize_t result = NEXT(copy_file_range)(from, offset, to, to_offset, size, flags);
     observe_wait_end(start_ns, from);
     after_write(to);
+    if (result > 0 && is_copied_at_server(from)) usage_note_skip(&self.usage, from);
     return result;
 }

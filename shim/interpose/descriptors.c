@@ -3,6 +3,7 @@
 
 #include "graph/thread.h"
 #include "interpose/interpose.h"
+#include "window/entries.h"
 #include "window/mailbox.h"
 
 static void yield(long fd) { mailbox_yield((unsigned)fd, (unsigned)fd); }
@@ -29,18 +30,23 @@ static int close_stream(int (*plain)(void *), void *stream, int fd) {
 WRAPPER(int, fclose, void *stream) {
     return close_stream(NEXT(fclose), stream, stream ? ((FILE *)stream)->_fileno : -1);
 }
-WRAPPER(int, closedir, void *stream) { return close_stream(NEXT(closedir), stream, stream ? dirfd(stream) : -1); }
+
+WRAPPER(int, closedir, void *stream) {
+    struct entries *entries = entries_of(stream);
+    if (entries) entries_detach(entries);
+    return close_stream(NEXT(closedir), stream, stream ? dirfd(stream) : -1);
+}
 
 FORWARDER(dup, yield(a), mailbox_make_room((int)result))
 FORWARDER(dup2, (yield(a), before_replacing(b, b)), )
 FORWARDER(dup3, (yield(a), before_replacing(b, b)), )
 FORWARDER(close_range, before_replacing(a, b), )
 FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
-FORWARDER(freopen, note_descriptor_change(0, ~0U), )
-FORWARDER(freopen64, note_descriptor_change(0, ~0U), )
+FORWARDER(freopen, note_descriptor_change(0, ~0U), observe_name_change(AT_FDCWD, NULL))
+FORWARDER(freopen64, note_descriptor_change(0, ~0U), observe_name_change(AT_FDCWD, NULL))
 
 // Such a lock belongs to the open file. If that was served, a helper's copy would keep it past the program's close.
-void before_flock(void) { thread_release_files(false); }
+void before_flock(void) { thread_release_served_files(); }
 
 void before_fcntl(long fd, int command, long argument) {
     yield(fd);

@@ -1,8 +1,10 @@
-// Listing directories, and removing names from them.
+// Listing directories.
 #include <dirent.h>
 
 #include "graph/thread.h"
 #include "interpose/interpose.h"
+#include "storage/types.h"
+#include "window/entries.h"
 #include "window/mailbox.h"
 
 WRAPPER(DIR *, opendir, const char *path) {
@@ -18,57 +20,154 @@ WRAPPER(DIR *, opendir, const char *path) {
 
 static bool follows_listings(void) { return settings.on_event[FOREACTOR_ON_LIST]; }
 
-static struct dirent64 *read_entry(struct dirent64 *(*plain)(DIR *), DIR *stream) {
-    if (!follows_listings()) return plain(stream);
-    int64_t start_ns = observe_skips() ? 0 : observe_wait_begin();
-    struct dirent64 *entry = plain(stream);
-    if (start_ns) observe_wait_end(start_ns, -1);
-    if (entry) listed_add(entry->d_name);
+// ---- Streams ----
+
+// Only the first stream that is read after a directory's open gets the chance.
+static struct entries *served_entries(DIR *stream, bool may_attach) {
+    struct entries *entries = entries_of(stream);
+    if (entries || !self.next_directory || !may_attach || !thread_enter()) return entries;
+    entries = entries_attach(stream, self.next_directory);
+    if (entries) types_note_end(dirfd(stream));
+    release(self.next_directory);
+    self.next_directory = NULL;
+    thread_leave();
+    return entries;
+}
+
+static struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
+    if (types_any_marked()) entry ? types_restore(dirfd(stream), entry) : types_note_end(dirfd(stream));
     return entry;
 }
 
+static struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stream) {
+    int64_t start_ns = follows_listings() && !meter_skips(&self.meter) ? observe_wait_begin() : 0;
+    struct dirent64 *entry = plain(stream);
+    if (start_ns) observe_wait_end(start_ns, -1);
+    return note_entry(stream, entry);
+}
+
+static struct dirent64 *read_entry(struct dirent64 *(*plain)(DIR *), bool is_libc, DIR *stream) {
+    struct entries *entries = served_entries(stream, is_libc);
+    struct dirent64 *entry = entries ? entries_next(entries) : read_plainly(plain, stream);
+    if (entry && follows_listings()) listed_add(entry->d_name);
+    return entry;
+}
+
+typedef int reentrant_reader(DIR *, struct dirent64 *, struct dirent64 **);
+
+static int copy_entry(reentrant_reader *plain, DIR *stream, struct dirent64 *copy, struct dirent64 **result) {
+    struct entries *entries = entries_of(stream);
+    if (entries) {
+        int error = entries_copy_next(entries, copy);
+        *result = error ? NULL : copy;
+        return error == ENOENT ? 0 : error;
+    }
+    int error = plain(stream, copy, result);
+    if (!error) note_entry(stream, *result);
+    return error;
+}
+
 // On 64-bit systems the two kinds of entry are one.
-WRAPPER(struct dirent64 *, readdir, DIR *stream) { return read_entry(NEXT(readdir), stream); }
-WRAPPER(struct dirent64 *, readdir64, DIR *stream) { return read_entry(NEXT(readdir64), stream); }
+#define READDIR_WRAPPERS(name)                                                                                         \
+    WRAPPER(struct dirent64 *, name, DIR *stream) { return read_entry(NEXT(name), !IS_WRAPPED_AGAIN(name), stream); }  \
+    WRAPPER(int, name##_r, DIR *stream, struct dirent64 *copy, struct dirent64 **result) {                             \
+        return copy_entry(NEXT(name##_r), stream, copy, result);                                                       \
+    }
+
+READDIR_WRAPPERS(readdir)
+READDIR_WRAPPERS(readdir64)
+
+// A second pass may differ from a first: it has no types on sshfs, or no entries at all. So the first one is made up
+// for.
+static void stop_serving(DIR *stream) {
+    struct entries *entries = entries_of(stream);
+    if (!entries) return;
+    int saved_errno = errno;
+    sys(lseek, dirfd(stream), 0, SEEK_SET);
+    for (size_t left = entries_asked(entries); left && NEXT(readdir64)(stream); left--) continue;
+    entries_detach(entries);
+    errno = saved_errno;
+}
+
+WRAPPER(void, rewinddir, DIR *stream) {
+    stop_serving(stream);
+    NEXT(rewinddir)(stream);
+}
+
+WRAPPER(void, seekdir, DIR *stream, long position) {
+    struct entries *entries = entries_of(stream);
+    if (entries && entries_seek(entries, position)) return;
+    stop_serving(stream);
+    NEXT(seekdir)(stream, position);
+}
+
+WRAPPER(long, telldir, DIR *stream) {
+    const struct entries *entries = entries_of(stream);
+    return entries ? entries_tell(entries) : NEXT(telldir)(stream);
+}
+
+// ---- Records ----
+
+// They need not be aligned.
+void after_getdents(int fd, char *records, long size_bytes) {
+    if (!size_bytes) types_note_end(fd);
+    unsigned short record_bytes;
+    for (char *record = records; record < records + size_bytes; record += record_bytes) {
+        memcpy(&record_bytes, record + offsetof(struct dirent64, d_reclen), sizeof record_bytes);
+        const char *name = record + offsetof(struct dirent64, d_name);
+        if (follows_listings()) listed_add(name);
+        types_restore_at(fd, name, (unsigned char *)record + offsetof(struct dirent64, d_type));
+    }
+}
 
 WRAPPER(ssize_t, getdents64, int fd, char *records, size_t size) {
     int64_t start_ns = observe_wait_begin();
     ssize_t length = NEXT(getdents64)(fd, records, size);
     observe_wait_end(start_ns, -1);
-    for (ssize_t at = 0; at < length && follows_listings();) {
-        unsigned short record_bytes;
-        memcpy(&record_bytes, records + at + offsetof(struct dirent64, d_reclen), sizeof record_bytes);
-        listed_add(records + at + offsetof(struct dirent64, d_name));
-        at += record_bytes;
-    }
+    after_getdents(fd, records, length);
     return length;
 }
 
-// glibc reads these listings itself, unseen by the wrappers above.
-static void note_scanned(long count, long list_address) {
-    for (int i = 0; i < (int)count && follows_listings(); i++)
-        listed_add((*(struct dirent64 ***)list_address)[i]->d_name);
+// ---- Scans, for which glibc reads the listing itself ----
+
+typedef int filter(const struct dirent64 *);
+
+struct scan {
+    int fd;
+    filter *keeps;
+};
+
+static __thread struct scan scan __attribute__((tls_model("initial-exec")));
+
+// The filter sees each entry before it is copied to the list.
+static int restore_and_filter(const struct dirent64 *entry) {
+    types_restore(scan.fd, (struct dirent64 *)entry);
+    return !scan.keeps || scan.keeps(entry);
 }
 
-FORWARDER(scandir, , note_scanned(result, b))
-FORWARDER(scandir64, , note_scanned(result, b))
-
-// On a network file system, a file that is removed while open lingers under a hidden name, and its
-// directory cannot be removed.
-static void before_removal(void) { thread_release_files(true); }
-
-WRAPPER(int, unlink, const char *path) {
-    before_removal();
-    OBSERVED(unlink, (path), FOREACTOR_UNLINK, AT_FDCWD, path);
+// Returns the scan that this one is inside, since a filter may start another.
+static struct scan begin_scan(int directory, const char *path, long *keeps) {
+    struct scan outer = scan;
+    scan = (struct scan){types_any_marked() ? (int)sys(openat, directory, path, O_PATH | O_CLOEXEC) : -1,
+                         (filter *)*keeps};
+    if (scan.fd >= 0) *keeps = (long)restore_and_filter;
+    return outer;
 }
 
-WRAPPER(int, unlinkat, int fd, const char *path, int flags) {
-    before_removal();
-    if (flags) return NEXT(unlinkat)(fd, path, flags);
-    OBSERVED(unlinkat, (fd, path, flags), FOREACTOR_UNLINK, fd, path);
+static void end_scan(struct scan outer, int count, struct dirent64 ***list) {
+    if (scan.fd >= 0) {
+        types_note_end(scan.fd);
+        sys(close, scan.fd);
+    }
+    scan = outer;
+    for (int i = 0; i < count && follows_listings(); i++) listed_add((*list)[i]->d_name);
 }
 
-FORWARDER(remove, before_removal(), )
-FORWARDER(rename, before_removal(), )
-FORWARDER(renameat, before_removal(), )
-FORWARDER(renameat2, before_removal(), )
+#define SCANS(name, directory, path, list, keeps)                                                                      \
+    FORWARDER(name, struct scan outer = begin_scan((int)(directory), (char *)(path), &(keeps)),                        \
+              end_scan(outer, (int)result, (void *)(list)))
+
+SCANS(scandir, AT_FDCWD, a, b, c)
+SCANS(scandir64, AT_FDCWD, a, b, c)
+SCANS(scandirat, a, b, c, d)
+SCANS(scandirat64, a, b, c, d)

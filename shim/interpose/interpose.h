@@ -21,6 +21,9 @@ void find_next(struct next *, const char *name);
 void after_read(int64_t start_ns, int fd);
 void after_write(int fd);
 
+// From directory.c, for the wrapper of `syscall` too.
+void after_getdents(int fd, char *records, long size_bytes);
+
 // From descriptors.c, for the wrapper of `syscall` too.
 void before_replacing(unsigned first_fd, unsigned last_fd);
 void before_flock(void);

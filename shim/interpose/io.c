@@ -46,7 +46,7 @@ WRAPPER(int, fdatasync, int fd) { OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd)
 
 void after_read(int64_t start_ns, int fd) {
     observe_wait_end(start_ns, fd);
-    if (settings.on) note_input(fd);
+    if (settings.on) note_input(fd, !settings.quiet_sockets);
 }
 
 void after_write(int fd) {

@@ -14,8 +14,8 @@ static void doubt_if(long flags, long replacing_flag, long address, long size_by
 WITHDRAWS(munmap)
 WITHDRAWS(mprotect)
 WITHDRAWS(pkey_mprotect)
-FORWARDER(mmap, doubt_if(d, MAP_FIXED, a, b), )
-FORWARDER(mmap64, doubt_if(d, MAP_FIXED, a, b), )
+FORWARDER(mmap, doubt_if(d, MAP_FIXED, a, b), usage_note_mapping(&self.usage, (int)e))
+FORWARDER(mmap64, doubt_if(d, MAP_FIXED, a, b), usage_note_mapping(&self.usage, (int)e))
 FORWARDER(mremap, (host_doubt(a, b), doubt_if(d, MREMAP_FIXED, e, c)), )
 FORWARDER(shmat, doubt_if(c, SHM_REMAP, b, -1), )
 

@@ -7,18 +7,29 @@
 
 static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE; }
 
-static int opened(long fd, int flags) {
+static int opened(long fd, int directory, const char *path, int flags) {
     if (fd < 0) return -1;
     mailbox_make_room((int)fd);
     if (flags & O_TRUNC) note_output((int)fd);
+    if (flags & O_CREAT) observe_name_change(directory, path);
     return (int)fd;
 }
 
+// The table that is full may be a server's, which other programs share with our guesses.
+static bool frees_room_at_server(long result) {
+    if (result >= 0 || (errno != EMFILE && errno != ENFILE) || !server_files) return false;
+    thread_release_remote_files();
+    return true;
+}
+
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
-    if (observe_skips()) return opened(NEXT(name) arguments, flags);                                                   \
+    if (observe_skips()) return opened(NEXT(name) arguments, directory, path, flags);                                  \
     struct observation seen = {.act = {FOREACTOR_OPEN, directory, path, flags, mode}};                                 \
     seen.act.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                        \
-    return opened(observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(name) arguments), flags)
+    if (observe_begin(&seen)) return opened(observe_served(&seen), directory, path, flags);                            \
+    int saved_errno = errno, fd = NEXT(name) arguments;                                                                \
+    if (frees_room_at_server(fd)) errno = saved_errno, fd = NEXT(name) arguments;                                      \
+    return opened(observe_end(&seen, fd), directory, path, flags)
 
 #define READ_MODE                                                                                                      \
     va_list rest;                                                                                                      \
@@ -64,7 +75,7 @@ static FILE *open_stream(FILE *(*plain)(const char *, const char *), const char 
     seen.act.must_be_plain = true;
     observe_begin(&seen);
     FILE *stream = plain(path, mode);
-    opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), seen.act.flags);
+    opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.act.flags);
     return stream;
 }
 

@@ -52,9 +52,15 @@ READS_STREAM(__fgets_unlocked_chk, d)
 READS_STREAM(getline, c)
 READS_STREAM(getdelim, d)
 READS_STREAM(__getdelim, d)
-READS_STREAM(fseek, a) // fills the buffer at the new position
-READS_STREAM(fseeko, a)
-READS_STREAM(fseeko64, a)
+
+// A seek fills the buffer at the new position.
+#define SEEKS_STREAM(name)                                                                                             \
+    FORWARDER(name, int64_t start_ns = observe_wait_begin(),                                                           \
+              (after_stream_read(start_ns, (FILE *)a), usage_note_seek(&self.usage, ((FILE *)a)->_fileno, b, (int)c)))
+
+SEEKS_STREAM(fseek)
+SEEKS_STREAM(fseeko)
+SEEKS_STREAM(fseeko64)
 
 // ---- Characters ----
 

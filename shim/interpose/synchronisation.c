@@ -17,12 +17,14 @@ SYNCHRONISES(pclose)
 
 // The kernel has just written these arrays, so they can be read. A timeout is a sleep, and counts.
 static void after_poll(int ready, const struct pollfd *fds, nfds_t count) {
+    if (settings.quiet_sockets && ready > 0) return;
     bool only_room = settings.polls_to_write && ready > 0;
     for (nfds_t i = 0; only_room && i < count; i++) only_room = !(fds[i].revents & ~POLLOUT);
     if (!only_room) note_synchronisation();
 }
 
 static void after_select(int ready, int count, const fd_set *writable) {
+    if (settings.quiet_sockets && ready > 0) return;
     bool only_room = settings.polls_to_write && ready > 0 && writable && count <= FD_SETSIZE;
     for (int fd = 0; only_room && fd < count; fd++) ready -= FD_ISSET(fd, writable);
     if (!only_room || ready) note_synchronisation();

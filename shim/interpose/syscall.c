@@ -9,7 +9,7 @@
 #define SYS_landlock_restrict_self 446
 #endif
 
-static void before_syscall(long number, long a, long b, long c) {
+static void before_syscall(long number, long a, long b, long c, long d) {
     switch (number) {
     case SYS_seccomp:
         if ((unsigned)a <= SECCOMP_SET_MODE_FILTER) observe_sandbox();
@@ -27,6 +27,14 @@ static void before_syscall(long number, long a, long b, long c) {
     case SYS_close_range: return before_replacing(a, b);
     case SYS_flock: return before_flock();
     case SYS_fcntl: return before_fcntl(a, (int)b, c);
+
+#ifdef SYS_unlink
+    case SYS_unlink: return observe_removal(AT_FDCWD, (char *)a);
+    case SYS_rename: return observe_removal(AT_FDCWD, (char *)b);
+#endif
+    case SYS_unlinkat: return observe_removal((int)a, (char *)b);
+    case SYS_renameat:
+    case SYS_renameat2: return observe_removal((int)c, (char *)d);
 
     case SYS_mmap: return a ? host_doubt(a, b) : (void)0;
     case SYS_munmap:
@@ -63,6 +71,29 @@ static void after_syscall(long number, long a, long b, long c, long result) {
     case SYS_readv: return after_read(0, (int)a);
     case SYS_copy_file_range: return after_write((int)c);
     case SYS_fcntl: return after_fcntl((int)b, (int)result);
+    case SYS_getdents64: return after_getdents((int)a, (char *)b, result);
+
+#ifdef SYS_open
+    case SYS_open: return b & O_CREAT ? observe_name_change(AT_FDCWD, NULL) : (void)0;
+    case SYS_creat:
+    case SYS_mkdir:
+    case SYS_rmdir:
+    case SYS_mknod:
+    case SYS_link:
+    case SYS_symlink:
+    case SYS_unlink:
+    case SYS_rename:
+#endif
+    case SYS_openat2:
+    case SYS_mkdirat:
+    case SYS_mknodat:
+    case SYS_linkat:
+    case SYS_symlinkat:
+    case SYS_unlinkat:
+    case SYS_renameat:
+    case SYS_renameat2:
+    case SYS_bind: return observe_name_change(AT_FDCWD, NULL);
+    case SYS_openat: return c & O_CREAT ? observe_name_change(AT_FDCWD, NULL) : (void)0;
 
 #ifdef SYS_poll
     case SYS_poll:
@@ -83,7 +114,7 @@ static void after_syscall(long number, long a, long b, long c, long result) {
 }
 
 WRAPPER(long, syscall, long number, long a, long b, long c, long d, long e, long f) {
-    before_syscall(number, a, b, c);
+    before_syscall(number, a, b, c, d);
     int64_t start_ns = number == SYS_copy_file_range ? observe_wait_begin() : 0;
     long result = NEXT(syscall)(number, a, b, c, d, e, f);
     observe_wait_end(start_ns, -1);

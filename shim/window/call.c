@@ -3,8 +3,8 @@
 
 #include <stdio.h>
 
+#include "fetch/warm.h"
 #include "window/trace.h"
-#include "window/warm.h"
 
 enum { MOST_JOINED_BYTES = 128 << 10 };
 
@@ -206,6 +206,7 @@ void call_drop(struct call *call) {
     if (call->job.state != JOB_IDLE && !call_is_advice(call)) request_cancel(&call->job.request);
     if (call->kind == FOREACTOR_OPEN) {
         if (!file_is_idle(call->file)) request_cancel(&call->file->job.request);
+        call->file->errand.is_overdue = true;
         file_abandon(call->file);
     }
     if (call_poll(call)) return;

@@ -66,11 +66,20 @@ void crews_stop(int64_t timeout_ns, bool for_good) {
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     for (; started; started = started->next_started) {
         engine_stop(atomic_exchange(&started->engine, NULL), timeout_ns);
+        started->has_opened_remote_files = false;
         all_gone_by_ns = now_ns() + PATIENCE_NS;
     }
     pthread_setcancelstate(cancel_state, NULL);
     mailbox_close();
     brief_lock_drop(&lock);
+}
+
+bool crews_have_opened_remote_files(void) {
+    if (!brief_lock_take(&lock)) return false;
+    const struct crew *crew = started;
+    while (crew && !crew->has_opened_remote_files) crew = crew->next_started;
+    brief_lock_drop(&lock);
+    return crew;
 }
 
 // This unshare changes nothing, and fails for as long as there are other threads, which may be the program's own.
@@ -80,7 +89,11 @@ void crews_await_exit(void) {
 }
 
 void crews_forget(void) {
-    for (; started; started = started->next_started) started->engine = NULL;
+    for (; started; started = started->next_started) {
+        started->engine = NULL;
+        started->has_opened_remote_files = false;
+    }
+    server_files = 0;
     brief_lock_drop(&lock);
     mailbox_forget();
 }

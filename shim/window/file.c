@@ -3,9 +3,33 @@
 
 #include "window/trace.h"
 
+static void close_later(struct file *file, int *fd, bool is_real) {
+    bool is_at_server = is_real && file->server_files;
+    file->server_files -= is_at_server;
+    window_close_later(file->job.window, file->engine, *fd, is_at_server);
+    *fd = -1;
+}
+
+int64_t file_take_bytes(struct file *file) {
+    int64_t size_bytes = file_is_idle(file) ? file->errand.reserved_bytes : 0;
+    if (!size_bytes) return 0;
+    file->errand.reserved_bytes = 0;
+    file->job.window->bytes_ahead -= size_bytes;
+    return size_bytes;
+}
+
+static void close_all(struct file *file) {
+    if (file->errand.spare_fd >= 0) close_later(file, &file->errand.spare_fd, true);
+    if (file->is_open) close_later(file, &file->errand.fd, !file_is_directory(file));
+    file->is_open = false;
+    file->ticket = 0;
+}
+
 static void *finish_file(void *object) {
     struct file *file = object;
-    if (file->is_open) window_close_later(file->job.window, file->engine, file->errand.fd);
+    close_all(file);
+    int64_t unused_bytes = file_take_bytes(file);
+    if (unused_bytes) file->job.window->wasted_bytes += unused_bytes;
     release(file->errand.listing);
     release(file->errand.link);
     return file->parent;
@@ -16,10 +40,15 @@ const struct object_class file_class = {finish_file};
 static const char *name_of_plan(unsigned plan) {
     if (plan & STEP_LIST) return "list";
     if (plan & STEP_WARM) return "open and read";
-    return plan & STEP_OPEN ? "open" : plan & STEP_READLINK ? "readlink" : "stat";
+    return plan & (STEP_OPEN | STEP_SPARE) ? "open" : plan & STEP_READLINK ? "readlink" : "stat";
 }
 
 static bool borrows_parent(const struct file *file) { return file->parent && !file->errand.imports; }
+
+static void count_at_server(struct file *file, int count) {
+    server_files += count - file->server_files;
+    file->server_files = count;
+}
 
 static void errand_landed(struct job *job) {
     struct file *file = (struct file *)job;
@@ -31,6 +60,10 @@ static void errand_landed(struct job *job) {
         file->is_open = errand->fd >= 0;
         if (!file->is_open) job->window->open_files--;
     }
+    if (errand->plan & STEP_SPARE && errand->spare_fd < 0) job->window->open_files--;
+    count_at_server(file, mount_is_remote(errand->mount) && file_fd_to_serve(file) >= 0);
+    if (errand->mount) job->window->is_local = !mount_is_remote(errand->mount);
+    file->stalled_ns += job->stalls.total_ns;
     if (tracing() && job->start_ns)
         trace_add("early", job->start_ns, job->end_ns, name_of_plan(errand->plan), file->path);
 }
@@ -44,7 +77,7 @@ struct file *file_named(struct file *parent, const char *path, size_t length, bo
     file->path = memcpy(file->path_bytes, path, length);
     file->hash = hash_name(last_name(file->path));
     file->follows = follows;
-    file->program_fd = file->errand.fd = -1;
+    file->program_fd = file->errand.fd = file->errand.spare_fd = -1;
     return file;
 }
 
@@ -64,6 +97,7 @@ void file_import(struct file *file, int program_fd, bool whole, bool may_write) 
     file->tried = file->done = 0;
     file->keeping = KEEP_ALWAYS;
     errand->imports = true;
+    errand->imports_whole = whole;
     errand->program_fd = program_fd;
     errand->program_thread = (int)sys(gettid, 0);
 
@@ -81,15 +115,29 @@ void file_import(struct file *file, int program_fd, bool whole, bool may_write) 
 
 void file_abandon(struct file *file) { file->tried = ALL_STEPS; }
 
-bool file_rewind(struct file *file) {
-    if (!file->is_open || !file_is_idle(file) || file->borrowers || file->errand.imports) return false;
-    if (file->open_flags & O_ACCMODE || file->open_flags & O_CREAT) return false;
-    window_close_later(file->job.window, file->engine, file->errand.fd);
-    file->errand.fd = -1;
-    file->is_open = false;
+static void forget_steps(struct file *file, unsigned steps) {
+    file->tried &= ~steps;
+    file->done &= ~steps;
+}
+
+bool file_drop_spare(struct file *file) {
+    if (!file_is_idle(file) || file->errand.spare_fd < 0 || file->is_being_sent) return false;
+    close_later(file, &file->errand.spare_fd, true);
     file->ticket = 0;
-    file->tried &= ~(STEP_OPEN | STEP_WARM);
-    file->done &= ~(STEP_OPEN | STEP_WARM);
+    forget_steps(file, STEP_SPARE);
+    return true;
+}
+
+bool file_rewind(struct file *file) {
+    if (!file_is_idle(file) || !(file->is_open || file->errand.is_put_off)) return false;
+    if (file->borrowers || file->is_being_sent || file->errand.imports) return false;
+    if (file->open_flags & O_ACCMODE || file->open_flags & O_CREAT) return false;
+    close_all(file);
+    int64_t warm_bytes = file_take_bytes(file);
+    if (warm_bytes && file->errand.mount->keeps_cache != FACT_YES) file->job.window->wasted_bytes += warm_bytes;
+    file->errand.is_put_off = false;
+    file->stalled_ns = 0;
+    forget_steps(file, STEP_OPEN | STEP_WARM | STEP_SPARE);
     return true;
 }
 
@@ -97,8 +145,7 @@ void file_move_to_next_part(struct file *file) {
     file->errand.list_position = file->errand.listing->next_position;
     release(file->errand.listing);
     file->errand.listing = NULL;
-    file->tried &= ~STEP_LIST;
-    file->done &= ~STEP_LIST;
+    forget_steps(file, STEP_LIST);
 }
 
 // The outermost of the directories that must be opened before `file` can be reached, or else `file`.
@@ -122,18 +169,26 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
     errand->plan |= steps;
     // Somebody is parked on a listing, and calls in a function's file wait for it to be open.
     file->job.unblocks |= steps & STEP_LIST || (steps & STEP_OPEN && (file->keeping == KEEP_ALWAYS || file->done));
-    if (steps & (STEP_OPEN | STEP_READLINK)) {
+
+    // A stamp costs each of the program's reads a check, so only what may be served gets one.
+    bool may_be_served = file->keeping == KEEP_ALWAYS || (file->keeping == KEEP_IF_REMOTE && !window->is_local);
+    if (steps & (STEP_OPEN | STEP_READLINK | STEP_SPARE)) {
         errand->keeping = file->keeping;
-        // A stamp costs each of the program's reads a check, so only what may be served gets one.
-        if (file->keeping == KEEP_ALWAYS || (file->keeping == KEEP_IF_REMOTE && storage_any_remote()))
-            file->stamp = stamp_now();
-    }
-    if (steps & STEP_OPEN) {
         errand->flags = file->open_flags;
-        errand->mode = file->open_mode;
-        file->engine = window->engine;
-        window->open_files++;
+        file->stamp = may_be_served ? stamp_now() : (struct stamp){0};
     }
+    if (steps & STEP_LIST && may_be_served) file->listed = stamp_now();
+    if (steps & STEP_OPEN) {
+        errand->mode = file->open_mode;
+        errand->max_bytes_ahead = window->max_bytes_ahead;
+        errand->max_warm_bytes = window->max_warm_bytes;
+        errand->file_in_use = window->file_in_use;
+        errand->is_overdue = false;
+        file->engine = window->engine;
+    }
+    window->open_files += !!(steps & STEP_OPEN) + !!(steps & STEP_SPARE);
+    unsigned real_opens = steps & (STEP_LIST | STEP_SPARE | (file->open_flags & O_DIRECTORY ? 0 : STEP_OPEN));
+    if (!window->is_local) count_at_server(file, file->server_files + __builtin_popcount(real_opens));
 }
 
 static void launch(struct file *file, struct window *window, unsigned steps, int priority) {
@@ -165,10 +220,4 @@ bool file_request(struct file *file, struct window *window, unsigned steps, int 
     else
         plan(file, window, steps);
     return true;
-}
-
-void file_stat_again(struct file *file, struct window *window, int priority) {
-    if (file->errand.link) return; // the old attributes are what tells whether that target still holds
-    if (file->is_open || !(file->done & STEP_STAT) || (borrows_parent(file) && !file->parent->is_open)) return;
-    launch(file, window, STEP_STAT, priority);
 }

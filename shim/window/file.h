@@ -4,8 +4,9 @@
 // pages) is fetched by one job, the file's errand, which costs one wake-up of one helper.
 #pragma once
 
+#include "fetch/listing.h"
+#include "storage/mount.h"
 #include "window/freshness.h"
-#include "window/listing.h"
 #include "window/window.h"
 
 enum step {
@@ -14,7 +15,10 @@ enum step {
     STEP_OPEN = 1 << 2,
     STEP_WARM = 1 << 3,
     STEP_LIST = 1 << 4,
-    ALL_STEPS = (1 << 5) - 1,
+    // A directory is opened with O_PATH, which costs its server nothing. The program gets a spare, which nobody has
+    // read.
+    STEP_SPARE = 1 << 5,
+    ALL_STEPS = (1 << 6) - 1,
 };
 
 // When the helpers' descriptor outlasts the errand. A directory's always does.
@@ -24,21 +28,29 @@ enum keeping { KEEP_NEVER, KEEP_IF_REMOTE, KEEP_ALWAYS };
 struct errand {
     unsigned plan, achieved; // steps
     int phase;
-    int directory_fd, fd; // in the helpers' table
+    int directory_fd, fd, spare_fd; // in the helpers' table
     int flags;
     unsigned mode;
     enum keeping keeping;
-    enum storage storage;
+    struct mount *mount; // known before anything is opened
     bool without_noatime;
     bool was_read;        // so asking for the access time would cost a round trip: see status.h
     bool status_is_of_fd; // taken after the open, so it describes what was opened
     struct statx status;
+
+    // These three are the window's, as they were at the launch.
+    int64_t max_bytes_ahead, max_warm_bytes;
+    struct identity file_in_use;
+    int64_t reserved_bytes;
+    bool is_put_off;        // there was no room for its bytes, so it was not opened
+    atomic_bool is_overdue; // the program has come to it, or has passed it by
+
     int64_t list_position;
     struct listing *listing;
     struct block *link;
 
     // A file of the program's is opened anew through /proc, and must turn out to be the same one.
-    bool imports;
+    bool imports, imports_whole;
     int program_fd, program_thread;
 };
 
@@ -58,8 +70,12 @@ struct file {
     unsigned borrowers;   // jobs that are using it
     const struct engine *engine;
     struct identity identity;
-    struct stamp stamp;
-    uint32_t ticket; // its place in the mailbox, or 0
+    struct stamp stamp, listed; // of the open or the link, and of the listing
+    uint32_t ticket;            // its place in the mailbox, or 0
+    bool is_being_sent;
+    int server_files;   // that it counts for
+    int64_t stalled_ns; // that its jobs have waited, until the program uses it
+    struct job *typing; // one of the jobs that are looking up the types of its entries
 
     int open_flags;
     unsigned open_mode;
@@ -83,8 +99,10 @@ bool file_request(struct file *, struct window *, unsigned steps, int priority);
 // The job to wait for, until the file's steps can be launched or are done. NULL if there is none.
 struct job *file_obstacle(struct file *);
 
-// Renews the kernel's cached attributes of an idle file, unless it is open here.
-void file_stat_again(struct file *, struct window *, int priority);
+// Takes its bytes off those that are ahead, and returns them.
+int64_t file_take_bytes(struct file *);
+// Gives up a directory's spare. A later request opens another.
+bool file_drop_spare(struct file *);
 // Gives up the helpers' descriptor, if nothing uses it. A later request opens it again.
 bool file_rewind(struct file *);
 // Forgets the listing, which must not be a directory's last, so that a later request fetches the next part.
@@ -94,11 +112,20 @@ void file_abandon(struct file *);
 
 static inline bool file_is_idle(const struct file *file) { return file->job.state == JOB_IDLE; }
 static inline bool file_has_next_part(const struct file *file) {
-    return file_is_idle(file) && file->errand.listing && file->errand.listing->next_position;
+    return file_is_idle(file) && !file->typing && file->errand.listing && file->errand.listing->next_position;
 }
 static inline bool file_has_failed(const struct file *file, enum step step) {
     return file_is_idle(file) && file->tried & ~file->done & step;
 }
+
+static inline bool file_is_directory(const struct file *file) { return S_ISDIR(file->errand.status.stx_mode); }
+// What the program would be handed for an open of this idle file, or -1.
+static inline int file_fd_to_serve(const struct file *file) {
+    return file_is_directory(file) ? file->errand.spare_fd : file->errand.fd;
+}
+
+// From typing.c. Starts to look up the types that a listing lacks, unless that is done. Returns whether it is.
+bool file_complete_types(struct file *, struct window *);
 
 // From errand.c: the helpers' side.
 bool errand_begin(struct file *);

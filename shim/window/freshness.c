@@ -3,11 +3,9 @@
 static const int64_t MAX_AGE_NS = NS_PER_S;
 
 static atomic_uint epoch;
-static atomic_uint changes[CHANGE_COUNTERS];
 
 // Telling what a descriptor is costs a system call, which is spared until there is something to spoil.
 static _Atomic int64_t watching_input_until_ns;
-static atomic_bool watching_output;
 static atomic_int served_fd = -1;
 static __thread struct stamp served_stamp __attribute__((tls_model("initial-exec")));
 static atomic_uint descriptor_changes;
@@ -21,7 +19,7 @@ struct stamp stamp_now(void) {
     return (struct stamp){epoch, time_ns};
 }
 
-static bool is_watching_input(void) {
+bool may_hold_fresh_results(void) {
     int64_t until_ns = watching_input_until_ns;
     if (!until_ns) return false;
     return now_ns() <= until_ns || !atomic_compare_exchange_strong(&watching_input_until_ns, &until_ns, 0);
@@ -63,21 +61,9 @@ long flags_of_descriptor(int fd) {
 }
 
 // Files of the kernel's own making, such as an eventfd or an inotify queue, let lseek succeed and stay at 0.
-void note_input(int fd) {
-    if (fd == served_fd || !is_watching_input() || sys(lseek, fd, 0, SEEK_CUR) > 0) return;
+void note_input(int fd, bool sockets_count) {
+    if (fd == served_fd || !may_hold_fresh_results() || sys(lseek, fd, 0, SEEK_CUR) > 0) return;
     struct statx status = {0};
-    if (!peek_status(fd, "", &status) || !S_ISREG(status.stx_mode) || !status.stx_nlink) epoch++;
-}
-
-unsigned changes_to(struct identity file) {
-    if (!watching_output) watching_output = true;
-    return changes[change_counter_of(file)];
-}
-
-void note_change_to(struct identity file) { changes[change_counter_of(file)]++; }
-
-void note_output(int fd) {
-    if (!watching_output) return;
-    struct statx status = {0};
-    if (peek_status(fd, "", &status) && S_ISREG(status.stx_mode)) note_change_to(identity_of(&status));
+    peek_status(fd, "", &status);
+    if (S_ISSOCK(status.stx_mode) ? sockets_count : !S_ISREG(status.stx_mode) || !status.stx_nlink) epoch++;
 }

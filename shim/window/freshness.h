@@ -4,7 +4,7 @@
 // did must be seen. Writes by this process spoil only what was read from the same file.
 #pragma once
 
-#include "window/identity.h"
+#include "storage/changes.h"
 
 // Taken before the early call starts.
 struct stamp {
@@ -14,13 +14,15 @@ struct stamp {
 
 struct stamp stamp_now(void);
 bool stamp_is_fresh(struct stamp);
+// False once every stamp has expired, when there is nothing for a wrapper to spoil.
+bool may_hold_fresh_results(void);
 // It changes whenever the process may have heard from another.
 unsigned current_epoch(void);
 
 // After a wait, a sleep, a lock or a message, and after a change of directory or of rights.
 void note_synchronisation(void);
 // After a read from `fd`, which counts if that is a pipe, a socket or a terminal.
-void note_input(int fd);
+void note_input(int fd, bool sockets_count);
 // The descriptor that was served last is known to be none of those, until the program closes or replaces it.
 void note_served_file(int fd, struct stamp opened);
 bool is_fresh_served_file(int fd);
@@ -28,13 +30,3 @@ bool is_fresh_served_file(int fd);
 void note_descriptor_change(unsigned first_fd, unsigned last_fd);
 // F_GETFL, remembered until such a change, and for a millisecond at most. Only for use while a stamp is fresh.
 long flags_of_descriptor(int fd);
-
-// Files share these counters by hash, so a clash costs speed and nothing else.
-enum { CHANGE_COUNTERS = 61 };
-static inline unsigned change_counter_of(struct identity file) { return (file.inode ^ file.device) % CHANGE_COUNTERS; }
-
-// Changes are counted from the first time that this is called.
-unsigned changes_to(struct identity);
-void note_change_to(struct identity);
-// After a write to `fd`, or anything else that changes its contents.
-void note_output(int fd);

@@ -18,6 +18,7 @@ struct delivery {
     int socket;
     uint32_t first_ticket, count, sent;
     struct file *files[MAX_UNCLAIMED];
+    int fds[MAX_UNCLAIMED];
 };
 
 static atomic_int program_end = -1;
@@ -117,7 +118,7 @@ static int64_t run_delivery(struct request *request) {
         struct cmsghdr *rights = (struct cmsghdr *)message.control;
         *rights =
             (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
-        memcpy(CMSG_DATA(rights), &sending->files[sending->sent]->errand.fd, sizeof(int));
+        memcpy(CMSG_DATA(rights), &sending->fds[sending->sent], sizeof(int));
         long error = sys(sendmsg, sending->socket, &message.header, MSG_NOSIGNAL);
         if (error < 0) return error;
     }
@@ -131,7 +132,7 @@ static void delivery_landed(struct job *job) {
     last_received = MIN(last_received, last_sent);
     for (uint32_t i = 0; i < delivery->count; i++) {
         if (i >= delivery->sent) delivery->files[i]->ticket = 0;
-        delivery->files[i]->borrowers--;
+        delivery->files[i]->is_being_sent = false;
         release(delivery->files[i]);
     }
     release(delivery);
@@ -156,8 +157,9 @@ static bool add_to_delivery(struct window *window, struct file *file) {
     if (last_sent == UINT32_MAX) return false;
     if (delivery ? delivery->job.state != JOB_QUEUED || delivery->count == MAX_UNCLAIMED : !start_delivery(window))
         return false;
+    delivery->fds[delivery->count] = file_fd_to_serve(file);
     delivery->files[delivery->count++] = retain(file);
-    file->borrowers++;
+    file->is_being_sent = true;
     file->ticket = ++last_sent;
     return true;
 }
@@ -178,9 +180,9 @@ static bool await_delivery(struct window *window) {
 
 // With no room for its descriptor, a message's file is dropped without ever entering the program's
 // table. That matters: closing it there would release the program's locks on it.
-static int receive_up_to(int socket, uint32_t ticket, bool close_on_exec) {
+static int receive_up_to(int socket, uint32_t last_ticket, uint32_t ticket, bool close_on_exec) {
     struct message message;
-    while (last_received < ticket) {
+    while (last_received < last_ticket) {
         message_init(&message, last_received + 1 == ticket);
         if (sys(recvmsg, socket, &message.header, close_on_exec ? MSG_CMSG_CLOEXEC : 0) <= 0) return -1;
         last_received = message.ticket;
@@ -193,16 +195,24 @@ static int receive_up_to(int socket, uint32_t ticket, bool close_on_exec) {
     return -1;
 }
 
-int mailbox_receive(struct window *window, struct file *file, bool close_on_exec) {
-    if (file->ticket <= last_received && !(await_delivery(window) && add_to_delivery(window, file))) return -1;
-    if (delivery && file->ticket >= delivery->first_ticket && !await_delivery(window)) return -1;
-
+static int receive(uint32_t last_ticket, uint32_t wanted_ticket, bool close_on_exec) {
     if (!brief_lock_take(&program_end_lock)) return -1;
     int socket = program_end, fd = -1;
     if (is_still_ours(socket))
-        fd = receive_up_to(socket, file->ticket, close_on_exec);
+        fd = receive_up_to(socket, last_ticket, wanted_ticket, close_on_exec);
     else
         program_end = -1;
     brief_lock_drop(&program_end_lock);
     return fd;
+}
+
+int mailbox_receive(struct window *window, struct file *file, bool close_on_exec) {
+    if (file->ticket <= last_received && !(await_delivery(window) && add_to_delivery(window, file))) return -1;
+    if (delivery && file->ticket >= delivery->first_ticket && !await_delivery(window)) return -1;
+    return receive(file->ticket, file->ticket, close_on_exec);
+}
+
+void mailbox_empty(struct window *window) {
+    if (mailbox_belongs_to(window) && last_received != last_sent && await_delivery(window))
+        receive(last_sent, 0, false);
 }

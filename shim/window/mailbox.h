@@ -23,3 +23,5 @@ bool mailbox_belongs_to(const struct window *);
 bool mailbox_send(struct window *, struct file *);
 // Returns the program's new descriptor, or -1. Files that were sent before this one are thrown away.
 int mailbox_receive(struct window *, struct file *, bool close_on_exec);
+// Throws away all that has been sent.
+void mailbox_empty(struct window *);

@@ -1,8 +1,8 @@
 // Handing an early result to the program. Each kind is first checked against what the program's own
 // arguments name right now, so a wrong match by the graph can cost time but never change a result.
 //
-// Attributes and listings are never served from our own memory: the early call has left them in the kernel's caches,
-// which the kernel keeps right.
+// Attributes are never served from our own memory: the early call has left them in the kernel's caches, which the
+// kernel keeps right. Listings are served in entries.c.
 #include "base/host.h"
 #include "window/call.h"
 #include "window/mailbox.h"
@@ -29,7 +29,9 @@ bool call_is_servable_open(const struct call *call) {
     if (call->kind != FOREACTOR_OPEN || opens_for_writing(call->flags) || !file_is_idle(file) || !file->is_open)
         return false;
     const struct errand *errand = &file->errand;
-    return !errand->imports && errand->status_is_of_fd;
+    // A read that failed may have left its mark on the open file.
+    if (errand->reserved_bytes && !(file->done & STEP_WARM)) return false;
+    return !errand->imports && errand->status_is_of_fd && file_fd_to_serve(file) >= 0;
 }
 
 static bool serve_open(struct call *call, struct window *window, struct act *act) {

@@ -10,6 +10,8 @@ enum {
     MAX_OPEN_FILES = 900, // the engine sizes the helpers' table for 1,024
 };
 
+atomic_int server_files;
+
 // ---- On helpers ----
 
 static struct job *job_of(const struct request *request) { return CONTAINER_OF(request, struct job, request); }
@@ -26,7 +28,7 @@ static void stop_clock(struct job *job) {
     job->end_ns = now_ns();
     int64_t taken_ns = job->operation_start_ns ? job->end_ns - job->operation_start_ns : 0;
     job->operation_start_ns = 0;
-    if (taken_ns > SLOW_NS) tally_add(&job->tally, (struct tally){.stalls = 1, .stalled_ns = taken_ns});
+    if (taken_ns > SLOW_NS) stalls_add(&job->stalls, (struct stalls){1, taken_ns});
 }
 
 static int64_t run_timed(struct request *request) { return start_clock(request)->run(request); }
@@ -81,7 +83,7 @@ void job_launch(struct job *job, struct window *window, int priority) {
     job->window = window;
     job->state = JOB_QUEUED;
     job->start_ns = 0;
-    job->tally = (struct tally){.jobs = 1};
+    job->stalls = (struct stalls){0};
     job->request.priority = priority;
     job->request.cancelled = false;
     job->request.done = after_operation;
@@ -106,7 +108,7 @@ void window_collect(struct window *window) {
         window->overdue_jobs -= job->overdue;
         job->overdue = false;
         window->unblocked |= job->unblocks;
-        if (job->start_ns && !job->class->is_housekeeping) tally_add(&window->landed, job->tally);
+        if (job->start_ns && !job->class->is_housekeeping) stalls_add(&window->landed, job->stalls);
         if (job->class->landed) job->class->landed(job);
         release(job);
     }
@@ -151,36 +153,49 @@ void window_drain(struct window *window, int64_t timeout_ns) {
 
 struct closing {
     struct job job;
+    bool is_at_server;
     unsigned count;
     int fds[CLOSES_PER_JOB];
 };
 
 static bool close_next(struct job *job) {
     struct closing *closing = (struct closing *)job;
-    if (!closing->count) return false;
+    if (!closing->count) {
+        server_files -= closing->is_at_server;
+        return false;
+    }
     job_step(job, &op_close)->fd = closing->fds[--closing->count];
     return true;
 }
 
-static void queue_closes(struct window *window) {
+static void launch_closing(struct window *window, struct closing *closing) {
     static const struct job_class class = {.advance = close_next, .is_housekeeping = true};
-    struct closing *closing = window->closing;
-    window->closing = NULL;
     closing->job.class = &class;
     close_next(&closing->job);
     job_launch(&closing->job, window, PRIORITY_HIGHEST - 1);
     release(closing);
 }
 
-// A descriptor that cannot be closed, for want of memory, stays open until the helpers end.
-void window_close_later(struct window *window, const struct engine *engine, int fd) {
+static void queue_closes(struct window *window) {
+    launch_closing(window, window->closing);
+    window->closing = NULL;
+}
+
+// A last close may be a round trip, so one at a server gets a job to itself. A descriptor that cannot be closed, for
+// want of memory, stays open until the helpers end.
+void window_close_later(struct window *window, const struct engine *engine, int fd, bool is_at_server) {
     static const struct object_class class = {0};
     window->open_files--;
-    if (engine != window->engine) return;
-    if (!window->closing) window->closing = object_new(&class, sizeof *window->closing);
-    if (!window->closing) return;
-    window->closing->fds[window->closing->count++] = fd;
-    if (window->closing->count == CLOSES_PER_JOB) queue_closes(window);
+    struct closing *closing = is_at_server ? NULL : window->closing;
+    if (engine != window->engine || !(closing || (closing = object_new(&class, sizeof *closing)))) {
+        server_files -= is_at_server;
+        return;
+    }
+    closing->fds[closing->count++] = fd;
+    closing->is_at_server = is_at_server;
+    if (is_at_server) return launch_closing(window, closing);
+    window->closing = closing;
+    if (closing->count == CLOSES_PER_JOB) queue_closes(window);
 }
 
 void window_flush_closes(struct window *window) {

@@ -5,7 +5,9 @@
 #pragma once
 
 #include "base/object.h"
+#include "control/controller.h"
 #include "engine/queue.h"
+#include "storage/identity.h"
 #include "window/crew.h"
 
 struct job;
@@ -17,16 +19,6 @@ struct job_class {
     void (*landed)(struct job *);
     bool is_housekeeping; // says nothing of the storage's speed
 };
-
-// How jobs have fared. A stall is an operation that had to wait for the storage.
-struct tally {
-    unsigned jobs, stalls;
-    int64_t stalled_ns;
-};
-
-static inline void tally_add(struct tally *sum, struct tally more) {
-    *sum = (struct tally){sum->jobs + more.jobs, sum->stalls + more.stalls, sum->stalled_ns + more.stalled_ns};
-}
 
 enum job_state { JOB_IDLE, JOB_QUEUED, JOB_FLYING };
 
@@ -40,7 +32,7 @@ struct job {
     struct request request;
     const struct operation *operation;
     int64_t start_ns, end_ns, operation_start_ns;
-    struct tally tally;
+    struct stalls stalls;
     struct job *next_landed;
 };
 
@@ -53,23 +45,24 @@ struct window {
     unsigned overdue_jobs; // while one hangs, helpers may all be stuck, and nothing is waited for
     unsigned open_files;   // in the helpers' table, or about to be
     unsigned max_open_files;
+    bool is_local;  // the last file that was opened is, so the next is taken to be
     bool unblocked; // a job that `unblocks` has landed; its reader clears this
 
-    int64_t stall_ns;    // how long the program waited for each request before it connected, if that is known
-    struct tally landed; // depth control reads and clears this
+    // Warming a file reserves its bytes, on a helper, since only that knows the size in time.
+    _Atomic int64_t bytes_ahead;
+    int64_t max_bytes_ahead, max_warm_bytes; // for all files, and for each
+    int64_t wasted_bytes;                    // the allowance reads and clears this
+    struct identity file_in_use;             // by the program. Another open may empty its cache.
+
+    int64_t stall_ns;     // how long the program waited for each request before it connected, if that is known
+    struct stalls landed; // the controller reads and clears this
 
     struct job *_Atomic inbox;
     struct job *_Atomic awaited;
     atomic_int asleep;
 };
 
-// No guess is worth a longer wait. The program then makes its own call.
-#define PATIENCE_NS (250 * NS_PER_MS)
 #define NEVER INT64_MAX // as a deadline or a timeout
-// Anything faster came from a cache.
-#define SLOW_NS (50 * NS_PER_US)
-// What predicting, issuing and matching one call costs the program's thread.
-#define JOB_COST_NS (3 * NS_PER_US)
 
 bool window_connect(struct window *);
 static inline bool window_is_connected(const struct window *window) {
@@ -92,6 +85,9 @@ bool window_await(struct window *, struct job *, int64_t timeout_ns);
 // Waits until nothing is in flight, and every descriptor that was given up is closed.
 void window_drain(struct window *, int64_t timeout_ns);
 
+// Descriptors that all windows hold at servers, or are about to, or have yet to close.
+extern atomic_int server_files;
+
 // Gives up a descriptor in the table of `engine`. Closes are gathered, and go with a later flush.
-void window_close_later(struct window *, const struct engine *, int fd);
+void window_close_later(struct window *, const struct engine *, int fd, bool is_at_server);
 void window_flush_closes(struct window *);

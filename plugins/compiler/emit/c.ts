@@ -34,6 +34,7 @@ function cPlugin({ definition, graph }: Compilation): string {
     .trigger = FOREACTOR_ON_${definition.trigger.toUpperCase()},
     .serve = ${definition.serve},
     .polls_to_write = ${definition.pollsToWrite},
+    .quiet_sockets = ${definition.quietSockets},
     .has_side_effects = ${hasSideEffects},
     .ignored_kinds = ${ignored.join(' | ') || 0},
     .entry = &function_0,

@@ -22,6 +22,7 @@ export interface Definition extends Omit<Manifest, 'wraps' | 'idPlace'> {
   readonly binary: Named | undefined;
   readonly returnsObject: boolean;
   readonly pollsToWrite: boolean;
+  readonly quietSockets: boolean;
   readonly ignores: readonly string[];
   readonly pausedIn: readonly Named[];
   readonly headers: readonly Named[];
@@ -137,6 +138,7 @@ export function readDefinition(source: Source): { definition: Definition; entry:
     binary: fields.text('binary'),
     returnsObject: fields.flag('returnsObject'),
     pollsToWrite: fields.flag('pollsToWrite'),
+    quietSockets: fields.flag('quietSockets'),
     ignores: fields.texts('ignores').map(({ name }) => name),
     pausedIn: fields.texts('pausedIn'),
     headers: fields.texts('headers'),

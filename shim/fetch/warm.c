@@ -1,4 +1,4 @@
-#include "window/warm.h"
+#include "fetch/warm.h"
 
 #include <fcntl.h>
 #include <sys/auxv.h>
@@ -17,6 +17,21 @@ static int64_t warm_range(struct request *r) {
     return sys(pread64, r->fd, &last, 1, end - 1);
 }
 
+static int64_t warm_in_order(struct request *r) {
+    const atomic_bool *must_stop = r->buffer;
+    int64_t end = (int64_t)r->size_bytes, asked = 0;
+    for (int64_t landed = 0; landed < end;) {
+        for (; asked < MIN(end, landed + 2 * ADVICE_BYTES); asked = MIN(asked + ADVICE_BYTES, end))
+            sys(fadvise64, r->fd, asked, MIN(end - asked, (int64_t)ADVICE_BYTES), POSIX_FADV_WILLNEED);
+        landed = MIN(landed + ADVICE_BYTES, end);
+        char last;
+        long result = sys(pread64, r->fd, &last, 1, landed - 1);
+        if (result < 0) return result;
+        if (!result || *must_stop) end = asked;
+    }
+    return asked;
+}
+
 static int64_t warm_mapping(struct request *r) {
     uintptr_t start = (uintptr_t)r->buffer & -getauxval(AT_PAGESZ), end = (uintptr_t)r->buffer + r->size_bytes;
     long error = 0;
@@ -26,4 +41,5 @@ static int64_t warm_mapping(struct request *r) {
 }
 
 const struct operation op_warm_range = {warm_range, NULL};
+const struct operation op_warm_in_order = {warm_in_order, NULL};
 const struct operation op_warm_mapping = {warm_mapping, NULL};

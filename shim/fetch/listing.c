@@ -1,8 +1,11 @@
-#include "window/listing.h"
+#include "fetch/listing.h"
 
 #include <fcntl.h>
 
 #include "base/heap.h"
+#include "storage/changes.h"
+#include "storage/mount.h"
+#include "storage/types.h"
 
 enum {
     // gnulib's fts takes this many at a time too, and sorts each batch on its own.
@@ -11,7 +14,11 @@ enum {
     READ_BYTES = 32 << 10,
 };
 
-static void *finish_listing(void *object) { return ((struct listing *)object)->records; }
+static void *finish_listing(void *object) {
+    struct listing *listing = object;
+    release(listing->as_given);
+    return listing->records;
+}
 
 const struct object_class listing_class = {finish_listing};
 
@@ -27,7 +34,7 @@ static struct listing *listing_new(struct block *records, uint32_t count) {
     return listing;
 }
 
-static const struct dirent64 *record_at(const char *bytes, size_t offset) { return (const void *)(bytes + offset); }
+static struct dirent64 *record_at(const char *bytes, size_t offset) { return (void *)(bytes + offset); }
 
 static bool is_dot_or_dot_dot(const char *name) { return !strcmp(name, ".") || !strcmp(name, ".."); }
 
@@ -42,11 +49,10 @@ struct part {
 static bool add_records(struct part *part, const char *bytes, size_t size_bytes) {
     for (size_t at = 0; at < size_bytes; at += record_at(bytes, at)->d_reclen) {
         const struct dirent64 *record = record_at(bytes, at);
-        if (is_dot_or_dot_dot(record->d_name)) continue;
         if (part->count == MAX_PART_ENTRIES || part->records->size_bytes + record->d_reclen > MAX_PART_BYTES)
             return false;
         if (!block_append(part->records, record, record->d_reclen)) return false;
-        part->count++;
+        part->count += !is_dot_or_dot_dot(record->d_name);
         part->end_position = record->d_off;
     }
     return true;
@@ -64,24 +70,67 @@ static long read_part(int fd, struct part *part) {
     return size_bytes;
 }
 
-struct listing *listing_read(int directory, int64_t position) {
-    long fd = sys(openat, directory, ".", O_DIRECTORY | O_CLOEXEC | O_NOATIME);
-    if (fd == -EPERM) fd = sys(openat, directory, ".", O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0) return NULL;
+static struct listing *listing_of_part(struct part part) {
+    struct listing *listing = listing_new(part.records, part.count);
+    for (uint32_t i = 0, at = 0; listing && i < part.count; at += record_at(part.records->bytes, at)->d_reclen) {
+        const struct dirent64 *record = record_at(part.records->bytes, at);
+        if (is_dot_or_dot_dot(record->d_name)) continue;
+        listing->untyped_count += record->d_type == DT_UNKNOWN;
+        listing->offsets[i++] = at;
+    }
+    return listing;
+}
+
+// The graph's records are about to get the types that they lack, and the program's must not.
+static struct block *records_as_given(const struct listing *listing) {
+    if (!listing->untyped_count) return retain(listing->records);
+    struct block *copy = block_new(listing->records->size_bytes);
+    if (copy) memcpy(copy->bytes, listing->records->bytes, copy->size_bytes);
+    return copy;
+}
+
+static struct listing *read_from(int fd, int64_t position) {
     struct part part = {.records = block_new(0)};
     bool is_ready = part.records && (!position || sys(lseek, fd, position, SEEK_SET) >= 0);
-    long left_over = is_ready ? read_part((int)fd, &part) : -EIO;
-    sys(close, fd);
+    long left_over = is_ready ? read_part(fd, &part) : -EIO;
     if (left_over < 0) {
         release(part.records);
         return NULL;
     }
-    struct listing *listing = listing_new(part.records, part.count);
-    if (!listing) return NULL;
-    listing->next_position = left_over ? part.end_position : 0;
-    for (uint32_t i = 0, at = 0; i < part.count; i++, at += record_at(part.records->bytes, at)->d_reclen)
-        listing->offsets[i] = at;
+    struct listing *listing = listing_of_part(part);
+    if (listing && left_over) listing->next_position = part.end_position;
+    if (listing && !left_over && !position) listing->as_given = records_as_given(listing);
     return listing;
+}
+
+struct listing *listing_read(int directory, const char *path, int flags, int64_t position, bool spares_types) {
+    flags |= O_DIRECTORY | O_CLOEXEC;
+    long fd = sys(openat, directory, path, flags | O_NOATIME);
+    if (fd == -EPERM) fd = sys(openat, directory, path, flags);
+    if (fd < 0) return NULL;
+    struct statx status = {0};
+    peek_status((int)fd, "", &status);
+    struct identity identity = identity_of(&status);
+    unsigned name_changes = name_changes_in(identity);
+
+    bool marks = spares_types && mount_is_remote(mount_learn(identity.device, (int)fd)) && types_mark(identity);
+    struct listing *listing = read_from((int)fd, position);
+    sys(close, fd);
+    if (!listing) return NULL;
+    if (marks && listing->count && listing->untyped_count == listing->count) types_unmark(identity);
+    listing->status = status;
+    listing->name_changes = name_changes;
+    return listing;
+}
+
+bool listing_type_next(struct listing *listing, int directory) {
+    for (uint32_t i; (i = listing->next_to_type++) < listing->count;) {
+        struct dirent64 *entry = record_at(listing->records->bytes, listing->offsets[i]);
+        if (entry->d_type != DT_UNKNOWN) continue;
+        entry->d_type = type_of_entry(directory, entry->d_name);
+        return true;
+    }
+    return false;
 }
 
 struct listing *listing_of_strings(char *const *strings) {

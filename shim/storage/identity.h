@@ -1,4 +1,4 @@
-// Which file something is, and what kind of storage it is on.
+// Which file something is, and whether it has changed.
 #pragma once
 
 #include <fcntl.h>
@@ -20,22 +20,23 @@ static inline bool same_identity(struct identity a, struct identity b) {
     return a.device == b.device && a.inode == b.inode;
 }
 
+static inline uint64_t hash_identity(struct identity file) {
+    uint64_t hash = (file.inode + (file.device << 20)) * UINT64_C(0x9e3779b97f4a7c15);
+    return hash ^ hash >> 32;
+}
+
 // The attributes that the kernel has at hand, with no round trip. An empty path means `fd` itself.
 static inline bool peek_status(int fd, const char *path, struct statx *status) {
     return sys(statx, fd, path, AT_EMPTY_PATH | AT_STATX_DONT_SYNC | AT_NO_AUTOMOUNT, STATX_BASIC_STATS, status) == 0;
 }
 
+static inline struct identity identity_at(int fd, const char *path) {
+    struct statx status = {0};
+    return peek_status(fd, path, &status) ? identity_of(&status) : (struct identity){0};
+}
+
+// Of the directory that holds the last name of `path`.
+struct identity identity_of_parent(int fd, const char *path);
+
 // The same file, with no sign of a change to its contents or to who may open it.
 bool is_unchanged(const struct statx *before, const struct statx *now);
-
-enum storage {
-    STORAGE_UNKNOWN,
-    STORAGE_LOCAL,
-    STORAGE_REMOTE, // every open is a round trip
-    STORAGE_PSEUDO, // opening or reading may do anything
-};
-
-enum storage storage_recall(uint64_t device);
-// Asks the file system of `fd`, which may block, and remembers the answer.
-enum storage storage_learn(uint64_t device, int fd);
-bool storage_any_remote(void);

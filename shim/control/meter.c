@@ -1,0 +1,74 @@
+#include "control/meter.h"
+
+#include <sys/resource.h>
+
+enum {
+    // Two readings of the clock are a twentieth of a cached stat, so while calls follow each other
+    // quickly only one in so many is timed. A stall in between still shows, as a gap.
+    ALWAYS_TIMED_CALLS = 64,
+    SKIPPED_CALLS = 22,
+    GAP_NS = 250 * NS_PER_US,
+
+    // A stall is remembered for as many calls as running ahead could have made in its time.
+    LEAST_MEMORY_CALLS = 40,
+    MOST_MEMORY_CALLS = 400,
+    STALLS_PER_MARK = 64,
+};
+
+int64_t meter_arrive(struct meter *meter) {
+    int64_t time_ns = now_ns(), gap_ns = time_ns - meter->last_ns;
+    meter->idle_ns += MAX(gap_ns - LONGEST_GAP_NS, 0);
+    meter->quick_calls = gap_ns > GAP_NS ? 0 : MIN(meter->quick_calls + 1, (unsigned)ALWAYS_TIMED_CALLS);
+    return meter->last_ns = time_ns;
+}
+
+int64_t meter_begin(struct meter *meter, bool may_skip) {
+    if (meter_skips(meter)) return 0;
+    int64_t time_ns = meter_arrive(meter);
+    if (may_skip && meter->quick_calls == ALWAYS_TIMED_CALLS && !meter->calls_left)
+        meter->calls_to_skip = SKIPPED_CALLS;
+    return time_ns;
+}
+
+// A call also takes long when it copies much, or loses the processor. Only a wait gives that up of its own accord.
+static bool has_blocked(struct meter *meter) {
+    struct rusage usage = {0};
+    sys(getrusage, RUSAGE_THREAD, &usage);
+    bool blocked = usage.ru_nvcsw != meter->blocked_count;
+    meter->blocked_count = usage.ru_nvcsw;
+    return blocked;
+}
+
+static void note_stall(struct meter *meter, int64_t taken_ns) {
+    struct progress start = meter_now(meter);
+    start.time_ns -= (double)taken_ns;
+    if (!meter->calls_left) {
+        meter->stalls = 0;
+        meter->stalled_ns = meter->stalled_ns2 = 0;
+        meter->mark[1] = start;
+    }
+    if (meter->stalls++ % STALLS_PER_MARK == 0) {
+        meter->mark[0] = meter->mark[1];
+        meter->mark[1] = start;
+        meter->stalled_ns /= 2;
+        meter->stalled_ns2 /= 2;
+    }
+    meter->stalled_ns += (double)taken_ns;
+    meter->stalled_ns2 += (double)taken_ns * (double)taken_ns;
+    int memory_calls = (int)MIN(MAX(taken_ns / JOB_COST_NS, LEAST_MEMORY_CALLS), MOST_MEMORY_CALLS);
+    meter->calls_left = MAX(meter->calls_left, memory_calls);
+    meter->calls_to_skip = 0;
+    meter->quick_calls = 0;
+}
+
+void meter_end(struct meter *meter, int64_t start_ns, int fd) {
+    if (!start_ns) return;
+    int64_t taken_ns = meter_depart(meter) - start_ns;
+    bool is_long = taken_ns > SLOW_NS, is_fair = is_long && fd >= 0 && taken_ns <= meter->fair_wait_ns;
+    if (is_fair) meter->fair_wait_ns -= taken_ns;
+    if (is_long && !is_fair && has_blocked(meter)) {
+        if (fd < 0 || sys(lseek, fd, 0, SEEK_CUR) >= 0) return note_stall(meter, taken_ns);
+        meter->idle_ns += MAX(taken_ns - LONGEST_GAP_NS, 0);
+    }
+    meter->calls_left -= meter->calls_left > 0;
+}

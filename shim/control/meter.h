@@ -1,0 +1,62 @@
+// How one thread of the program is getting on: how many calls it has made, and whether they wait for storage.
+//
+// It takes no lock and allocates nothing, so wrappers may use it anywhere.
+#pragma once
+
+#include "control/tuning.h"
+
+// A point in the thread's progress, or the stretch between two.
+struct progress {
+    double calls, time_ns;
+};
+
+struct meter {
+    uint64_t calls;
+    int64_t last_ns, idle_ns;
+
+    unsigned quick_calls;
+    int calls_to_skip;
+
+    // A stall is a call that waited for storage. Those that follow each other closely make a spell.
+    int calls_left;          // quick ones, until the spell is over
+    unsigned stalls;         // in this spell
+    double stalled_ns;       // a decaying sum of their lengths
+    double stalled_ns2;      // and of their squares
+    struct progress mark[2]; // an earlier and a later point in this spell
+    int64_t fair_wait_ns;    // earned by the bytes that were read
+    long blocked_count;
+};
+
+// Whether this call is to go untimed.
+static inline bool meter_skips(struct meter *meter) { return meter->calls_to_skip > 0 && meter->calls_to_skip--; }
+// Returns the time, or 0 if the call is skipped. Only with `may_skip` are later ones.
+int64_t meter_begin(struct meter *, bool may_skip);
+// `fd` is what was read from, or -1. Waiting for a pipe or a terminal does not count.
+void meter_end(struct meter *, int64_t start_ns, int fd);
+
+static inline void meter_note_bytes(struct meter *meter, int64_t size_bytes) {
+    meter->fair_wait_ns = MIN(meter->fair_wait_ns + size_bytes * FAIR_WAIT_NS_PER_BYTE, LONGEST_GAP_NS);
+}
+
+// Around time that the thread spends in the library, which is no pause however long it is. Both return the time.
+int64_t meter_arrive(struct meter *);
+static inline int64_t meter_depart(struct meter *meter) { return meter->last_ns = now_ns(); }
+
+static inline bool meter_is_slow(const struct meter *meter) {
+    return meter->calls_left && meter->stalls >= STALLS_TO_WAKE;
+}
+
+// The length of the stalls that most of the waiting is in. A FUSE mount mixes round trips with far shorter waits.
+static inline int64_t meter_stall_ns(const struct meter *meter) {
+    return meter->stalled_ns ? (int64_t)(meter->stalled_ns2 / meter->stalled_ns) : 0;
+}
+
+// As of the last call that was timed.
+static inline struct progress meter_now(const struct meter *meter) {
+    return (struct progress){(double)meter->calls, (double)(meter->last_ns - meter->idle_ns)};
+}
+
+static inline struct progress progress_since(struct progress start, const struct meter *meter) {
+    struct progress now = meter_now(meter);
+    return (struct progress){now.calls - start.calls, now.time_ns - start.time_ns};
+}

@@ -1,0 +1,37 @@
+// A directory's entries, or the program's arguments, as a list that a graph can go through.
+#pragma once
+
+#include <dirent.h>
+
+#include "base/object.h"
+#include "storage/identity.h"
+
+struct listing {
+    struct foreactor_object object;
+    struct block *records; // `struct dirent64`s, or plain strings
+    int64_t next_position; // where the directory's next part starts, or 0 if this is its last
+
+    // Of a whole directory: its records as the kernel gave them, and what it was like just before.
+    struct block *as_given;
+    struct statx status;
+    unsigned name_changes;
+
+    uint32_t untyped_count;        // entries that came as DT_UNKNOWN
+    _Atomic uint32_t next_to_type; // shared by the helpers that look them up
+    uint32_t count;
+    uint32_t offsets[]; // into the records, without `.` and `..`
+};
+
+extern const struct object_class listing_class;
+
+enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE };
+
+// Reads as much of a directory as one listing holds, from 0 or from a `next_position`. It blocks, and gives NULL after
+// an error. It reads through a descriptor of its own, since a seek does not make one new again. `spares_types` says
+// that the program has yet to list it: see storage/types.h.
+struct listing *listing_read(int directory, const char *path, int flags, int64_t position, bool spares_types);
+// Looks up the next entry that has no type, which blocks. False once none is left. Several threads may share the work.
+bool listing_type_next(struct listing *, int directory);
+
+struct listing *listing_of_strings(char *const *strings);
+struct listing *listing_sorted(struct listing *, enum order);

@@ -1,0 +1,66 @@
+#include "graph/usage.h"
+
+enum { PAGE_BYTES = 4096 };
+
+void usage_end(struct usage *usage) {
+    // It is still open, so all that was warmed may yet be read.
+    if (usage->file && usage->fd != -1) allowance_note_bytes(usage->allowance, usage->warmed_bytes, 0);
+    release(usage->file);
+    usage->file = NULL;
+    usage->fd = -1;
+}
+
+void usage_begin(struct usage *usage, struct file *file, struct allowance *allowance, int64_t warmed_bytes) {
+    usage_end(usage);
+    *usage = (struct usage){retain(file),
+                            allowance,
+                            FD_TO_COME,
+                            warmed_bytes,
+                            .stops_early = usage->stops_early,
+                            .usual_bytes = usage->usual_bytes};
+}
+
+void usage_note(struct usage *usage, const struct act *act) {
+    if (!usage->file) return;
+    if (act->kind == FOREACTOR_OPEN && usage->fd == FD_TO_COME) usage->fd = (int)MAX(act->result, -1);
+    if (act->path || act->fd != usage->fd || act->result < 0) return;
+
+    if (act->kind == FOREACTOR_LSEEK) {
+        bool only_asks = act->flags == SEEK_CUR && act->offset_bytes <= 0;
+        if (!only_asks) usage->has_moved = act->result > usage->read_bytes;
+        usage->position_bytes = act->result;
+    } else if (act->kind == FOREACTOR_READ) {
+        bool is_at_position = act->offset_bytes == AT_POSITION || act->at_position;
+        int64_t start_bytes = is_at_position ? usage->position_bytes : act->offset_bytes;
+        if (start_bytes <= usage->read_bytes) usage->read_bytes = MAX(usage->read_bytes, start_bytes + act->result);
+        if (is_at_position) usage->position_bytes += act->result;
+    }
+}
+
+// A file that was read to its end shows only that the program would read at least as much.
+static void learn(struct usage *usage, int64_t read_bytes, int64_t size_bytes) {
+    usage->stops_early |= read_bytes < size_bytes;
+    usage->usual_bytes = read_bytes < size_bytes ? read_bytes : MAX(usage->usual_bytes, 2 * size_bytes);
+}
+
+void usage_note_close(struct usage *usage, int fd) {
+    if (!usage->file || fd != usage->fd || fd < 0) return;
+    usage->fd = -1;
+    const struct file *file = usage->file;
+    struct statx status = {0};
+    if (file_is_idle(file) && file->done & STEP_STAT)
+        status = file->errand.status;
+    else
+        peek_status(fd, "", &status);
+    if (!S_ISREG(status.stx_mode)) return;
+
+    // stdio, sendfile and a child leave their mark only on the position.
+    int64_t size_bytes = (int64_t)status.stx_size, read_bytes = usage->read_bytes;
+    if (read_bytes < size_bytes && !usage->has_moved) {
+        int64_t position_bytes = sys(lseek, fd, 0, SEEK_CUR);
+        read_bytes = MAX(read_bytes, position_bytes);
+    }
+    read_bytes = roundup(MIN(read_bytes, size_bytes), PAGE_BYTES);
+    allowance_note_bytes(usage->allowance, read_bytes, MAX(usage->warmed_bytes - read_bytes, 0));
+    learn(usage, read_bytes, size_bytes);
+}

@@ -1,0 +1,29 @@
+#include "storage/changes.h"
+
+static atomic_uint changes[CHANGE_COUNTERS];
+// Telling what a descriptor is costs a system call, which is spared until there is something to spoil.
+static atomic_bool watching_output;
+
+// Enough that the directories which a copy writes to seldom clash with those that it is about to read.
+static atomic_uint name_changes[4096], name_changes_anywhere;
+
+unsigned changes_to(struct identity file) {
+    if (!watching_output) watching_output = true;
+    return changes[change_counter_of(file)];
+}
+
+void note_output(int fd) {
+    if (!watching_output) return;
+    struct statx status = {0};
+    if (peek_status(fd, "", &status) && S_ISREG(status.stx_mode)) changes[change_counter_of(identity_of(&status))]++;
+}
+
+static atomic_uint *name_counter_of(struct identity directory) {
+    return &name_changes[hash_identity(directory) % COUNT_OF(name_changes)];
+}
+
+unsigned name_changes_in(struct identity directory) { return *name_counter_of(directory) + name_changes_anywhere; }
+
+void note_name_change_in(struct identity directory) {
+    ++*(identity_is_known(directory) ? name_counter_of(directory) : &name_changes_anywhere);
+}

@@ -1,0 +1,51 @@
+#include "storage/types.h"
+
+enum { BUCKETS = 2048, MARKS_PER_BUCKET = 8 };
+
+static _Atomic uint64_t marks[BUCKETS][MARKS_PER_BUCKET];
+static atomic_uint mark_count;
+// Once a mark finds no room, all directories count as marked. A true type in place of DT_UNKNOWN does no harm.
+static atomic_bool has_overflowed;
+
+static uint64_t mark_of(struct identity directory) { return hash_identity(directory) | 1; }
+static _Atomic uint64_t *bucket_of(uint64_t mark) { return marks[(mark >> 32) % BUCKETS]; }
+
+static bool replace(uint64_t mark, uint64_t old, uint64_t new) {
+    for (unsigned i = 0; i < MARKS_PER_BUCKET; i++) {
+        uint64_t expected = old;
+        if (bucket_of(mark)[i] == old && atomic_compare_exchange_strong(&bucket_of(mark)[i], &expected, new))
+            return true;
+    }
+    return false;
+}
+
+static bool is_marked(uint64_t mark) { return replace(mark, mark, mark); }
+
+bool types_mark(struct identity directory) {
+    uint64_t mark = mark_of(directory);
+    if (is_marked(mark)) return false;
+    mark_count++;
+    if (!replace(mark, 0, mark)) has_overflowed = true;
+    return true;
+}
+
+void types_unmark(struct identity directory) {
+    for (uint64_t mark = mark_of(directory); replace(mark, mark, 0);) mark_count--;
+}
+
+bool types_any_marked(void) { return atomic_load_explicit(&mark_count, memory_order_relaxed); }
+
+unsigned char type_of_entry(int fd, const char *name) {
+    struct statx status = {0};
+    sys(statx, fd, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | AT_STATX_DONT_SYNC, STATX_TYPE, &status);
+    return IFTODT(status.stx_mode);
+}
+
+void types_restore_at(int fd, const char *name, unsigned char *type) {
+    if (*type != DT_UNKNOWN || !types_any_marked()) return;
+    if (has_overflowed || is_marked(mark_of(identity_at(fd, "")))) *type = type_of_entry(fd, name);
+}
+
+void types_note_end(int fd) {
+    if (types_any_marked()) types_unmark(identity_at(fd, ""));
+}

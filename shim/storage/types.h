@@ -1,0 +1,27 @@
+// Entry types that our own listings have used up.
+//
+// A file system may give types only when it asks its server, and DT_UNKNOWN while it answers from a cache of its own,
+// as sshfs does. So a directory that we have listed is marked until the program has listed it too. If the program gets
+// DT_UNKNOWN there, it would have had the type but for us, and the type is put back. Any thread may use these.
+#pragma once
+
+#include <dirent.h>
+
+#include "storage/identity.h"
+
+// Returns false if it was marked already.
+bool types_mark(struct identity directory);
+void types_unmark(struct identity directory);
+
+// The program has been given this entry of the directory `fd`.
+void types_restore_at(int fd, const char *name, unsigned char *type);
+static inline void types_restore(int fd, struct dirent64 *entry) {
+    types_restore_at(fd, entry->d_name, &entry->d_type);
+}
+// It has come to that directory's end.
+void types_note_end(int fd);
+// Whether the two above have anything to do.
+bool types_any_marked(void);
+
+// From the entry's attributes, which may block. DT_UNKNOWN if they cannot be had.
+unsigned char type_of_entry(int fd, const char *name);
