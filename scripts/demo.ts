@@ -1,51 +1,74 @@
-/** `make demo`: stock tools with and without the shim, in under a minute. */
+/** `make demo`: stock tools with and without the shim, in about a minute. */
 import { Command } from 'commander';
 import { formatDuration, formatRatio } from '../cli/format.js';
 import { print } from '../cli/output.js';
 import { packagePath } from '../cli/paths.js';
 import { runProgram } from '../cli/program.js';
-import { Bench } from './bench/harness.js';
-import type { Storage } from './bench/place.js';
-import { TREE_COMMANDS, type TreeCommand, withAndWithout } from './bench/workloads.js';
-import { whyCannotMount } from './slow-storage/index.js';
+import { Bench, DEFAULT_TREE } from './bench/harness.js';
+import { type Storage, whyUnavailable } from './bench/place.js';
+import { treeForMounts } from './bench/real.js';
+import { listFiles } from './bench/trees.js';
+import { forPackages, TREE_COMMANDS, type TreeCommand, withAndWithout } from './bench/workloads.js';
 
-const TREE = '/usr/include';
-/** Few enough for the plain runs to take about 15 seconds in all. */
-const FILES_ON_SLOW_STORAGE = 2000;
+/** Few enough for a plain run to take about three seconds. */
+const FILES_ON_SIMULATED_STORAGE = 2000;
 
 interface Scene {
+  /** Where the tree is. */
   readonly title: string;
   readonly storage: Storage;
   readonly tools: readonly TreeCommand[];
-  readonly files?: number;
-  readonly rounds: number;
+  readonly tree: (bench: Bench) => string;
+  readonly rounds?: number;
 }
+
+const simulatedTree = (bench: Bench): string => bench.tree(FILES_ON_SIMULATED_STORAGE);
+
+const SSHFS: Scene = {
+  title: 'a real sshfs mount, with default options and a round trip of 10 ms',
+  storage: 'sshfs-10ms',
+  tools: ['du -s', 'ls -lR', 'grep -r', 'tar c'],
+  tree: treeForMounts,
+};
+const SIMULATED_NETWORK: Scene = {
+  title: 'a simulated network file system, 1 ms a request, which gains more than real ones do',
+  storage: 'net',
+  tools: ['du -s', 'grep -r'],
+  tree: simulatedTree,
+};
+const SIMULATED_DISK: Scene = {
+  title: 'a simulated cloud disk, 1 ms a request',
+  storage: 'disk',
+  tools: ['tar c', 'cp -r'],
+  tree: simulatedTree,
+};
+const LOCAL_DISK: Scene = {
+  title: "this machine's disk, which answers quickly, and so leaves much less to gain",
+  storage: 'local',
+  tools: ['grep -r', 'tar c', 'cp -r'],
+  tree: () => DEFAULT_TREE,
+  rounds: 2,
+};
 
 function chooseScenes(): Scene[] {
-  const obstacle = whyCannotMount('net');
-  if (obstacle) {
-    print(`Slow storage cannot be simulated here (${obstacle}).`);
-    print('A local disk answers quickly, so it leaves much less to gain.');
-    return [
-      { title: `${TREE} on this machine's disk`, storage: 'local', tools: ['grep -r', 'tar c', 'cp -r'], rounds: 2 },
-    ];
-  }
-  const slow = { files: FILES_ON_SLOW_STORAGE, rounds: 1 };
-  const title = (storage: string): string => `${slow.files} files of ${TREE} on a simulated ${storage}, 1 ms a request`;
-  const scenes: Scene[] = [
-    { title: title('network file system'), storage: 'net', tools: ['du -s', 'grep -r'], ...slow },
-    { title: title('cloud disk'), storage: 'disk', tools: ['tar c', 'cp -r'], ...slow },
-  ];
-  return whyCannotMount('disk') ? scenes.filter(({ storage }) => storage !== 'disk') : scenes;
+  const obstacle = whyUnavailable(SSHFS.storage);
+  if (obstacle) print(`There can be no real sshfs mount here (${obstacle}).`);
+  const wanted = [obstacle ? SIMULATED_NETWORK : SSHFS, SIMULATED_DISK];
+  const scenes = wanted.filter(({ storage }) => !whyUnavailable(storage));
+  if (scenes.length > 0) return scenes;
+  print(`Nor can slow storage be simulated (${whyUnavailable(SIMULATED_NETWORK.storage)}).`);
+  return [LOCAL_DISK];
 }
 
-async function show(bench: Bench, { title, storage, tools, files, rounds }: Scene): Promise<void> {
-  print(`\nCold runs on ${title}:\n`);
-  const place = bench.place(storage, bench.tree(files));
+async function show(bench: Bench, { title, storage, tools, tree, rounds }: Scene): Promise<void> {
+  const directory = tree(bench);
+  print(`\nCold runs over ${listFiles(directory).length} source files on ${title}:\n`);
+  const place = bench.place(storage, directory);
   const line = ([tool = '', ...figures]: string[]): string =>
     `  ${tool.padEnd(8)}${figures.map((cell) => cell.padStart(12)).join('')}`;
   for (const tool of tools) {
-    const { baseline, subject } = await withAndWithout(bench, place, { argv: TREE_COMMANDS[tool] }, { rounds });
+    const argv = storage === SSHFS.storage ? forPackages(TREE_COMMANDS[tool]) : TREE_COMMANDS[tool];
+    const { baseline, subject } = await withAndWithout(bench, place, { argv }, { rounds });
     // Not sooner, or what the first run has to say would land inside the table.
     if (tool === tools[0]) print(line(['', 'plain', 'foreactor', 'speed-up']));
     const [plainMs, shimMs] = [baseline.wallMs, subject.wallMs];
@@ -54,7 +77,10 @@ async function show(bench: Bench, { title, storage, tools, files, rounds }: Scen
 }
 
 async function demo(): Promise<void> {
-  const bench = new Bench('demo', { runs: 1, latencyUs: 1000, tree: TREE, work: packagePath('build/bench') });
+  const bench = new Bench(
+    { name: 'demo', description: 'stock tools' },
+    { runs: 1, latencyUs: 1000, work: packagePath('build/bench') },
+  );
   try {
     for (const scene of chooseScenes()) await show(bench, scene);
   } finally {

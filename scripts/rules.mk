@@ -8,7 +8,8 @@ build/slowfs: scripts/slow-storage/slowfs.c
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) $< -o $@
 
 # What sshfs and rclone mounts need, and what s3fs and the guest's NFS and SMB need besides.
-REAL_STORAGE_PACKAGES := fuse3 iproute2 openssh-sftp-server rclone sshfs
+SSHFS_PACKAGES := fuse3 openssh-sftp-server sshfs
+REAL_STORAGE_PACKAGES := $(SSHFS_PACKAGES) iproute2 rclone
 GUEST_PACKAGES := busybox-static cifs-utils cpio kmod nfs-kernel-server qemu-system-x86 s3fs samba xz-utils
 TEST_PACKAGES += $(REAL_STORAGE_PACKAGES)
 BENCH_PACKAGES += $(REAL_STORAGE_PACKAGES) $(GUEST_PACKAGES)
@@ -23,15 +24,15 @@ BENCH_PACKAGES += gdu python3 ripgrep rsync time
 BENCHMARKS += bench-suites
 .PHONY: bench-suites
 
-# For example: make bench BENCH='tools --runs 1 --files 2000'
-bench-suites: build/slowfs
+# For example: make bench BENCH='mounts --storage sshfs-10ms --only du'
+bench-suites: build/slowfs build/delay-proxy
 	node dist/scripts/bench/main.js --json build/bench.json --plots docs/plots $(BENCH)
 
-DEMO_PACKAGES += $(SLOW_STORAGE_PACKAGES)
+DEMO_PACKAGES += $(SLOW_STORAGE_PACKAGES) $(SSHFS_PACKAGES)
 .PHONY: demo
 
 demo:
 	@scripts/install-packages $(BUILD_PACKAGES) $(DEMO_PACKAGES)
 	@echo Building
-	@$(MAKE) --silent -j$$(nproc) all build/slowfs
+	@$(MAKE) --silent -j$$(nproc) all build/slowfs build/delay-proxy
 	@node dist/scripts/demo.js

@@ -121,12 +121,13 @@ const ROWS: [row: string, Kind[], run: (bench: Bench, course: Course, row: strin
 export const aio: Suite = {
   name: 'aio',
   description: 'foreactor/aio beside its peers, on small files with 256 requests outstanding',
+  runs: 1,
   async run(bench) {
     const courses: Partial<Record<Kind, Course>> = {};
     for (const [row, kinds, run] of ROWS) {
-      for (const storage of bench.storages(row, kinds)) {
+      await bench.row(row, kinds, async (storage) => {
         await run(bench, (courses[storage] ??= new Course(bench, storage)), row);
-      }
+      });
     }
   },
 };

@@ -10,7 +10,7 @@ import { withScratch } from '../../cli/scratch.js';
 import { resolveSettings, type ShimOptions } from '../../cli/settings.js';
 import { createStatsFile, formatStats, readStats } from '../../cli/stats.js';
 import { reloadProgram } from '../../cli/timing/cold.js';
-import { measure } from '../../cli/timing/measure.js';
+import { measure, type Run } from '../../cli/timing/measure.js';
 import type { Sample } from './results.js';
 import { digestTree } from './trees.js';
 
@@ -34,6 +34,16 @@ function weighed(argv: readonly string[], changes: Changes, file: string): strin
   return ['time', '--quiet', '--format=%M', `--output=${file}`, 'env', ...assignments, ...argv];
 }
 
+/** Stands for all that a run produced: what it printed, and what it made at the target, if its words name that. */
+export function describeOutput(
+  run: Pick<Run, 'outputDigest' | 'errors'>,
+  words: readonly string[],
+  target: string,
+): string {
+  const files = words.some((word) => word.includes(target)) ? digestTree(target) : undefined;
+  return JSON.stringify({ output: run.outputDigest, errors: run.errors, files });
+}
+
 export async function runCommand(command: Command, directory: string, showStats = false): Promise<Sample> {
   const { shim, status = 0, weigh } = command;
   const name = command.argv[0] ?? '';
@@ -55,11 +65,10 @@ export async function runCommand(command: Command, directory: string, showStats 
     });
     if (run.status !== status) throw new Failure(`${words.join(' ')} exited with ${run.status}\n${run.errors}`);
     if (settings && showStats) report(formatStats(readStats(counters, settings.graphs)));
-    const files = words.some((word) => word.includes(target)) ? digestTree(target) : undefined;
     return {
       wallMs: run.wallMs,
       cpuMs: run.cpuMs,
-      output: JSON.stringify({ output: run.outputDigest, errors: run.errors, files }),
+      output: describeOutput(run, words, target),
       peakMiB: weigh ? Number(readFileSync(peak, 'utf8')) / 1024 : undefined,
     };
   });

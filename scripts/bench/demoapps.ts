@@ -8,7 +8,7 @@ import { packagePath } from '../../cli/paths.js';
 import { type Command, runCommand } from './command.js';
 import type { Bench, Suite, Variant } from './harness.js';
 import type { Place, Storage } from './place.js';
-import { relativeTime, speedUp } from './results.js';
+import { NO_SLOWER, relativeTime, speedUp } from './results.js';
 
 function demo(name: string): string {
   const program = packagePath(`build/demoapps/${name}`);
@@ -67,7 +67,7 @@ export const directIo: Suite = {
   description: `scattered 4 KiB O_DIRECT calls, against a hand-written io_uring loop of depth ${LOOP_DEPTH}`,
   async run(bench) {
     for (const { row, shape, loopFlags, chores } of DIRECT_ROWS) {
-      for (const storage of bench.storages(row, ['local'])) {
+      await bench.row(row, ['local'], async (storage) => {
         const folder = bench.folder();
         resetBlocks(folder);
         const place = bench.place(storage, folder);
@@ -78,10 +78,10 @@ export const directIo: Suite = {
           io_uring: variant(bench, place, { argv: loop }, chores),
         });
         const { plain, io_uring: baseline, foreactor: subject } = timings;
-        bench.record({ row, storage, baseline: plain, subject });
+        bench.record({ row, storage, baseline: plain, subject, atLeast: NO_SLOWER });
         const figure = { ...speedUp(baseline, subject), name: 'speed' };
         bench.record({ row, storage, baseline, subject, figure, atLeast: 0.9 });
-      }
+      });
     }
   },
 };
@@ -106,18 +106,18 @@ function treeVariants(bench: Bench, storage: keyof typeof TREE_RECORDS, work: st
 
 export const btree: Suite = {
   name: 'btree',
-  description: 'a B+-tree of 10 million records on the local disk, and of 1 million on slow storage',
+  description: 'a B+-tree of 10 million records on the local disk, and of 1 million on the simulated disk',
   async run(bench) {
     for (const direct of [true, false]) {
       for (const work of ['scan', 'load']) {
         const row = `${work} ${direct ? 'direct' : 'buffered'}`;
-        for (const storage of bench.storages(row, ['local', 'disk'])) {
+        await bench.row(row, ['local', 'disk'], async (storage) => {
           const { plain, foreactor } = await bench.alternate(
             treeVariants(bench, storage, work, direct ? ['--direct'] : []),
           );
-          const atLeast = direct ? TREE_TARGETS[storage] : undefined;
+          const atLeast = direct ? TREE_TARGETS[storage] : NO_SLOWER;
           bench.record({ row, storage, baseline: plain, subject: foreactor, atLeast });
-        }
+        });
       }
     }
   },
@@ -157,14 +157,16 @@ export const leveldb: Suite = {
       cpSync(original, directory, { recursive: true });
       execFileSync('sync', ['--file-system', directory]);
     };
-    for (const { row, storage, gets, flags, atLeast } of rows) {
-      const isCached = storage === 'cached';
-      const place = bench.place(storage, isCached ? bench.folder() : original);
-      const argv = [demo('ycsb'), 'run', ...flags, 'db', LEVELDB_RECORDS, 'c', String(gets)];
-      const variants = plainAndPlugged(bench, place, argv, 'leveldb', isCached ? { before: restore } : {});
-      const { plain, foreactor } = await bench.alternate(variants);
-      const target = isCached ? { figure: relativeTime(plain, foreactor), atMost: 1.05 } : { atLeast };
-      bench.record({ row, storage, baseline: plain, subject: foreactor, ...target });
+    for (const { row, storage, gets, flags, atLeast = NO_SLOWER } of rows) {
+      await bench.row(row, [storage], async () => {
+        const isCached = storage === 'cached';
+        const place = bench.place(storage, isCached ? bench.folder() : original);
+        const argv = [demo('ycsb'), 'run', ...flags, 'db', LEVELDB_RECORDS, 'c', String(gets)];
+        const variants = plainAndPlugged(bench, place, argv, 'leveldb', isCached ? { before: restore } : {});
+        const { plain, foreactor } = await bench.alternate(variants);
+        const target = isCached ? { figure: relativeTime(plain, foreactor), atMost: 1.05 } : { atLeast };
+        bench.record({ row, storage, baseline: plain, subject: foreactor, ...target });
+      });
     }
   },
 };

@@ -56,7 +56,7 @@ async function race(
 
 async function checkBackingOff(bench: Bench, tool: (typeof TOOLS)[number]): Promise<void> {
   const row = `${tool} with one request at a time`;
-  for (const storage of bench.storages(row, ['disk'])) {
+  await bench.row(row, ['disk'], async (storage) => {
     const place = bench.place(storage, bench.tree(bench.options.files ?? PLOTTED_FILES));
     const [baseline, subject = baseline] = await race(bench, place, tool, [PLAIN, ADAPTIVE], { oneAtATime: true });
     bench.record({ row, storage, baseline, subject, figure: relativeTime(baseline, subject), atMost: 1.1 });
@@ -67,22 +67,23 @@ async function checkBackingOff(bench: Bench, tool: (typeof TOOLS)[number]): Prom
       subject,
       figure: { name: 'mean queue', value: subject.meanAtOnce, unit: 'requests' },
     });
-  }
+  });
 }
 
 export const adaptive: Suite = {
   name: 'adaptive',
   description: 'the default against the best fixed depth and engine',
+  isExtra: true,
   async run(bench) {
     const settings = [ADAPTIVE, ...ENGINES.flatMap((engine) => RIVAL_DEPTHS.map((depth) => fixed(engine, depth)))];
     for (const tool of TOOLS) {
       for (const [condition, mount] of Object.entries(CONDITIONS)) {
         const row = `${tool} ${condition}`;
-        for (const storage of bench.storages(row, mount.serialLookups ? ['net'] : ['net', 'disk'])) {
+        await bench.row(row, mount.serialLookups ? ['net'] : ['net', 'disk'], async (storage) => {
           const [subject, ...others] = await race(bench, bench.place(storage, bench.tree()), tool, settings, mount);
           const baseline = others.reduce((best, timing) => (timing.wallMs < best.wallMs ? timing : best));
           bench.record({ row, storage, baseline, subject, figure: relativeTime(baseline, subject), atMost: 1.1 });
-        }
+        });
       }
       await checkBackingOff(bench, tool);
     }
@@ -93,16 +94,17 @@ export const depthCurves: Suite = {
   name: 'depth',
   description: 'speed-up against a fixed depth, for each engine',
   plotAxis: 'depth',
+  isExtra: true,
   async run(bench) {
     for (const row of TOOLS) {
       const points = ENGINES.flatMap((engine) =>
         PLOTTED_DEPTHS.map((x) => ({ setting: fixed(engine, x), point: { series: `${row}, ${engine}`, x } })),
       );
-      for (const storage of bench.storages(row, ['net', 'disk'])) {
+      await bench.row(row, ['net', 'disk'], async (storage) => {
         const place = bench.place(storage, bench.tree(bench.options.files ?? PLOTTED_FILES));
         const [baseline, ...others] = await race(bench, place, row, [PLAIN, ...points.map(({ setting }) => setting)]);
         others.forEach((subject, n) => bench.record({ row, storage, baseline, subject, point: points[n]?.point }));
-      }
+      });
     }
   },
 };
@@ -111,18 +113,19 @@ export const latencyCurves: Suite = {
   name: 'latency',
   description: "speed-up against the storage's latency, for each engine",
   plotAxis: 'latency (ms)',
+  isExtra: true,
   async run(bench) {
     const settings = ENGINES.map((engine) => ({ name: engine, shim: on(engine, RANGES.queue.most) }));
     for (const tool of TOOLS) {
       for (const x of PLOTTED_LATENCIES_MS) {
         const row = `${tool} at ${x} ms`;
-        for (const storage of bench.storages(row, ['net', 'disk'])) {
+        await bench.row(row, ['net', 'disk'], async (storage) => {
           const place = bench.place(storage, bench.tree(bench.options.files ?? PLOTTED_FILES));
           const [baseline, ...others] = await race(bench, place, tool, [PLAIN, ...settings], { latencyUs: x * 1000 });
           for (const subject of others) {
             bench.record({ row, storage, baseline, subject, point: { series: `${tool}, ${subject.name}`, x } });
           }
-        }
+        });
       }
     }
   },

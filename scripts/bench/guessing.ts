@@ -15,11 +15,11 @@ export const guessing: Suite = {
   description: 'the requests that the storage sees when guesses are wrong',
   async run(bench) {
     for (const [row, argv] of Object.entries(COMMANDS)) {
-      for (const storage of bench.storages(row, ['net', 'disk'])) {
+      await bench.row(row, ['net', 'disk'], async (storage) => {
         const { baseline, subject } = await withAndWithout(bench, bench.place(storage, bench.tree()), { argv });
         const figure = { name: `from ${baseline.requests} to`, value: subject.requests, unit: 'requests' };
         bench.record({ row, storage, baseline, subject, figure, atMost: 1.5 * baseline.requests + 256 });
-      }
+      });
     }
   },
 };

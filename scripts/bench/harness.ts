@@ -2,15 +2,15 @@
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { Failure } from '../../cli/errors.js';
-import { formatDuration } from '../../cli/format.js';
-import { report } from '../../cli/output.js';
+import { Failure, Interrupted, UsageError } from '../../cli/errors.js';
+import { print, report } from '../../cli/output.js';
 import type { ShimOptions } from '../../cli/settings.js';
 import { median } from '../../cli/timing/summary.js';
-import { type MountOptions, whyCannotMount } from '../slow-storage/index.js';
+import type { MountOptions } from '../slow-storage/index.js';
 import { type Command, runCommand } from './command.js';
-import { openPlace, type Place, type Storage } from './place.js';
-import { formatResult, type Result, type Sample, speedUp, type Timing } from './results.js';
+import { openPlace, type Place, type Storage, whyUnavailable } from './place.js';
+import { type Result, type Sample, speedUp, type Timing } from './results.js';
+import { formatFailure, formatHeading, formatResult } from './table.js';
 import { sizedTree } from './trees.js';
 
 /**
@@ -19,14 +19,14 @@ import { sizedTree } from './trees.js';
  *   name: 'listing',
  *   description: 'ls with and without the shim',
  *   async run(bench) {
- *     for (const storage of bench.storages('ls', ['net', 'disk'])) {
+ *     await bench.row('ls', ['net', 'disk'], async (storage) => {
  *       const place = bench.place(storage, bench.tree());
  *       const { plain, foreactor } = await bench.alternate({
  *         plain: () => bench.command(place, { argv: ['ls', '-lR'] }),
  *         foreactor: () => bench.command(place, { argv: ['ls', '-lR'], shim: {} }),
  *       });
  *       bench.record({ row: 'ls', storage, baseline: plain, subject: foreactor, atLeast: 5 });
- *     }
+ *     });
  *   },
  * };
  */
@@ -35,16 +35,24 @@ export interface Suite {
   readonly description: string;
   /** What `x` stands for in the points of its results, if it has plots. */
   readonly plotAxis?: string;
+  /** Whether it takes too long for the default set, and so runs only by name or with `--all`. */
+  readonly isExtra?: boolean;
+  /** Its rows that the default set has on the simulated network. The others need `--storage net` or `--all`. */
+  readonly netRows?: readonly string[];
+  /** How many runs a variant gets without `--runs`, if not the usual number. */
+  readonly runs?: number;
   run(bench: Bench): Promise<void>;
 }
 
 /** The shim's options among these hold wherever a suite does not set them itself. */
 export interface BenchOptions extends ShimOptions {
-  readonly runs: number;
+  readonly runs?: number;
+  readonly all?: boolean;
+  readonly thorough?: boolean;
   readonly only?: readonly string[];
   readonly storage?: readonly string[];
   readonly latencyUs: number;
-  readonly tree: string;
+  readonly tree?: string;
   readonly files?: number;
   readonly work: string;
   readonly stats?: boolean;
@@ -53,11 +61,16 @@ export interface BenchOptions extends ShimOptions {
 /** Does the work once. */
 export type Variant = () => Sample | Promise<Sample>;
 
-/** A run this long gets a line of its own, as a sign of life. */
-const LONG_RUN_MS = 10_000;
+export const DEFAULT_TREE = '/usr/include';
+export const DEFAULT_RUNS = 3;
+/** A run that waits this long is bound by latency, which hardly varies, so it is not repeated. */
+const LONG_WAIT_MS = 2000;
+/** Rounds beyond the usual number start only while their row has taken less than this. */
+const ROW_BUDGET_MS = 12_000;
 
 function summarise(name: string, samples: readonly Sample[]): Timing {
-  const medianOf = (key: Exclude<keyof Sample, 'output'>): number => median(samples.map((run) => run[key] ?? NaN));
+  const medianOf = (key: Exclude<keyof Sample, 'output' | 'sideBySide'>): number =>
+    median(samples.map((run) => run[key] ?? NaN));
   return {
     name,
     wallMs: medianOf('wallMs'),
@@ -65,6 +78,8 @@ function summarise(name: string, samples: readonly Sample[]): Timing {
     requests: medianOf('requests'),
     meanAtOnce: medianOf('meanAtOnce'),
     peakMiB: medianOf('peakMiB'),
+    bytesFetched: medianOf('bytesFetched'),
+    sideBySide: samples.some(({ sideBySide }) => sideBySide),
     runsMs: samples.map(({ wallMs }) => wallMs),
   };
 }
@@ -72,14 +87,20 @@ function summarise(name: string, samples: readonly Sample[]): Timing {
 /** One suite's view of the options, and the owner of all that the suite sets up. */
 export class Bench {
   readonly results: Result[] = [];
+  /** The rows that failed, each with its storage. */
+  readonly failures: string[] = [];
+  readonly runs: number;
+  #hasHeading = false;
   readonly #cleanUps: (() => void)[] = [];
   readonly #trees = new Map<string, string>();
   readonly #places = new Map<string, Place>();
 
   constructor(
-    readonly suite: string,
+    readonly suite: Omit<Suite, 'run'>,
     readonly options: BenchOptions,
-  ) {}
+  ) {
+    this.runs = options.runs ?? suite.runs ?? DEFAULT_RUNS;
+  }
 
   /** Whether `--only` lets this row run. A word selects the rows that start with it: `du` selects `du -s`. */
   selects(row: string): boolean {
@@ -90,24 +111,51 @@ export class Bench {
   storages<S extends Storage>(row: string, offered: readonly S[]): S[] {
     if (!this.selects(row)) return [];
     return offered.filter((storage) => {
-      if (this.options.storage?.includes(storage) === false) return false;
-      const kind: Storage = storage;
-      const obstacle = kind === 'net' || kind === 'disk' ? whyCannotMount(kind) : undefined;
+      if (!this.#isAskedFor(row, storage)) return false;
+      const obstacle = whyUnavailable(storage);
       if (obstacle) report(`skipping ${row} on ${storage} storage: ${obstacle}`);
       return !obstacle;
     });
   }
 
+  #isAskedFor(row: string, storage: Storage): boolean {
+    if (this.options.storage) return this.options.storage.includes(storage);
+    return storage !== 'net' || Boolean(this.options.all || this.suite.isExtra || this.suite.netRows?.includes(row));
+  }
+
+  /** Measures a row on each of its `storages`. A failure is noted in the table, and the other rows go on. */
+  async row<S extends Storage>(
+    row: string,
+    offered: readonly S[],
+    measure: (storage: S) => Promise<void>,
+  ): Promise<void> {
+    for (const storage of this.storages(row, offered)) {
+      try {
+        await measure(storage);
+      } catch (error) {
+        if (!(error instanceof Error) || error instanceof UsageError || error instanceof Interrupted) throw error;
+        this.failures.push(`${row} on ${storage}`);
+        this.#print(formatFailure(row, storage));
+        report(`${row} on ${storage} FAILED: ${error.message}`);
+      }
+    }
+  }
+
+  /** Has something done when the suite ends, however it does. */
+  defer(cleanUp: () => void): void {
+    this.#cleanUps.push(cleanUp);
+  }
+
   /** A new folder on the local disk, which lasts as long as the suite. */
   folder(): string {
     mkdirSync(this.options.work, { recursive: true });
-    const folder = mkdtempSync(join(this.options.work, `${this.suite}-`));
-    this.#cleanUps.push(() => rmSync(folder, { recursive: true, force: true }));
+    const folder = mkdtempSync(join(this.options.work, `${this.suite.name}-`));
+    this.defer(() => rmSync(folder, { recursive: true, force: true }));
     return folder;
   }
 
   /** A tree, by default that of `--tree`, cut or repeated to a number of files if there is one. Only to be read. */
-  tree(files = this.options.files, source = this.options.tree): string {
+  tree(files = this.options.files, source = this.options.tree ?? DEFAULT_TREE): string {
     if (files === undefined) return source;
     const key = `${files} ${source}`;
     const tree = this.#trees.get(key) ?? sizedTree(source, files, this.folder());
@@ -122,7 +170,7 @@ export class Bench {
     if (known) return known;
     const place = openPlace(storage, directory, this.options.latencyUs);
     this.#places.set(key, place);
-    this.#cleanUps.push(() => place.dispose());
+    this.defer(() => place.dispose());
     return place;
   }
 
@@ -132,21 +180,30 @@ export class Bench {
     return place.use((path) => runCommand({ ...command, shim }, path, this.options.stats), mount);
   }
 
-  /** Runs the variants in turn, round after round, and fails unless all that have an output have the same. */
+  /**
+   * Runs the variants in turn, round after round, and fails unless all that have an output have the same.
+   * A variant that has been run already is given as its sample.
+   */
   async alternate<Name extends string>(
-    variants: Readonly<Record<Name, Variant>>,
-    rounds = this.options.runs,
+    variants: Readonly<Record<Name, Variant | Sample>>,
+    rounds = this.runs,
   ): Promise<Record<Name, Timing>> {
-    const entrants = Object.entries<Variant>(variants).map(([name, run]) => ({ name, run, samples: [] as Sample[] }));
+    const entrants = Object.entries<Variant | Sample>(variants).map(([name, run]) => ({
+      name,
+      run,
+      samples: [] as Sample[],
+    }));
+    const savesTime = !this.options.thorough;
+    const deadlineMs = performance.now() + ROW_BUDGET_MS;
     let first: { name: string; output: string } | undefined;
     for (let round = 1; round <= rounds; round++) {
+      if (savesTime && round > this.runs && performance.now() > deadlineMs) break;
       // The order changes, so that no variant always inherits the state that one other leaves.
       for (const { name, run, samples } of round % 2 ? entrants : entrants.toReversed()) {
-        const sample = await run();
+        const [once] = samples;
+        if (once && (typeof run !== 'function' || (savesTime && once.wallMs - once.cpuMs > LONG_WAIT_MS))) continue;
+        const sample = typeof run === 'function' ? await run() : run;
         samples.push(sample);
-        if (sample.wallMs > LONG_RUN_MS) {
-          report(`  ${name}, run ${round} of ${rounds}: ${formatDuration(sample.wallMs)}`);
-        }
         await setImmediate(); // lets an interruption in
         if (sample.output === undefined) continue;
         first ??= { name, output: sample.output };
@@ -160,9 +217,15 @@ export class Bench {
 
   /** Adds a line to the results. Its figure is the subject's speed-up over the baseline, unless another is given. */
   record(line: Omit<Result, 'suite' | 'figure'> & Partial<Pick<Result, 'figure'>>): void {
-    const result = { suite: this.suite, figure: speedUp(line.baseline, line.subject), ...line };
+    const result = { suite: this.suite.name, figure: speedUp(line.baseline, line.subject), ...line };
     this.results.push(result);
-    report(formatResult(result));
+    this.#print(formatResult(result));
+  }
+
+  #print(line: string): void {
+    if (!this.#hasHeading) print(`\n### ${this.suite.name}: ${this.suite.description}\n\n${formatHeading()}`);
+    this.#hasHeading = true;
+    print(line);
   }
 
   dispose(): void {

@@ -12,7 +12,7 @@ export const launcher: Suite = {
   description: "the command's start-up against Node's own",
   async run(bench) {
     const row = 'run -- true';
-    for (const storage of bench.storages(row, ['cached'])) {
+    await bench.row(row, ['cached'], async (storage) => {
       const place = bench.place(storage, bench.folder());
       const { 'node -e 0': baseline, foreactor: subject } = await bench.alternate(
         {
@@ -20,9 +20,9 @@ export const launcher: Suite = {
             bench.command(place, { argv: [packagePath('build/node'), '-e', '0'], environment: BARE_NODE }),
           foreactor: () => bench.command(place, { argv: [packagePath('bin/foreactor'), 'run', '--', 'true'] }),
         },
-        bench.options.runs * ROUNDS_FACTOR,
+        bench.runs * ROUNDS_FACTOR,
       );
       bench.record({ row, storage, baseline, subject, figure: relativeTime(baseline, subject), atMost: 1.5 });
-    }
+    });
   },
 };

@@ -1,7 +1,11 @@
-/** What the benchmarks find, and how it is shown. */
-import { alignColumns, formatDuration, formatRatio } from '../../cli/format.js';
+/** What the benchmarks find, and how it is judged. */
 import { spreadOfRatios } from '../../cli/timing/summary.js';
 import type { Storage } from './place.js';
+
+/** The least speed-up of any work on any storage: no slower than plain, within the noise. */
+export const NO_SLOWER = 0.95;
+/** What a stock tool may fetch, against its plain run. */
+export const FETCH_LIMIT = { times: 1.25, plusMiB: 4 };
 
 /** One run. */
 export interface Sample {
@@ -13,6 +17,9 @@ export interface Sample {
   readonly requests?: number;
   readonly meanAtOnce?: number;
   readonly peakMiB?: number;
+  readonly bytesFetched?: number;
+  /** Whether other runs went on meanwhile, on mounts of their own. */
+  readonly sideBySide?: boolean;
 }
 
 /** The medians of a variant's runs. What was not measured is NaN. */
@@ -38,12 +45,15 @@ export interface Result {
   /** The figure's target. */
   readonly atLeast?: number;
   readonly atMost?: number;
+  /** Whether `FETCH_LIMIT` is a target too. */
+  readonly limitsFetching?: boolean;
   /** Where the figure lies in a plot. */
   readonly point?: { readonly series: string; readonly x: number };
 }
 
-/** Taken round by round, since a machine's speed drifts more than neighbouring runs differ. */
+/** Taken round by round where both ran in each, since a machine's speed drifts more than neighbouring runs differ. */
 function medianRatio(above: Timing, below: Timing): number {
+  if (above.runsMs.length !== below.runsMs.length) return above.wallMs / below.wallMs;
   return spreadOfRatios(above.runsMs.map((ms, round) => ms / (below.runsMs[round] ?? NaN))).median;
 }
 
@@ -55,44 +65,14 @@ export function relativeTime(baseline: Timing, subject: Timing): Figure {
   return { name: 'time', value: medianRatio(subject, baseline), unit: 'x' };
 }
 
-/** Nothing, if there is no target. */
+/** Whether the figure meets its target. Nothing, if there is none. */
 export function meetsTarget({ figure: { value }, atLeast, atMost }: Result): boolean | undefined {
   if (atLeast === undefined && atMost === undefined) return undefined;
   return value >= (atLeast ?? -Infinity) && value <= (atMost ?? Infinity);
 }
 
-function withUnit(value: number, unit: string): string {
-  return unit === 'x' ? `${value}x` : `${Number(value.toFixed(1))} ${unit}`;
-}
-
-function formatFigure({ name, value, unit }: Figure): string {
-  return `${name} ${unit === 'x' ? formatRatio(value) : withUnit(value, unit)}`;
-}
-
-function formatTarget(result: Result): string {
-  const { atLeast, atMost, figure } = result;
-  const verdict = meetsTarget(result) ? 'met' : 'MISSED';
-  if (atLeast !== undefined) return `at least ${withUnit(atLeast, figure.unit)}: ${verdict}`;
-  return atMost === undefined ? '' : `at most ${withUnit(atMost, figure.unit)}: ${verdict}`;
-}
-
-function formatTiming({ name, wallMs, cpuMs }: Timing): string {
-  return `${name} ${formatDuration(wallMs)} (${formatDuration(cpuMs)})`;
-}
-
-function cellsOf(result: Result): string[] {
-  const { row, storage, baseline, subject, figure } = result;
-  return [row, storage, formatTiming(baseline), formatTiming(subject), formatFigure(figure), formatTarget(result)];
-}
-
-export function formatResult(result: Result): string {
-  return cellsOf(result).filter(Boolean).join(', ');
-}
-
-/** In Markdown, aligned so that it reads well on a terminal too. */
-export function formatResults(results: readonly Result[]): string {
-  const heading = ['Work', 'Storage', 'Baseline: wall (CPU)', 'Subject: wall (CPU)', 'Result', 'Target'];
-  const [head = [], ...body] = alignColumns([heading, ...results.map(cellsOf)]);
-  const rule = head.map((cell) => '-'.repeat(cell.length));
-  return [head, rule, ...body].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+/** Whether the subject fetched little more than the baseline. Nothing, if that is not asked, or was not counted. */
+export function meetsFetchLimit({ limitsFetching, baseline, subject }: Result): boolean | undefined {
+  if (!limitsFetching || !Number.isFinite(baseline.bytesFetched)) return undefined;
+  return subject.bytesFetched <= FETCH_LIMIT.times * baseline.bytesFetched + FETCH_LIMIT.plusMiB * 2 ** 20;
 }

@@ -1,12 +1,13 @@
 import type { Command } from './command.js';
-import type { Suite } from './harness.js';
+import type { Bench, Suite } from './harness.js';
+import type { Place } from './place.js';
 import { relativeTime, type Sample } from './results.js';
 import { PATTERN, TREE_COMMANDS } from './workloads.js';
 
 const GDU = ['gdu', '--non-interactive', '--no-progress', '--summarize', '.'];
 const RIPGREP = ['rg', '-uuu', PATTERN, '.'];
 
-const RIVALS = [
+export const RIVALS = [
   // gdu's own flag allows no more threads than there are cores, but it sizes its walk by Go's variable.
   {
     row: 'du -s',
@@ -17,28 +18,28 @@ const RIVALS = [
   { row: 'grep -r', name: 'rg', usual: { argv: RIPGREP }, wide: { argv: [...RIPGREP, '--threads=64'] } },
 ] as const;
 
+/** A rival prints in its own format and order, so its output is not compared. */
+export async function timeRival(bench: Bench, place: Place, command: Command): Promise<Sample> {
+  return { ...(await bench.command(place, command)), output: undefined };
+}
+
 export const rivals: Suite = {
   name: 'rivals',
   description: 'stock tools with the shim against their parallel rewrites',
   async run(bench) {
     for (const { row, name, ...rival } of RIVALS) {
-      for (const storage of bench.storages(row, ['net', 'disk'])) {
+      await bench.row(row, ['net', 'disk'], async (storage) => {
         const place = bench.place(storage, bench.tree());
-        // A rival prints in its own format and order.
-        const time = async (command: Command): Promise<Sample> => ({
-          ...(await bench.command(place, command)),
-          output: undefined,
-        });
         const timings = await bench.alternate({
           foreactor: () => bench.command(place, { argv: TREE_COMMANDS[row], shim: {} }),
-          usual: () => time(rival.usual),
-          wide: () => time(rival.wide),
+          usual: () => timeRival(bench, place, rival.usual),
+          wide: () => timeRival(bench, place, rival.wide),
         });
         const { foreactor: subject, usual, wide } = timings;
         bench.record({ row, storage, baseline: { ...usual, name }, subject, atLeast: 1 });
         const baseline = { ...wide, name: `${name}, 64 threads,` };
         bench.record({ row, storage, baseline, subject, figure: relativeTime(wide, subject), atMost: 1.2 });
-      }
+      });
     }
   },
 };

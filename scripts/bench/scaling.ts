@@ -43,6 +43,7 @@ function onNetAndBehindIt(
 export const scaling: Suite = {
   name: 'scaling',
   description: 'time for each file, in a tree and in one ten times as large',
+  isExtra: true,
   async run(bench) {
     const makeTree = treeMaker(bench, 1000);
     const fewer = bench.options.files ?? 10_000;
@@ -53,11 +54,11 @@ export const scaling: Suite = {
           const { foreactor } = await onNetAndBehindIt(bench, makeTree(fileCount, perDirectory), command);
           return { ...foreactor, name: `${fileCount} files` };
         };
-        for (const storage of bench.storages(row, ['net'])) {
+        await bench.row(row, ['net'], async (storage) => {
           const [baseline, subject] = [await time(fewer), await time(fewer * 10)];
           const figure = { name: 'time for each file', value: subject.wallMs / 10 / baseline.wallMs, unit: 'x' };
           bench.record({ row, storage, baseline, subject, figure, atMost: 1.25 });
-        }
+        });
       }
     }
   },
@@ -66,19 +67,20 @@ export const scaling: Suite = {
 export const memory: Suite = {
   name: 'memory',
   description: 'what the shim adds to the peak of resident memory',
+  isExtra: true,
   async run(bench) {
     const makeTree = treeMaker(bench, 0);
     for (const fileCount of bench.options.files ? [bench.options.files] : [100_000, 1_000_000]) {
       for (const [tool, command] of Object.entries(COMMANDS)) {
         for (const [shape, perDirectory] of Object.entries(FILES_PER_DIRECTORY)) {
           const row = `${tool} of ${fileCount} files ${shape}`;
-          for (const storage of bench.storages(row, ['net'])) {
+          await bench.row(row, ['net'], async (storage) => {
             const tree = makeTree(fileCount, perDirectory);
             const timings = await onNetAndBehindIt(bench, tree, { ...command, weigh: true }, 1);
             const { 'plain, cached': baseline, foreactor: subject } = timings;
             const figure = { name: 'extra memory', value: subject.peakMiB - baseline.peakMiB, unit: 'MiB' };
             bench.record({ row, storage, baseline, subject, figure, atMost: 64 });
-          }
+          });
         }
       }
     }

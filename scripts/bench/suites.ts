@@ -4,12 +4,15 @@ import { adaptive, depthCurves, latencyCurves } from './depth.js';
 import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
 import { launcher } from './launcher.js';
+import { guest, mounts } from './real.js';
 import { rivals } from './rivals.js';
 import { memory, scaling } from './scaling.js';
 import { largeFiles, modules, overhead, tools } from './tools.js';
 
 /** In the order in which `make bench` runs them. */
 export const SUITES: readonly Suite[] = [
+  mounts,
+  guest,
   tools,
   modules,
   largeFiles,

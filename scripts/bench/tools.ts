@@ -32,6 +32,7 @@ const MODULES_TARGETS = {
   'grep -r': { net: 10, disk: 8 },
   'tar c': { net: 10, disk: 8 },
   'cp -r': { net: 5, disk: 5 },
+  'rsync -a': { disk: 5 },
 } satisfies Partial<Record<TreeCommand, Targets>>;
 
 /** As many as fit one command line with room to spare. */
@@ -45,7 +46,7 @@ type SetUp = () => { directory: string; argv: readonly string[] };
 
 async function timeCold(bench: Bench, row: string, targets: Targets, setUp: SetUp): Promise<void> {
   const offered = COLD.filter((storage) => storage in targets);
-  for (const storage of bench.storages(row, offered)) {
+  await bench.row(row, offered, async (storage) => {
     const atLeast = targets[storage];
     const { directory, argv } = setUp();
     bench.record({
@@ -53,21 +54,23 @@ async function timeCold(bench: Bench, row: string, targets: Targets, setUp: SetU
       storage,
       ...(await withAndWithout(bench, bench.place(storage, directory), { argv })),
       atLeast,
+      limitsFetching: true,
     });
-  }
+  });
 }
 
 async function timeCached(bench: Bench, row: string, atMost: number, rounds: number, setUp: SetUp): Promise<void> {
-  for (const storage of bench.storages(row, ['cached'])) {
+  await bench.row(row, ['cached'], async (storage) => {
     const { directory, argv } = setUp();
     const { baseline, subject } = await withAndWithout(bench, bench.place(storage, directory), { argv }, { rounds });
     bench.record({ row, storage, baseline, subject, figure: relativeTime(baseline, subject), atMost });
-  }
+  });
 }
 
 export const tools: Suite = {
   name: 'tools',
   description: 'stock tools on a cold tree',
+  netRows: ['du -s'],
   async run(bench) {
     for (const [row, argv] of Object.entries(TREE_COMMANDS)) {
       await timeCold(bench, row, TARGETS[row as TreeCommand], () => ({ directory: bench.tree(), argv }));
@@ -83,12 +86,12 @@ export const modules: Suite = {
   name: 'modules',
   description: "stock tools on this project's node_modules, cold and cached",
   async run(bench) {
-    const { files, runs } = bench.options;
+    const { files } = bench.options;
     for (const [row, targets] of Object.entries(MODULES_TARGETS)) {
       const argv = TREE_COMMANDS[row as TreeCommand];
       const setUp: SetUp = () => ({ directory: bench.tree(files, packagePath('node_modules')), argv });
       await timeCold(bench, row, targets, setUp);
-      await timeCached(bench, row, 1.05, runs * CACHED_ROUNDS_FACTOR, setUp);
+      await timeCached(bench, row, 1.05, bench.runs * CACHED_ROUNDS_FACTOR, setUp);
     }
   },
 };
@@ -113,11 +116,13 @@ export const overhead: Suite = {
   name: 'overhead',
   description: 'what the shim costs where it cannot help',
   async run(bench) {
-    const { runs } = bench.options;
     for (const [row, argv] of Object.entries(TREE_COMMANDS)) {
-      await timeCached(bench, row, 1.03, runs * CACHED_ROUNDS_FACTOR, () => ({ directory: bench.tree(), argv }));
+      await timeCached(bench, row, 1.03, bench.runs * CACHED_ROUNDS_FACTOR, () => ({ directory: bench.tree(), argv }));
     }
     const argv = ['sh', '-c', 'for i in $(seq 1000); do /bin/true; done'];
-    await timeCached(bench, 'sh starting 1000 processes', 1.2, runs * 3, () => ({ directory: bench.folder(), argv }));
+    await timeCached(bench, 'sh starting 1000 processes', 1.2, bench.runs * 3, () => ({
+      directory: bench.folder(),
+      argv,
+    }));
   },
 };

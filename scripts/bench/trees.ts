@@ -14,6 +14,20 @@ import {
 import { dirname, join, relative } from 'node:path';
 import { Failure } from '../../cli/errors.js';
 import { regularFiles } from '../../cli/files.js';
+import { packagePath } from '../../cli/paths.js';
+
+const packages = (...folders: string[]): readonly string[] =>
+  folders.map((name) => packagePath(`node_modules/${name}`));
+/** Real source trees, which the lock file keeps the same on every machine. */
+export const SMALL_PACKAGE_TREE = packages('echarts/lib', 'echarts/theme');
+export const LARGE_PACKAGE_TREE = [...SMALL_PACKAGE_TREE, ...packages('echarts/types', 'eslint', 'zrender')];
+
+/** Makes a new folder that holds a copy of each of these. */
+export function copyOf(folders: readonly string[], target: string): string {
+  mkdirSync(target);
+  execFileSync('cp', ['-aH', '--', ...folders, target]);
+  return target;
+}
 
 /** The regular files of a tree, relative to it, in order of name. */
 export function listFiles(tree: string): string[] {

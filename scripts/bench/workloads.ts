@@ -34,6 +34,11 @@ export const TREE_COMMANDS = {
 
 export type TreeCommand = keyof typeof TREE_COMMANDS;
 
+/** Nearly every file of the packages has the word once, in lower case, so a file that a search loses is noticed. */
+export function forPackages(argv: readonly string[]): string[] {
+  return argv.map((word) => (word === PATTERN ? word.toLowerCase() : word));
+}
+
 /** Times a command plain and with the shim's defaults. */
 export async function withAndWithout(
   bench: Bench,

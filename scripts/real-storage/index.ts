@@ -24,7 +24,7 @@ export interface RealMountOptions {
 /** What happened between mounting and unmounting. */
 export interface RealCounts {
   readonly elapsedMs: number;
-  /** All that the server sent. In the guest, requests and packet headers count too. */
+  /** All that the server sent, with its protocol's own bytes. */
   readonly bytesFetched: number;
 }
 

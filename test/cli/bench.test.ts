@@ -1,6 +1,7 @@
 /** The benchmarks' machinery. Their figures are not judged here. */
 import { expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
+import { whyCannotMount as whyCannotMountReal } from '../../scripts/real-storage/index.js';
 import { whyCannotMount } from '../support/slow-storage.js';
 import { expectRefused, Home, succeeded } from './support.js';
 
@@ -16,14 +17,27 @@ test('one row can be run alone', () => {
   expectRefused(bench(home, 'overhead --only nothing'), /nothing was measured/);
 });
 
-test('a command whose output changes fails its suite', () => {
+test('a command whose output changes fails its row, and the next row still runs', () => {
   const home = new Home();
   home.write('bin/du', '#!/bin/sh\necho "$USE_FOREACTOR"', 0o755);
   home.env.PATH = `${home.at('bin')}:${home.env.PATH}`;
-  expect(bench(home, 'overhead --only du')).toMatchObject({
+  expect(bench(home, 'overhead --only du ls')).toMatchObject({
     status: 1,
+    stdout: expect.stringMatching(/^\| du -s .* FAILED .*\n\| ls -lR .*at most/m),
     stderr: expect.stringMatching(/results differ/),
   });
+});
+
+test.skipIf(whyCannotMountReal('sshfs'))('a row on a real mount names it, and counts the bytes of each run', () => {
+  const home = new Home();
+  const table = succeeded(bench(home, 'mounts --storage sshfs-10ms --only tar cp'));
+  expect(table).toMatch(/^\| tar c +\| sshfs, default options, 10 ms +\| plain .*‡.*at least 8x/m);
+  const { results } = JSON.parse(home.read('results.json'));
+  expect(results.map(({ row }) => row)).toEqual(['tar c', 'cp -r']);
+  const treeBytes = Number(home.shell('cat tree/*/* | wc -c').stdout);
+  for (const { baseline, subject } of results) {
+    expect(Math.min(baseline.bytesFetched, subject.bytesFetched)).toBeGreaterThan(treeBytes);
+  }
 });
 
 test.skipIf(whyCannotMount('net'))('a plot has a curve for each engine', () => {
