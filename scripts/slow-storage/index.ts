@@ -11,22 +11,62 @@ import { packagePath } from '../../cli/paths.js';
 /** `net` is a FUSE file system whose names are read-only; `disk` is a writable ext4 on a slow block device. */
 export type StorageKind = 'net' | 'disk';
 
-export interface MountOptions {
+/**
+ * What real storage does, and the simulated kind does only when asked. Each is a variable too: `noRewind` is
+ * `SLOWFS_NO_REWIND`. The first three suit both kinds of storage, and the rest are for `net`.
+ */
+export interface Habits {
+  /** Requests wait in turn rather than together, as on one spinning disk. */
+  readonly oneAtATime?: boolean;
+  /** How many requests are served at once. libfuse has ten threads. */
+  readonly threads?: number;
+  /** How many requests start in a second. rclone sends 100 to WebDAV. */
+  readonly requestsPerSecond?: number;
+  /** A directory looks up one name at a time, as on sshfs. */
+  readonly serialLookups?: boolean;
+  /** An open directory that has been read is empty after a rewind, as on sshfs with `dir_cache=no`. */
+  readonly noRewind?: boolean;
+  /** Only a directory's first listing gives the types of its entries, as on sshfs. */
+  readonly typesOnce?: boolean;
+  /** No listing does. */
+  readonly noTypes?: boolean;
+  /** Every entry of a listing has the same inode number, as on s3fs. */
+  readonly noInodes?: boolean;
+  /** The kernel keeps no listing. `noRewind` and `typesOnce` imply this. */
+  readonly uncachedListings?: boolean;
+  /** Each open drops what the kernel has cached of the file or directory, as on sshfs and rclone. */
+  readonly openEmptiesCache?: boolean;
+  /** Reads bypass the page cache. */
+  readonly directIo?: boolean;
+  /** A seek succeeds, and the next read fails with `ESPIPE`, as with rclone's `--no-seek`. Implies `openEmptiesCache`. */
+  readonly inOrder?: boolean;
+  /** How many files and directories can be open. One more fails with `EMFILE`. */
+  readonly mostHandles?: number;
+  /** Closing a file is a round trip, as on NFS 4 and SMB. */
+  readonly closeWaits?: boolean;
+}
+
+export interface MountOptions extends Habits {
   /** How long every request waits. The default is 1000. */
   readonly latencyUs?: number;
-  /** Whether a directory looks up one name at a time, as on sshfs. Only `net` is affected. */
-  readonly serialLookups?: boolean;
-  /** Whether requests wait in turn rather than together, as on one spinning disk. */
-  readonly oneAtATime?: boolean;
 }
 
 /** What the storage saw, from mounting to unmounting. */
 export interface StorageCounts {
   readonly requests: number;
+  /** Those that wait for their turn count too. */
   readonly mostAtOnce: number;
   /** Over the moments at which a request arrived. */
   readonly meanAtOnce: number;
   readonly bytesRead: number;
+  /** Of files, and not of directories. */
+  readonly opens: number;
+  /** How often a directory was read from its start. */
+  readonly listings: number;
+  /** Reads that did not start where the last one of the same open file ended. */
+  readonly seeks: number;
+  /** The most files and directories that were open at once. */
+  readonly mostHandles: number;
 }
 
 export interface Mount {
@@ -76,15 +116,10 @@ export class SlowStorage {
     }
   }
 
-  async mount({ latencyUs = 1000, serialLookups, oneAtATime }: MountOptions = {}): Promise<Mount> {
+  async mount({ latencyUs = 1000, ...habits }: MountOptions = {}): Promise<Mount> {
     // The mount lasts until `cat` sees the end of its input, so it cannot outlive this process, however that ends.
     const holder = spawn(rig, [this.kind, this.#source, 'bash', '-c', 'pwd && cd / && exec cat'], {
-      env: {
-        ...process.env,
-        LATENCY_US: String(latencyUs),
-        SLOWFS_SERIAL_LOOKUPS: serialLookups ? 'yes' : undefined,
-        SLOWFS_ONE_AT_A_TIME: oneAtATime ? 'yes' : undefined,
-      },
+      env: { ...process.env, LATENCY_US: String(latencyUs), ...variablesFor(habits) },
     });
     const report = text(holder.stderr);
     const closed = once(holder, 'close');
@@ -117,13 +152,28 @@ export class SlowStorage {
   }
 }
 
+function variablesFor(habits: Habits): NodeJS.ProcessEnv {
+  const variables: NodeJS.ProcessEnv = {};
+  for (const [habit, value] of Object.entries(habits)) {
+    variables[`SLOWFS_${habit.replace(/[A-Z]/g, '_$&').toUpperCase()}`] = value ? String(value) : undefined;
+  }
+  return variables;
+}
+
 function parseCounts(report: string): StorageCounts {
-  const match = /requests=(\d+) most_at_once=(\d+) mean_at_once=(\d+) bytes_read=(\d+)/.exec(report);
-  if (!match) throw new Error(`slow storage ended badly: ${report}`);
+  const count = (name: string): number => {
+    const match = new RegExp(` ${name}=(\\d+)`).exec(report);
+    if (!match) throw new Error(`slow storage ended badly: ${report}`);
+    return Number(match[1]);
+  };
   return {
-    requests: Number(match[1]),
-    mostAtOnce: Number(match[2]),
-    meanAtOnce: Number(match[3]),
-    bytesRead: Number(match[4]),
+    requests: count('requests'),
+    mostAtOnce: count('most_at_once'),
+    meanAtOnce: count('mean_at_once'),
+    bytesRead: count('bytes_read'),
+    opens: count('opens'),
+    listings: count('listings'),
+    seeks: count('seeks'),
+    mostHandles: count('most_handles'),
   };
 }

@@ -41,7 +41,8 @@ export type Mode = 'plain' | Engine;
 export interface RunOptions {
   /** The graphs to start at a fixed depth, and whose counters are added up. */
   graphs: number[];
-  depth?: number;
+  /** With `adaptive`, neither a depth nor an engine is set, as in `foreactor run` with no option. */
+  depth?: number | 'adaptive';
   /** FOREACTOR_SERVE. The default is `always`, since scratch folders are local. */
   serve?: 'auto' | 'no' | 'always';
   /** Compiled plugins. */
@@ -116,6 +117,7 @@ function shimVariables(engine: Engine, options: RunOptions, statsFile: string) {
     FOREACTOR_SERVE: serve,
     FOREACTOR_STATS: statsFile,
   };
+  if (depth === 'adaptive') return variables;
   for (const id of graphs) {
     variables[`DEPTH_${id}`] = String(depth);
     if (engine === 'pool') variables[`UTHREADS_${id}`] = '8';

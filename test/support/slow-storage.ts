@@ -1,4 +1,4 @@
-import { onTestFinished, type TestContext } from 'vitest';
+import type { TestContext } from 'vitest';
 import { type MountOptions, SlowStorage, type StorageKind, whyCannotMount } from '../../scripts/slow-storage/index.js';
 
 export * from '../../scripts/slow-storage/index.js';
@@ -8,7 +8,7 @@ export function slowStorage(context: TestContext, kind: StorageKind, directory: 
   const obstacle = whyCannotMount(kind);
   if (obstacle) context.skip(obstacle);
   const storage = new SlowStorage(kind, directory);
-  onTestFinished(() => storage.dispose());
+  context.onTestFinished(() => storage.dispose());
   return storage;
 }
 
@@ -20,6 +20,6 @@ export async function mountSlowStorage(
   options?: MountOptions,
 ) {
   const mount = await slowStorage(context, kind, directory).mount(options);
-  onTestFinished(async () => void (await mount.unmount()));
+  context.onTestFinished(async () => void (await mount.unmount()));
   return mount;
 }
