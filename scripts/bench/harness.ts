@@ -35,10 +35,10 @@ export interface Suite {
   readonly description: string;
   /** What `x` stands for in the points of its results, if it has plots. */
   readonly plotAxis?: string;
-  /** Whether it takes too long for the default set, and so runs only by name or with `--all`. */
+  /** Whether the default set, which must end within half an hour, leaves it out. */
   readonly isExtra?: boolean;
-  /** Its rows that the default set has on the simulated network. The others need `--storage net` or `--all`. */
-  readonly netRows?: readonly string[];
+  /** Which of its rows the default set has, if not all those that are off the simulated network. */
+  isDefaultRow?(row: string, storage: Storage): boolean;
   /** How many runs a variant gets without `--runs`, if not the usual number. */
   readonly runs?: number;
   run(bench: Bench): Promise<void>;
@@ -47,7 +47,8 @@ export interface Suite {
 /** The shim's options among these hold wherever a suite does not set them itself. */
 export interface BenchOptions extends ShimOptions {
   readonly runs?: number;
-  readonly all?: boolean;
+  /** Whether the caller chose nothing, and so gets the default set. */
+  readonly isDefaultSet?: boolean;
   readonly thorough?: boolean;
   readonly only?: readonly string[];
   readonly storage?: readonly string[];
@@ -64,7 +65,7 @@ export type Variant = () => Sample | Promise<Sample>;
 export const DEFAULT_TREE = '/usr/include';
 export const DEFAULT_RUNS = 3;
 /** A run that waits this long is bound by latency, which hardly varies, so it is not repeated. */
-const LONG_WAIT_MS = 2000;
+const LONG_WAIT_MS = 1000;
 /** Rounds beyond the usual number start only while their row has taken less than this. */
 const ROW_BUDGET_MS = 12_000;
 
@@ -120,7 +121,7 @@ export class Bench {
 
   #isAskedFor(row: string, storage: Storage): boolean {
     if (this.options.storage) return this.options.storage.includes(storage);
-    return storage !== 'net' || Boolean(this.options.all || this.suite.isExtra || this.suite.netRows?.includes(row));
+    return !this.options.isDefaultSet || (this.suite.isDefaultRow?.(row, storage) ?? storage !== 'net');
   }
 
   /** Measures a row on each of its `storages`. A failure is noted in the table, and the other rows go on. */

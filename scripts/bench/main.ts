@@ -16,6 +16,7 @@ import { SUITES } from './suites.js';
 import { formatLegend } from './table.js';
 
 interface Options extends BenchOptions {
+  readonly all?: boolean;
   readonly json?: string;
   readonly plots?: string;
 }
@@ -60,9 +61,10 @@ async function benchmark(names: string[], options: Options): Promise<void> {
   const machine = describeMachine();
   const results: Result[] = [];
   const failures: string[] = [];
+  const isDefaultSet = names.length === 0 && !options.all && !options.storage;
   const isChosen = ({ name, isExtra }: Suite) => (names.length > 0 ? names.includes(name) : options.all || !isExtra);
   for (const suite of SUITES.filter(isChosen)) {
-    const bench = await runSuite(suite, options);
+    const bench = await runSuite(suite, { ...options, isDefaultSet });
     results.push(...bench.results);
     failures.push(...bench.failures.map((failure) => `${suite.name}: ${failure}`));
     if (options.json)
@@ -84,17 +86,15 @@ const absolute = (path: string): string => resolve(path);
 const program = new Command('bench')
   .description('Times work with and without foreactor: medians of alternating runs, whose output must be identical.')
   .addArgument(
-    new Argument('[suites...]', 'the default is all but the extra ones').choices(SUITES.map(({ name }) => name)),
+    new Argument('[suites...]', 'each runs whole; the default is the main rows of all but the extra ones').choices(
+      SUITES.map(({ name }) => name),
+    ),
   )
-  .option('--all', 'add the extra suites, and every row on the simulated network; this takes hours')
+  .option('--all', 'run every row of every suite; this takes over an hour')
   .option('--thorough', 'repeat long runs too, cut no rounds short, and never run two things at once')
   .option('--only <rows...>', 'run only the rows that start with one of these words')
   .addOption(new Option('--storage <kinds...>', 'run only on these').choices(STORAGES))
-  .option(
-    '--runs <n>',
-    `the most runs of each variant (default: ${DEFAULT_RUNS}; 1 for guest and aio)`,
-    whole('--runs', 1),
-  )
+  .option('--runs <n>', `the most runs of each variant (default: ${DEFAULT_RUNS}; 1 for guest)`, whole('--runs', 1))
   .option(
     '--tree <dir>',
     `the tree to work on (default: ${DEFAULT_TREE}; JavaScript packages on real mounts)`,

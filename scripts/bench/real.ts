@@ -17,7 +17,7 @@ const CONTENT_TOOLS = ['grep -r', 'tar c', 'cp -r', 'rsync -a'] as const;
 const TOOLS = [...ATTRIBUTE_TOOLS, ...CONTENT_TOOLS];
 type Tool = (typeof TOOLS)[number];
 
-/** How much longer than a parallel rewrite a stock tool may take, and how far its speed-up may be below that of grep. */
+/** How much longer than a parallel rewrite a tool may take, and how far its speed-up may be below that of grep. */
 const RIVAL_MARGIN = 1.5;
 
 interface Plan {

@@ -25,7 +25,8 @@ export async function timeRival(bench: Bench, place: Place, command: Command): P
 
 export const rivals: Suite = {
   name: 'rivals',
-  description: 'stock tools with the shim against their parallel rewrites',
+  description: 'stock tools with the shim against their parallel rewrites, on simulated storage',
+  isExtra: true,
   async run(bench) {
     for (const { row, name, ...rival } of RIVALS) {
       await bench.row(row, ['net', 'disk'], async (storage) => {

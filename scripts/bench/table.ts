@@ -67,7 +67,7 @@ export function formatFailure(row: string, storage: Storage): string {
 
 export function formatLegend(latencyUs: number): string {
   return [
-    'A time is a median, or † one run, or ‡ one run made beside the other plain runs of its storage, each on its own mount.',
+    'A time is a median, or † one run, or ‡ one run made beside other plain runs, each on its own mount.',
     `Simulated storage waits ${formatDuration(latencyUs / 1000)} for each request, unless the row says otherwise.`,
     `A stock tool may fetch ${FETCH_LIMIT.times} times the bytes of its plain run, plus ${FETCH_LIMIT.plusMiB} MiB.`,
   ].join('\n');

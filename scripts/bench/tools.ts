@@ -70,7 +70,7 @@ async function timeCached(bench: Bench, row: string, atMost: number, rounds: num
 export const tools: Suite = {
   name: 'tools',
   description: 'stock tools on a cold tree',
-  netRows: ['du -s'],
+  isDefaultRow: (row, storage) => storage !== 'net' || row === 'du -s',
   async run(bench) {
     for (const [row, argv] of Object.entries(TREE_COMMANDS)) {
       await timeCold(bench, row, TARGETS[row as TreeCommand], () => ({ directory: bench.tree(), argv }));
@@ -85,6 +85,8 @@ export const tools: Suite = {
 export const modules: Suite = {
   name: 'modules',
   description: "stock tools on this project's node_modules, cold and cached",
+  // The other rows tell little that those of the C headers do not.
+  isDefaultRow: (row, storage) => row === 'rsync -a' && storage === 'disk',
   async run(bench) {
     const { files } = bench.options;
     for (const [row, targets] of Object.entries(MODULES_TARGETS)) {
