@@ -1,10 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
-const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
+// The processor of the guest, where `make test-network` runs, is emulated.
+const timeoutMs = process.env.IN_GUEST ? 1_200_000 : 120_000;
+const timeouts = { testTimeout: timeoutMs, hookTimeout: timeoutMs };
 
 /** The shim's tests run again with each sanitized copy of it, which test/support/shim.ts chooses by this variable. */
 function sanitized(name: string) {
-  const include = ['test/{transparency,property}/*.test.ts'];
+  const include = ['test/{transparency,property}/*.test.ts', 'test/storage/{habits,listings}.test.ts'];
   // These are about the shim as it is installed, and its size. A sanitizer would also report rsync's own slips.
   const exclude = ['**/{real-software,network,memory,large-trees}.test.ts'];
   return { test: { ...timeouts, name, include, exclude, env: { SANITIZER: name } } };

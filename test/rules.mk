@@ -56,6 +56,15 @@ build/test/$(1)/shim.so: $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.o)
 endef
 $(foreach sanitizer,address thread,$(eval $(call sanitized_shim,$(sanitizer))))
 
+# The tests of real mounts again, on s3fs and then on the guest's NFS and SMB.
+ON_NETWORK := env TEST_NETWORK=yes $(BIN)/vitest run --project tests test/storage/real- --passWithNoTests
+
+.PHONY: test-network
+test-network:
+	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES) $(GUEST_PACKAGES)
+	@$(MAKE) --no-print-directory -j$$(nproc) all build/delay-proxy build/test/perform build/test/scenarios
+	@status=0; $(ON_NETWORK) || status=1; scripts/in-guest $(ON_NETWORK) --maxWorkers 1 || status=1; exit $$status
+
 # The properties at length, from a new seed unless one is given.
 SOAK_SEED ?= $(shell date +%j%H%M | sed 's/^0*//')
 SOAK_CALLS ?= 1000000

@@ -1,7 +1,8 @@
 // usage: perform SCRIPT    Makes the file calls of a script from ./scripts.ts, and prints a line for each result.
 //
 // A line of the script is `verb place place number number`. A place is a path, or `@n` for the entry that the walk
-// will reach in n steps, which is where the shim is. No path has `..` in it, so all stay inside the working directory.
+// will reach in n steps, which is where the shim is, or `@n/name` for a name in that. No path has `..` in it, so all
+// stay inside the working directory.
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -33,8 +34,20 @@ struct level {
     char names[MOST_ENTRIES][NAME_BYTES];
 };
 
+enum way_to_list {
+    BY_READDIR,
+    BY_READDIR_R,
+    WITH_A_STEP_BACK,
+    WITH_A_REWIND,
+    BY_SCANDIR,
+    BY_GETDENTS,
+    BY_SYSCALL,
+    WAYS
+};
+
 struct walker {
     FILE *report;
+    enum way_to_list way;
     bool alone; // descriptor numbers depend on timing while other threads open files
     int depth;
     struct level levels[MOST_LEVELS];
@@ -86,6 +99,60 @@ static void show_file(struct walker *w, struct place at) {
     SHOW(w, close(fd));
 }
 
+static void note_entry(struct walker *w, const char *name, unsigned char type) {
+    // FUSE and NFS keep a removed file under such a name until its last close, which they do not wait for.
+    if (strncmp(name, ".fuse_hidden", 12) == 0 || strncmp(name, ".nfs", 4) == 0) return;
+    struct level *level = &w->levels[w->depth - 1];
+    fprintf(w->report, "\nentry %s type=%d", name, type);
+    if (name[0] != '.' && level->count < MOST_ENTRIES) memccpy(level->names[level->count++], name, 0, NAME_BYTES);
+}
+
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+
+static void list_stream(struct walker *w, DIR *stream) {
+    struct dirent buffer, *entry;
+    if (w->way == WITH_A_STEP_BACK || w->way == WITH_A_REWIND) {
+        if ((entry = readdir(stream))) note_entry(w, entry->d_name, entry->d_type);
+        long place = telldir(stream);
+        if (readdir(stream) && w->way == WITH_A_STEP_BACK) seekdir(stream, place);
+        if (w->way == WITH_A_REWIND) rewinddir(stream);
+    }
+    for (;;) {
+        errno = UNTOUCHED;
+        if (w->way != BY_READDIR_R)
+            entry = readdir(stream);
+        else if (readdir_r(stream, &buffer, &entry))
+            entry = NULL;
+        if (!entry) break;
+        if (errno != UNTOUCHED) show(w, "readdir", 1);
+        note_entry(w, entry->d_name, entry->d_type);
+    }
+    show(w, "readdir", 0);
+}
+
+static void list_records(struct walker *w, int fd) {
+    _Alignas(struct dirent64) char records[BLOCK_BYTES];
+    for (long size_bytes = 1; size_bytes > 0;) {
+        size_bytes = w->way == BY_SYSCALL ? syscall(SYS_getdents64, fd, records, sizeof records)
+                                          : getdents64(fd, records, sizeof records);
+        for (long at = 0; at < size_bytes;) {
+            const struct dirent64 *entry = (const void *)(records + at);
+            note_entry(w, entry->d_name, entry->d_type);
+            at += entry->d_reclen;
+        }
+    }
+}
+
+static void list_by_scandir(struct walker *w, int fd) {
+    struct dirent **entries;
+    int count = scandirat(fd, ".", &entries, NULL, NULL);
+    for (int i = 0; i < count; i++) {
+        note_entry(w, entries[i]->d_name, entries[i]->d_type);
+        free(entries[i]);
+    }
+    if (count >= 0) free(entries);
+}
+
 // Lists through a duplicate and closes the stream at once, as fts does.
 static void descend(struct walker *w, struct place at) {
     if (w->depth == MOST_LEVELS) return;
@@ -95,12 +162,16 @@ static void descend(struct walker *w, struct place at) {
     level->fd = fcntl(fd, F_DUPFD_CLOEXEC, FIRST_OWN_FD);
     level->count = level->next = 0;
     DIR *stream = fdopendir(fd);
-    for (const struct dirent *entry; stream && level->count < MOST_ENTRIES;) {
-        if (!SHOW(w, (entry = readdir(stream)) != NULL)) break;
-        fprintf(w->report, " %s type=%d", entry->d_name, entry->d_type);
-        if (entry->d_name[0] != '.') memccpy(level->names[level->count++], entry->d_name, 0, NAME_BYTES);
-    }
-    if (stream) SHOW(w, closedir(stream));
+    if (!stream) return;
+    if (w->way == BY_SCANDIR)
+        list_by_scandir(w, fd);
+    else if (w->way == BY_GETDENTS || w->way == BY_SYSCALL)
+        list_records(w, fd);
+    else
+        list_stream(w, stream);
+    SHOW(w, closedir(stream));
+    // The graphs follow readdir, so any other way lasts for one directory.
+    w->way = BY_READDIR;
 }
 
 static void visit_next(struct walker *w) {
@@ -150,7 +221,13 @@ static struct place resolve(const char *place) {
     if (place[0] != '@') return (struct place){AT_FDCWD, place};
     const struct level *level = &walker.levels[walker.depth ? walker.depth - 1 : 0];
     if (!walker.depth || !level->count) return (struct place){AT_FDCWD, "n0"};
-    return (struct place){level->fd, level->names[(level->next + atoi(place + 1)) % level->count]};
+    // A line has two places, and both must last until it is done.
+    static char paths[2][2 * NAME_BYTES];
+    static int turn;
+    char *path = paths[turn ^= 1];
+    const char *entry = level->names[(level->next + atoi(place + 1)) % level->count];
+    snprintf(path, sizeof paths[0], "%s%s", entry, strchrnul(place, '/'));
+    return (struct place){level->fd, path};
 }
 
 #define IS(name) (strcmp(line->verb, name) == 0)
@@ -169,6 +246,9 @@ static void act_on_names(const struct line *line) {
     if (IS("unlink")) DO(unlinkat(at.directory, at.name, 0));
     if (IS("rmdir")) DO(unlinkat(at.directory, at.name, AT_REMOVEDIR));
     if (IS("mkdir")) DO(mkdirat(at.directory, at.name, 0777));
+    if (IS("mknod")) DO(mknodat(at.directory, at.name, (line->a % 2 ? S_IFSOCK : S_IFREG) | 0666, 0));
+    if (IS("rawmkdir")) DO(syscall(SYS_mkdirat, at.directory, at.name, 0777));
+    if (IS("rawunlink")) DO(syscall(SYS_unlinkat, at.directory, at.name, 0));
     if (IS("chmod")) DO(fchmodat(at.directory, at.name, 0700 | line->a, 0));
     if (IS("truncate")) DO(truncate(at.name, line->b * 1000));
     if (IS("chdir")) DO(chdir(at.name));
@@ -212,7 +292,7 @@ static void act_on_contents(const struct line *line) {
     if (IS("fstat")) show_stat(&walker, (struct place){fd, ""}, AT_EMPTY_PATH);
     if (IS("copy")) DO(copy_file_range(fd, NULL, other, NULL, BLOCK_BYTES, 0));
     if (IS("fputs")) {
-        FILE *file = fopen(resolve(line->places[0]).name, "r+");
+        FILE *file = fopen(resolve(line->places[0]).name, line->b % 2 ? "a" : "r+");
         DO(file ? fputs("by stdio", file) + fclose(file) : -1);
     }
 }
@@ -248,6 +328,7 @@ static void *perform(void *part) {
         act_on_contents(line);
         if (IS("walk")) walk_on(&walker, line->a % 8 + 1);
         if (IS("skip") && walker.depth) walker.levels[walker.depth - 1].next += line->a % 4;
+        if (IS("way")) walker.way = line->a % WAYS;
         if (IS("parallel")) walk_in_parallel();
         // The shim drops its results after any sleep that it sees.
         if (IS("pause")) syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = line->a * 20000L}, NULL);

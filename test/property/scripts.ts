@@ -49,6 +49,7 @@ export function describeTree(root: string, folder = ''): string[] {
     const status = lstatSync(join(root, place));
     const heading = `${place} ${status.mode.toString(8)} ${status.nlink}`;
     if (status.isDirectory()) return [heading, ...describeTree(root, place)];
+    if (status.isSocket()) return heading;
     const data = (status.isFile() ? readFileSync : readlinkSync)(join(root, place));
     return `${heading} ${createHash('md5').update(data).digest('hex')}`;
   });
@@ -59,10 +60,10 @@ const VERBS_BY_WEIGHT = {
   60: 'walk',
   24: 'pause',
   12: 'reads preads',
-  6: 'open',
+  6: 'open way',
   3: 'rename exchange write pwrite fork thread',
   2: 'stat cat readlink enter skip link symlink unlink rmdir mkdir chmod truncate fputs ftruncate lseek fstat copy',
-  1: 'chdir umask rawopen walkfd close rawclose closefrom dup dup2 rawdup3 fclose parallel',
+  1: 'chdir umask rawopen walkfd close rawclose closefrom dup dup2 rawdup3 fclose parallel mknod rawmkdir rawunlink',
 };
 
 const verb = fc.constantFrom(
@@ -70,6 +71,7 @@ const verb = fc.constantFrom(
 );
 const place = fc.oneof(
   fc.nat(3).map((steps) => `@${steps}`),
+  fc.tuple(fc.nat(3), name).map(([steps, below]) => `@${steps}/${below}`),
   path,
   fc.constantFrom('long0', 'long1'),
 );

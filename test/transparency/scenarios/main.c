@@ -3,7 +3,7 @@
 
 #include "scenario.h"
 
-enum { MOST_SCENARIOS = 256, EXIT_BAD_SCENE = 99 };
+enum { MOST_SCENARIOS = 512, EXIT_BAD_SCENE = 99 };
 
 static struct {
     const char *name;

@@ -1,0 +1,28 @@
+/** rclone streams each open file from its start. */
+import { randomBytes } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { mostBytesFor, runAs } from '../support/cold-runs.js';
+import { realStorage } from '../support/real-storage.js';
+import { GRAPH, outcome } from '../support/shim.js';
+import { newFolder } from '../transparency/harness.js';
+
+const BYTES = 24 << 20;
+const folder = newFolder();
+writeFileSync(join(folder, 'large'), randomBytes(BYTES));
+
+test.for([
+  ['by default', undefined],
+  ['with --no-seek', '--no-seek'],
+])('%s, a large file is read whole and fetched once', async ([, options], context) => {
+  const storage = realStorage(context, 'rclone', folder);
+  const sum = (setup, cwd) => runAs(setup, ['md5sum', 'large'], { graphs: [GRAPH.stream, GRAPH.arguments], cwd });
+  const expected = outcome(await sum('plain', folder));
+  for (const setup of ['pool', 'adaptive']) {
+    const { result, counts } = await storage.use(({ path }) => sum(setup, path), { options });
+    expect(outcome(result), setup).toEqual(expected);
+    expect(result.counters.seen, setup).toBeGreaterThan(0);
+    expect(counts.bytesFetched, setup).toBeLessThanOrEqual(mostBytesFor(BYTES));
+  }
+});

@@ -1,0 +1,11 @@
+/** The stock tools on real mounts. */
+import { test } from 'vitest';
+import { MOUNTS, real } from '../support/real-storage.js';
+import { compareTools, folderForTools } from './stock-tools.js';
+
+const folder = folderForTools();
+
+test.concurrent.for(MOUNTS)('%s', { timeout: 1_200_000 }, async ([, mount], context) => {
+  const opensEarly = !mount.options?.includes('--no-seek');
+  await compareTools(real(context, folder, mount), { opensEarly });
+});

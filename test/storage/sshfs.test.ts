@@ -1,0 +1,89 @@
+/** Scenarios that need both the habits of sshfs and the right to add and remove names. */
+import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
+import { statfs } from 'node:fs/promises';
+import { join } from 'node:path';
+import { describe, expect, test, type TestContext } from 'vitest';
+import { compareCold, runAs } from '../support/cold-runs.js';
+import { real, realStorage } from '../support/real-storage.js';
+import { ENGINES, GRAPH, outcome, type RunOptions } from '../support/shim.js';
+import { eachScenario, makeFiles, newFolder, SCENARIOS, WALKING } from '../transparency/harness.js';
+import { crowd, makeListings } from './listings.js';
+
+/** One mount does for every mode. Each has a folder of its own, made at the server, which sshfs has never seen. */
+async function compareOnSshfs(context: TestContext, name: string, fill, options: RunOptions, latencyUs = 0) {
+  const { result } = await realStorage(context, 'sshfs', newFolder()).use(
+    async ({ path, backing }) => {
+      const runs = [];
+      for (const mode of ['plain' as const, ...ENGINES]) {
+        mkdirSync(join(backing, mode));
+        fill(join(backing, mode));
+        runs.push(await runAs(mode, [SCENARIOS, name], { ...options, cwd: join(path, mode) }));
+        // sshfs aborts if the first read of an open directory is not from its start.
+        await expect(statfs(path), `the mount after the ${mode} run`).resolves.toBeDefined();
+      }
+      return runs;
+    },
+    { latencyUs },
+  );
+  const [plain, ...shimmed] = result;
+  expect(plain).toMatchObject({ status: 0, stderr: '' });
+  for (const ours of shimmed) expect(outcome(ours)).toEqual(outcome(plain));
+  return { plain, shimmed };
+}
+
+async function compareListing(name: string, context: TestContext, fill) {
+  const { plain, shimmed } = await compareOnSshfs(context, name, fill, WALKING);
+  for (const { counters } of shimmed) expect(counters.served).toBeGreaterThan(0);
+  return plain.stdout;
+}
+
+describe('names, order and types are the same', () => {
+  for (const prefix of ['listed_', 'emptied_']) {
+    eachScenario(prefix, (name, context) => compareListing(name, context, (folder) => crowd(makeListings(folder))));
+  }
+});
+
+describe("a listing shows the program's own change, though times have whole seconds", () => {
+  for (const prefix of ['named_', 'unnamed_']) {
+    eachScenario(prefix, async (name, context) => {
+      // SFTP cannot make a FIFO or a socket.
+      const expected = /mkfifo|bind/.test(name) ? 'entries, as before' : 'entries, changed';
+      expect(await compareListing(name, context, makeListings)).toContain(expected);
+    });
+  }
+});
+
+// FUSE releases a closed file in the background, so on a busy machine even a plain run can find it in the way.
+describe('a folder can be removed once its file has been read', { retry: 2 }, () => {
+  function withLargeFile(folder: string): void {
+    mkdirSync(join(folder, 'folder'));
+    writeFileSync(join(folder, 'folder/large'), '');
+    truncateSync(join(folder, 'folder/large'), 24 << 20);
+  }
+
+  eachScenario('removed_', async (name, context) => {
+    const { plain, shimmed } = await compareOnSshfs(context, name, withLargeFile, { graphs: [GRAPH.stream] }, 10_000);
+    expect(plain.stdout).toContain('rmdir("folder") = 0');
+    // Reads in order through the page cache are left to the kernel.
+    const proof = name.endsWith('in_order') ? 'seen' : 'preIssued';
+    for (const { counters } of shimmed) expect(counters[proof]).toBeGreaterThan(0);
+  });
+});
+
+test.concurrent('a program that trusts the types in a listing finds every file', async (context) => {
+  const folder = newFolder();
+  for (let n = 0; n < 72; n++) makeFiles(folder, `t${n % 12}/d${n}`, 5);
+  const storage = real(context, folder, { kind: 'sshfs' });
+  const { plain, shimmed } = await compareCold(storage, [SCENARIOS, 'counted_by_type'], { graphs: [GRAPH.walk] });
+  expect(plain.stdout).toBe('360 files\n');
+  for (const [setup, { counters }] of shimmed) expect(counters.preIssued, setup).toBeGreaterThan(0);
+});
+
+// On a machine that is busy enough, early work gains nothing and rightly stops.
+test('with the default settings, grep is handed most of its files', { retry: 2 }, async (context) => {
+  const folder = newFolder();
+  for (let n = 0; n < 8; n++) makeFiles(folder, `d${n}`, 25);
+  const storage = real(context, folder, { kind: 'sshfs', latencyUs: 5000 });
+  const { shimmed } = await compareCold(storage, ['grep', '-r', 'f'], { graphs: [GRAPH.grep] }, ['adaptive']);
+  for (const [, { counters }] of shimmed) expect(counters.served).toBeGreaterThan(100);
+});
