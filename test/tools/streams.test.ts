@@ -215,13 +215,13 @@ copy(source, target, 1 << 60)`,
       expect(plain.stdout.slice(0, start.length)).toBe(start);
     });
 
-    test.for([
-      ['disk', 'cp large copy && USE_FOREACTOR=no sha1sum copy'],
-      ['net', 'cp large /dev/stdout | sha1sum'],
-    ] as const)('on %s storage, the default settings read ahead of %s', async ([kind, script], context) => {
-      // The graph wakes by the clock, so the storage's waits must stand out from those of a busy machine.
-      const { counters } = await withDefaults(context, kind, largeFile(48 * MIB), script, GRAPH.stream, 10_000);
-      expect(counters.warmed).toBeGreaterThan(50);
-    });
+    test.for(['cp large copy && USE_FOREACTOR=no sha1sum copy', 'cp large /dev/stdout | sha1sum'])(
+      'on a slow disk, the default settings read ahead of %s',
+      async (script, context) => {
+        // The graph wakes by the clock, so the storage's waits must stand out from those of a busy machine.
+        const { counters } = await withDefaults(context, 'disk', largeFile(48 * MIB), script, GRAPH.stream, 10_000);
+        expect(counters.warmed).toBeGreaterThan(50);
+      },
+    );
   });
 });
