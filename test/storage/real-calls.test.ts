@@ -22,9 +22,11 @@ const MOST_LINES = 100;
 const BY_CHANCE = /^(link|parallel) /;
 /** rclone and s3fs upload after the close, and until then answer by how far that has come. */
 const WRITING = /^(write|pwrite|fputs|truncate|ftruncate|copy|mknod) |^(open|rawopen) \S+ \S+ \d+ (\d+)$/;
+/** Given a folder, these store an object for it. rclone's S3 server refuses that, and s3fs retries for minutes. */
+const STORING_FOLDERS = /^(mkdir|rawmkdir|rename|exchange|chmod|symlink) /;
 
 function suits(kind: string, line: string): boolean {
-  if (BY_CHANCE.test(line)) return false;
+  if (BY_CHANCE.test(line) || (kind === 's3fs' && STORING_FOLDERS.test(line))) return false;
   const writing = WRITING.exec(line);
   if (!writing || !['rclone', 's3fs'].includes(kind)) return true;
   // As in perform.c, the first two sets of flags are for reading.
@@ -46,6 +48,9 @@ function makeCases(kind: string) {
   return { folder, cases };
 }
 
+/** On SMB a file that is removed while open keeps its link until the cached attributes expire. */
+const resultsIn = (output: string) => output.replace(/ links=\d+/g, '').split('\n');
+
 async function performAll(storage: ColdStorage, setup: Setup, cases) {
   const perform = (path, { program, script }) =>
     runAs(setup, [PERFORM, script], {
@@ -56,7 +61,7 @@ async function performAll(storage: ColdStorage, setup: Setup, cases) {
     });
   const { result } = await storage((path) => Promise.all(cases.map((example) => perform(path, example))));
   return {
-    seen: result.map(({ stdout, stderr, status }) => ({ stderr, status, results: stdout.split('\n') })),
+    seen: result.map(({ stdout, stderr, status }) => ({ stderr, status, results: resultsIn(stdout) })),
     preIssued: result.reduce((sum, { counters }) => sum + counters.preIssued, 0),
   };
 }

@@ -26,18 +26,19 @@ const FILES_IN_EACH = 5;
 const FILES = FOLDERS.length * FILES_IN_EACH;
 
 /** Each tool has a tree of its own, which no other has warmed or listed. */
-export function folderForTools(): string {
+export function folderForTools({ withEmpty = true } = {}): string {
   const root = newFolder();
+  const folders = withEmpty ? [...FOLDERS, 'empty'] : FOLDERS;
   for (const tool of TOOLS) {
     const at = (...names: string[]) => join(root, tool, ...names);
-    for (const folder of [...FOLDERS, 'empty']) mkdirSync(at(folder), { recursive: true });
+    for (const folder of folders) mkdirSync(at(folder), { recursive: true });
     for (const folder of FOLDERS) {
       for (let n = 0; n < FILES_IN_EACH; n++) writeFileSync(at(folder, `f${n}`), `needle in ${folder}\n`.repeat(n + 1));
     }
     // Longer than what is read early of any file, so that the program must go on from there.
     writeFileSync(at('B/x/large'), `${'hay '.repeat(255)}\n`.repeat(1200) + 'needle\n');
     symlinkSync('x', at('c/link'));
-    for (const folder of [...FOLDERS, 'empty', '.']) utimesSync(at(folder), 1e9, 1e9);
+    for (const folder of [...folders, '.']) utimesSync(at(folder), 1e9, 1e9);
   }
   return root;
 }
