@@ -38,25 +38,28 @@ static void start_round(struct controller *controller, const struct meter *meter
 }
 
 // A queue need not mean that the storage is full. Many mounts look up one name at a time in each directory, and there
-// more depth reaches the next. So a cut is only a trial, and each one that fails is repeated more rarely.
+// more depth reaches the next. So a cut is only a trial. If the rate falls, the depth climbs for as long as the rate
+// does, and the next cut comes later.
+static enum move choose_move(struct knee_state *knee, double rate, bool is_queueing) {
+    if (knee->move == CUT && rate < (1 - RATE_TOLERANCE) * knee->rate) {
+        knee->holds_left = knee->holds = 2 * knee->holds + 2;
+        return RAISE;
+    }
+    if (!is_queueing || (knee->move == RAISE && knee->rate < (1 - RATE_TOLERANCE) * rate)) return RAISE;
+    if (!knee->holds_left) return CUT;
+    knee->holds_left--;
+    return HOLD;
+}
+
 static void end_round(struct controller *controller, const struct meter *meter) {
     struct knee_state *knee = &controller->knee;
     double rate = rate_of(progress_since(knee->start, meter));
-    bool cut_too_far = rate < (1 - RATE_TOLERANCE) * knee->rate_before_cut;
     int64_t queueing_ns = QUEUEING_FACTOR * knee->stalls.count * MAX(controller->stall_ns, LEAST_STALL_NS);
-    int64_t stalled_ns = knee->stalls.total_ns;
+    knee->move = choose_move(knee, rate, knee->stalls.total_ns > queueing_ns);
+    knee->rate = rate;
+    if (knee->move == RAISE) knee->ceiling = MIN(2 * knee->ceiling, (unsigned)GREATEST_DEPTH);
+    if (knee->move == CUT) knee->ceiling = MAX(controller->depth / 2, (unsigned)LEAST_DEPTH);
     start_round(controller, meter);
-    knee->rate_before_cut = 0;
-
-    if (cut_too_far) knee->holds_left = knee->holds = 2 * knee->holds + 2;
-    if (cut_too_far || stalled_ns <= queueing_ns / 2) {
-        knee->ceiling = MIN(2 * knee->ceiling, (unsigned)GREATEST_DEPTH);
-    } else if (knee->holds_left) {
-        knee->holds_left--;
-    } else if (stalled_ns > queueing_ns) {
-        knee->rate_before_cut = rate;
-        knee->ceiling = MAX(controller->depth / 2, (unsigned)LEAST_DEPTH);
-    }
 }
 
 void controller_note_hit(struct controller *controller, const struct meter *meter, bool had_to_wait) {
@@ -96,17 +99,17 @@ void controller_wake(struct controller *controller, int fixed_depth, const struc
     controller->depth = controller->is_fixed ? (unsigned)fixed_depth : FIRST_DEPTH;
     controller->since_change = controller->since_wait = controller->recent_calls = 0;
     controller->recent_since_ns = meter->last_ns;
-    controller->knee = (struct knee_state){.ceiling = GREATEST_DEPTH};
+    controller->knee = (struct knee_state){.ceiling = GREATEST_DEPTH, .move = RAISE};
     start_round(controller, meter);
     take_baseline(&controller->verdict, meter);
 }
 
 static void close_period(struct verdict_state *verdict, const struct meter *meter) {
-    verdict->trial = sum_of(verdict->trial, progress_since(verdict->period_start, meter));
+    verdict->period = sum_of(verdict->period, progress_since(verdict->period_start, meter));
     verdict->period_start = meter_now(meter);
 }
 
-// The trial stays open, so that many short spells of work add up to one verdict.
+// The period stays open, so that many short spells of work add up to one verdict.
 void controller_sleep(struct controller *controller, const struct meter *meter) {
     if (controller->depth) close_period(&controller->verdict, meter);
     controller->depth = 0;
@@ -120,7 +123,7 @@ void controller_start_baseline(struct controller *controller, const struct meter
 static void rest(struct controller *controller, const struct meter *meter, double rest_ns) {
     struct verdict_state *verdict = &controller->verdict;
     controller->depth = 0;
-    verdict->trial = (struct progress){0};
+    verdict->earlier = verdict->period = (struct progress){0};
     verdict->spared_ns = 0;
     verdict->rest_ns = (int64_t)rest_ns;
     controller_start_baseline(controller, meter);
@@ -138,16 +141,18 @@ void controller_judge(struct controller *controller, const struct meter *meter, 
     if (controller->is_fixed || !controller->depth) return;
     stalls_add(&controller->knee.stalls, landed);
 
-    // A trial is two periods long, of which the earlier half decays.
+    // The rate is that of the last two periods, so the first verdict takes two.
     struct verdict_state *verdict = &controller->verdict;
     double trial_ns = 2 * (double)controller_period_ns(controller);
-    if (verdict->trial.time_ns + progress_since(verdict->period_start, meter).time_ns < trial_ns) return;
+    double time_ns =
+        verdict->earlier.time_ns + verdict->period.time_ns + progress_since(verdict->period_start, meter).time_ns;
+    if (time_ns < trial_ns) return;
     close_period(verdict, meter);
 
-    double gain =
-        MIN(rate_of(verdict->trial) / rate_of(verdict->baseline), 1 + verdict->spared_ns / verdict->trial.time_ns);
+    double most_gain = 1 + verdict->spared_ns / verdict->period.time_ns;
+    double gain = MIN(rate_of(sum_of(verdict->earlier, verdict->period)) / rate_of(verdict->baseline), most_gain);
     if (gain < LEAST_GAIN) {
-        bool is_cached = !meter_is_slow(meter) && verdict->spared_ns < (LEAST_GAIN - 1) * verdict->trial.time_ns;
+        bool is_cached = !meter_is_slow(meter) && most_gain < LEAST_GAIN;
         return rest(controller, meter, is_cached ? 0 : rest_after_failure(verdict, trial_ns));
     }
     double awake_ns = progress_since(verdict->awake_since, meter).time_ns;
@@ -155,6 +160,7 @@ void controller_judge(struct controller *controller, const struct meter *meter, 
         verdict->failures = 0;
         return rest(controller, meter, MAX(2 * verdict->baseline.time_ns, trial_ns / 2));
     }
-    verdict->spared_ns *= trial_ns / 2 / verdict->trial.time_ns;
-    verdict->trial = (struct progress){verdict->trial.calls * trial_ns / 2 / verdict->trial.time_ns, trial_ns / 2};
+    verdict->earlier = (struct progress){rate_of(verdict->period) * trial_ns / 2, trial_ns / 2};
+    verdict->period = (struct progress){0};
+    verdict->spared_ns = 0;
 }

@@ -32,8 +32,9 @@ static inline void stalls_add(struct stalls *sum, struct stalls more) {
 
 // Whether early work pays.
 struct verdict_state {
-    struct progress baseline, trial; // both decay
-    double spared_ns;                // in the trial, at most
+    struct progress baseline;        // older samples decay
+    struct progress earlier, period; // awake: the last period, and this one up to `period_start`
+    double spared_ns;                // in this period, at most
     struct progress period_start, awake_since, resting_since;
     int64_t rest_ns, rest_until_ns;
     unsigned failures; // in a row
@@ -44,7 +45,8 @@ struct knee_state {
     unsigned ceiling, calls_left;
     struct progress start;
     struct stalls stalls;
-    double rate_before_cut; // 0 unless the last round ended with a cut
+    enum move { HOLD, CUT, RAISE } move; // at the end of the last round
+    double rate;                         // during it
     unsigned holds_left, holds;
 };
 

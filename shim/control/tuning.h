@@ -40,6 +40,8 @@
 // Nothing is issued that the program would take longer to reach. A served result lasts a second, and so do the cached
 // attributes of FUSE and SMB.
 #define HORIZON_NS (400 * NS_PER_MS)
+// On a remote mount listings go this many times as far, since each level of a tree takes several round trips.
+#define LISTING_REACH 2
 // Requests that take this many times as long as the program's own mostly wait for each other.
 #define QUEUEING_FACTOR 8
 // Quicker storage is judged as if it took this long. Its queue soon drains, and lets the device work by the batch.

@@ -123,14 +123,15 @@ struct listing *listing_read(int directory, const char *path, int flags, int64_t
     return listing;
 }
 
-bool listing_type_next(struct listing *listing, int directory) {
+int listing_type_next(struct listing *listing, int directory) {
     for (uint32_t i; (i = listing->next_to_type++) < listing->count;) {
         struct dirent64 *entry = record_at(listing->records->bytes, listing->offsets[i]);
         if (entry->d_type != DT_UNKNOWN) continue;
-        entry->d_type = type_of_entry(directory, entry->d_name);
-        return true;
+        unsigned char type = type_of_entry(directory, entry->d_name);
+        __atomic_store_n(&entry->d_type, type, __ATOMIC_RELAXED);
+        return type;
     }
-    return false;
+    return -ENOENT;
 }
 
 struct listing *listing_of_strings(char *const *strings) {

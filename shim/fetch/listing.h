@@ -30,8 +30,12 @@ enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE };
 // an error. It reads through a descriptor of its own, since a seek does not make one new again. `spares_types` says
 // that the program has yet to list it: see storage/types.h.
 struct listing *listing_read(int directory, const char *path, int flags, int64_t position, bool spares_types);
-// Looks up the next entry that has no type, which blocks. False once none is left. Several threads may share the work.
-bool listing_type_next(struct listing *, int directory);
+// Looks up the next entry that has no type, which blocks. Returns the type, or -ENOENT once none is left. Several
+// threads may share the work, while another reads the types with entry_type.
+int listing_type_next(struct listing *, int directory);
+static inline unsigned char entry_type(const struct dirent64 *entry) {
+    return __atomic_load_n(&entry->d_type, __ATOMIC_RELAXED);
+}
 
 struct listing *listing_of_strings(char *const *strings);
 struct listing *listing_sorted(struct listing *, enum order);

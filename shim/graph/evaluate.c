@@ -1,5 +1,6 @@
 // Primitives on results and listings, and the way to the others.
 #include "graph/strand.h"
+#include "window/typing.h"
 
 static enum outcome evaluate_result(struct foreactor_strand *strand, enum foreactor_primitive primitive,
                                     foreactor_value *result, foreactor_value subject) {
@@ -16,7 +17,7 @@ static enum outcome list_in_step(struct file *directory) {
     struct listing *listing = directory->errand.listing = listing_read(directory->program_fd, ".", 0, 0, true);
     directory->tried |= STEP_LIST;
     if (!listing) return DONE;
-    while (listing_type_next(listing, directory->program_fd)) continue;
+    while (listing_type_next(listing, directory->program_fd) >= 0) continue;
     listing->untyped_count = 0;
     return DONE;
 }
@@ -24,9 +25,8 @@ static enum outcome list_in_step(struct file *directory) {
 static enum outcome fetch_listing(struct foreactor_strand *strand, struct file *directory) {
     struct run *run = strand->run;
     if (directory->done & STEP_LIST) {
-        if (run_may_issue(run) ? file_complete_types(directory, &run->lane->window) : !directory->typing) return DONE;
-        strand->obstacle = directory->typing;
-        return PARKED;
+        if (run_may_issue(run)) typing_start(directory, &run->lane->window);
+        return DONE;
     }
     if (directory->tried & STEP_LIST && file_is_idle(directory)) return DONE;
     if (file_has_failed(directory, STEP_OPEN)) return DONE;
@@ -60,19 +60,31 @@ static enum outcome evaluate_levels(struct foreactor_strand *strand, foreactor_v
     return strand->is_first ? give_number(result, directory->levels_below) : PARKED;
 }
 
+static bool awaits_types(struct foreactor_strand *strand, const struct block *records) {
+    return (strand->obstacle = typing_job_of(&strand->run->lane->window, records));
+}
+
+static enum outcome evaluate_type(struct foreactor_strand *strand, foreactor_value *result, foreactor_value entry) {
+    const struct block *records = (struct block *)entry.owner;
+    unsigned char type = entry_type((struct dirent64 *)(records->bytes + (size_t)entry.number));
+    return type == DT_UNKNOWN && awaits_types(strand, records) ? PARKED : give_number(result, DTTOIF(type));
+}
+
 static enum order order_named(const char *name) {
     if (!strcmp(name, "inode")) return BY_INODE;
     if (!strcmp(name, "locale")) return BY_LOCALE;
     return strcmp(name, "path") ? BY_NAME : BY_PATH;
 }
 
-static enum outcome evaluate_sorted(foreactor_value *result, const foreactor_value *arguments) {
+static enum outcome evaluate_sorted(struct foreactor_strand *strand, foreactor_value *result,
+                                    const foreactor_value *arguments) {
     struct listing *listing = object_as(&listing_class, arguments[0].owner);
     const char *order = text_of(arguments[1]);
     if (!listing || !strcmp(order, "listing")) {
         foreactor_assign(result, arguments[0]);
         return DONE;
     }
+    if (order_named(order) == BY_PATH && awaits_types(strand, listing->records)) return PARKED;
     return give_object(result, listing_sorted(listing, order_named(order)));
 }
 
@@ -98,7 +110,7 @@ static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_pri
     switch (primitive) {
     case FOREACTOR_FILE_TYPE:
         if (!records) return evaluate_result(strand, primitive, result, subject);
-        return give_number(result, DTTOIF(((struct dirent64 *)(records->bytes + (size_t)subject.number))->d_type));
+        return evaluate_type(strand, result, subject);
     case FOREACTOR_OK:
     case FOREACTOR_RESULT: return evaluate_result(strand, primitive, result, subject);
     case FOREACTOR_LIST: return evaluate_list(strand, result, subject);
@@ -108,7 +120,7 @@ static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_pri
         if (file) file->extras |= STEP_WARM;
         return DONE;
     }
-    case FOREACTOR_SORTED: return evaluate_sorted(result, arguments);
+    case FOREACTOR_SORTED: return evaluate_sorted(strand, result, arguments);
     case FOREACTOR_COUNT: return give_number(result, listing ? listing->count : 0);
     case FOREACTOR_ELEMENT: return evaluate_element(result, arguments);
     case FOREACTOR_NAME:

@@ -159,7 +159,7 @@ static bool is_allowed(const struct pass *pass) {
 // fetched.
 static bool may_age(const struct pass *pass, const struct call *call) {
     bool leads_on = call->awaited || (call->kind == FOREACTOR_OPEN && call->flags & O_DIRECTORY);
-    return pass->after_listing && !pass->window->is_local && !leads_on;
+    return (pass->after_listing || pass->weight > pass->max_weight) && !pass->window->is_local && !leads_on;
 }
 
 static int priority_here(const struct pass *pass) {
@@ -265,7 +265,8 @@ static void retire_advice(struct run *run, bool issues) {
 // Beyond the depth, a pass goes on only to find a first call that the program is likely to make.
 static bool has_room(const struct pass *pass) {
     if (pass->opens >= pass->max_opens) return false;
-    if (pass->weight < pass->max_weight) return true;
+    bool lists_further = pass->issues && !pass->window->is_local && !pass->run->lane->controller.is_fixed;
+    if (pass->weight < pass->max_weight * (lists_further ? LISTING_REACH : 1)) return true;
     return !pass->calls && !pass->after_strand && pass->weight < MOST_UNWANTED_WEIGHT;
 }
 

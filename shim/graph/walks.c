@@ -287,7 +287,7 @@ static bool seek_onward(struct lane *lane, struct name *name) {
     for (struct run *run = lane->runs; run; run = run->next) {
         if (!run->root) continue;
         const struct file *directory = run->is_seeking ? run->sought_directory : run->root;
-        bool is_late = run->is_seeking && (!file_is_idle(directory) || directory->typing);
+        bool is_late = run->is_seeking && !run_is_over(run);
         bool is_between_parts = file_has_next_part(run->root) && !has_strands(run);
         if (!(is_late || is_between_parts) || !same_identity(directory->identity, directory_of(name))) continue;
         if (is_between_parts) run_start_next_part(run);

@@ -73,9 +73,9 @@ struct file {
     struct stamp stamp, listed; // of the open or the link, and of the listing
     uint32_t ticket;            // its place in the mailbox, or 0
     bool is_being_sent;
-    int server_files;   // that it counts for
-    int64_t stalled_ns; // that its jobs have waited, until the program uses it
-    struct job *typing; // one of the jobs that are looking up the types of its entries
+    int server_files;     // that it counts for
+    int64_t stalled_ns;   // that its jobs have waited, until the program uses it
+    unsigned typing_jobs; // each of which holds a reference
 
     int open_flags;
     unsigned open_mode;
@@ -112,7 +112,7 @@ void file_abandon(struct file *);
 
 static inline bool file_is_idle(const struct file *file) { return file->job.state == JOB_IDLE; }
 static inline bool file_has_next_part(const struct file *file) {
-    return file_is_idle(file) && !file->typing && file->errand.listing && file->errand.listing->next_position;
+    return file_is_idle(file) && file->errand.listing && file->errand.listing->next_position;
 }
 static inline bool file_has_failed(const struct file *file, enum step step) {
     return file_is_idle(file) && file->tried & ~file->done & step;
@@ -123,9 +123,6 @@ static inline bool file_is_directory(const struct file *file) { return S_ISDIR(f
 static inline int file_fd_to_serve(const struct file *file) {
     return file_is_directory(file) ? file->errand.spare_fd : file->errand.fd;
 }
-
-// From typing.c. Starts to look up the types that a listing lacks, unless that is done. Returns whether it is.
-bool file_complete_types(struct file *, struct window *);
 
 // From errand.c: the helpers' side.
 bool errand_begin(struct file *);

@@ -41,6 +41,7 @@ struct window {
     struct engine *engine; // NULL until connected
     struct batch queued;
     struct closing *closing;
+    struct typing *typing;
     unsigned jobs;         // queued or flying
     unsigned overdue_jobs; // while one hangs, helpers may all be stuck, and nothing is waited for
     unsigned open_files;   // in the helpers' table, or about to be
