@@ -10,8 +10,12 @@
 #include "base/sys.h"
 
 #define EXPORT __attribute__((visibility("default")))
+// Other models may allocate at first use.
+#define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+
+enum { PAGE_BYTES = 4096 }; // the smallest on either architecture
 
 static inline uint32_t hash_name(const char *name) {
     uint32_t hash = 2166136261u; // FNV-1a

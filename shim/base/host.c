@@ -8,7 +8,7 @@
 #include <sys/mman.h>
 #include <sys/uio.h>
 
-enum { SMALLEST_PAGE_BYTES = 4096, KERNEL_SIGSET_BYTES = 8 };
+enum { KERNEL_SIGSET_BYTES = 8 };
 
 // ---- Memory that needs no probe ----
 //
@@ -51,15 +51,15 @@ static size_t sure_bytes_at(uintptr_t address) {
 // ---- Which process this is ----
 
 static long process_id;
-static __thread long thread_id __attribute__((tls_model("initial-exec")));
+static THREAD_LOCAL long thread_id;
 
 // A page that the kernel clears in the child of any fork. It spares asking for the process's id at every call.
 static atomic_bool *_Atomic unforked;
 static atomic_bool has_tried_mapping, may_share_memory;
 
 static void map_unforked(void) {
-    long page = sys(mmap, NULL, SMALLEST_PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (page <= 0 || sys(madvise, page, SMALLEST_PAGE_BYTES, MADV_WIPEONFORK)) return;
+    long page = sys(mmap, NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (page <= 0 || sys(madvise, page, PAGE_BYTES, MADV_WIPEONFORK)) return;
     *(atomic_bool *)page = true;
     unforked = (atomic_bool *)page;
 }
@@ -84,11 +84,11 @@ bool host_is_this_process(void) {
 
 // The cheapest call that reads memory: the kernel fetches the mask before it refuses the operation.
 static bool page_is_readable(uintptr_t address) {
-    uintptr_t page = address & -(uintptr_t)SMALLEST_PAGE_BYTES;
+    uintptr_t page = address & -(uintptr_t)PAGE_BYTES;
     return page && sys(rt_sigprocmask, -1, page, NULL, KERNEL_SIGSET_BYTES) == -EINVAL;
 }
 
-static size_t rest_of_page(uintptr_t address) { return SMALLEST_PAGE_BYTES - address % SMALLEST_PAGE_BYTES; }
+static size_t rest_of_page(uintptr_t address) { return PAGE_BYTES - address % PAGE_BYTES; }
 
 bool host_can_read(const void *address, size_t size_bytes) {
     if (size_bytes <= sure_bytes_at((uintptr_t)address)) return true;

@@ -6,7 +6,7 @@
 
 // All zeros is the allowance that a graph starts with.
 struct allowance {
-    bool is_wary;          // the graph has said that the program may stop early or skip calls
+    bool has_weak_edge;    // the graph has said that the program may stop early or skip calls
     double spent_requests; // less those earned
     double spent_bytes;
 };
@@ -22,8 +22,9 @@ static inline void allowance_charge_requests(struct allowance *allowance, double
 }
 
 static inline void allowance_note_weak_edge(struct allowance *allowance) {
-    if (!allowance->is_wary) allowance->spent_requests = MAX(allowance->spent_requests, MOST_REQUESTS - WARY_REQUESTS);
-    allowance->is_wary = true;
+    if (!allowance->has_weak_edge)
+        allowance->spent_requests = MAX(allowance->spent_requests, MOST_REQUESTS - WEAK_EDGE_REQUESTS);
+    allowance->has_weak_edge = true;
 }
 
 // Below zero once more has been wasted than was allowed.

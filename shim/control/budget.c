@@ -7,6 +7,8 @@
 
 enum { TEXT_BYTES = 4096 };
 
+atomic_int server_files;
+
 // On the heap, since the program's stack may be small.
 struct scratch {
     char groups[TEXT_BYTES], path[TEXT_BYTES + 64];

@@ -137,9 +137,9 @@ static double rest_after_failure(struct verdict_state *verdict, double trial_ns)
     return MIN(trials, LONGEST_REST_TRIALS) * trial_ns;
 }
 
-void controller_judge(struct controller *controller, const struct meter *meter, struct stalls landed) {
+void controller_judge(struct controller *controller, const struct meter *meter, struct stalls completed) {
     if (controller->is_fixed || !controller->depth) return;
-    stalls_add(&controller->knee.stalls, landed);
+    stalls_add(&controller->knee.stalls, completed);
 
     // The rate is that of the last two periods, so the first verdict takes two.
     struct verdict_state *verdict = &controller->verdict;

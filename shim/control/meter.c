@@ -2,23 +2,10 @@
 
 #include <sys/resource.h>
 
-enum {
-    // Two readings of the clock are a twentieth of a cached stat, so while calls follow each other
-    // quickly only one in so many is timed. A stall in between still shows, as a gap.
-    ALWAYS_TIMED_CALLS = 64,
-    SKIPPED_CALLS = 22,
-    GAP_NS = 250 * NS_PER_US,
-
-    // A stall is remembered for as many calls as running ahead could have made in its time.
-    LEAST_MEMORY_CALLS = 40,
-    MOST_MEMORY_CALLS = 400,
-    STALLS_PER_MARK = 64,
-};
-
 int64_t meter_arrive(struct meter *meter) {
     int64_t time_ns = now_ns(), gap_ns = time_ns - meter->last_ns;
     meter->idle_ns += MAX(gap_ns - LONGEST_GAP_NS, 0);
-    meter->quick_calls = gap_ns > GAP_NS ? 0 : MIN(meter->quick_calls + 1, (unsigned)ALWAYS_TIMED_CALLS);
+    meter->quick_calls = gap_ns > QUICK_NS ? 0 : MIN(meter->quick_calls + 1, (unsigned)ALWAYS_TIMED_CALLS);
     return meter->last_ns = time_ns;
 }
 
@@ -47,7 +34,7 @@ static void note_stall(struct meter *meter, int64_t taken_ns) {
         meter->stalled_ns = meter->stalled_ns2 = 0;
         meter->mark[1] = start;
     }
-    if (meter->stalls++ % STALLS_PER_MARK == 0) {
+    if (meter->stalls++ % (4 * STALLS_PER_PERIOD) == 0) {
         meter->mark[0] = meter->mark[1];
         meter->mark[1] = start;
         meter->stalled_ns /= 2;
@@ -55,7 +42,7 @@ static void note_stall(struct meter *meter, int64_t taken_ns) {
     }
     meter->stalled_ns += (double)taken_ns;
     meter->stalled_ns2 += (double)taken_ns * (double)taken_ns;
-    int memory_calls = (int)MIN(MAX(taken_ns / JOB_COST_NS, LEAST_MEMORY_CALLS), MOST_MEMORY_CALLS);
+    int memory_calls = (int)MIN(MAX(taken_ns / JOB_COST_NS, SHORTEST_SPELL_CALLS), LONGEST_SPELL_CALLS);
     meter->calls_left = MAX(meter->calls_left, memory_calls);
     meter->calls_to_skip = 0;
     meter->quick_calls = 0;

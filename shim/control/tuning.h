@@ -1,9 +1,10 @@
-// The constants that trade speed against cost, each with its unit and its reason.
+// Every constant that trades speed against cost, with its unit and its reason. None bears on the program's results.
+// Sizes of tables, and limits that do bear on results, stand beside the code that they protect.
 #pragma once
 
 #include "base/base.h"
 
-// ---- The meter ----
+// ---- Is the program waiting for storage? (control/meter.c) ----
 
 // A call that takes longer did not come from a cache.
 #define SLOW_NS (50 * NS_PER_US)
@@ -11,27 +12,50 @@
 #define STALLS_TO_WAKE 3
 // What predicting, issuing and matching one call costs the program's thread.
 #define JOB_COST_NS (3 * NS_PER_US)
+// A stall is remembered for as many calls as could have been predicted in its time, within these bounds. One block of
+// inodes answers a few dozen calls.
+#define SHORTEST_SPELL_CALLS 40
+#define LONGEST_SPELL_CALLS 400
 // A longer gap between calls is the program's own pause, which early work can neither cause nor cure.
 #define LONGEST_GAP_NS (10 * NS_PER_MS)
 // Storage that delivers a gigabyte a second is not waited for. There the kernel's read-ahead, with its large folios,
 // beats ours.
 #define FAIR_WAIT_NS_PER_BYTE 1
 
-// ---- The controller ----
+// ---- What may watching a cached program cost? (control/meter.c, follow/sampling.h) ----
+
+// A gap between timed calls, or an entry of a wrapped function, that is shorter than this hid no wait.
+#define QUICK_NS (200 * NS_PER_US)
+// Two readings of the clock are a twentieth of a cached stat. So after this many quick calls, so many go untimed for
+// each one that is timed. A stall in between still shows, as a gap.
+#define ALWAYS_TIMED_CALLS 64
+#define SKIPPED_CALLS 22
+// Starting a graph costs as much as a cached look-up. So each so many quick entries of a wrapped function let one more
+// pass unfollowed, up to this many in a row, and then all do for this long.
+#define QUICK_ENTRIES_PER_SKIP 8
+#define MOST_SKIPPED_ENTRIES 64
+#define SAMPLE_GAP_NS (5 * NS_PER_MS)
+// Calls that a dormant graph predicts without issuing them, to keep its place.
+#define DORMANT_DEPTH 4
+// Following a call costs half as much as making it from a cache, so it is given up after this many in vain, and a
+// stream is left alone for at most as many.
+#define MOST_VAIN_CALLS 2048
+
+// ---- Does early work pay? (control/controller.c) ----
 
 // A period is this many of the program's own waits long, so that chance does not decide it.
 #define STALLS_PER_PERIOD 16
 // And no shorter than a slice of the scheduler's.
 #define SHORTEST_PERIOD_NS (4 * NS_PER_MS)
-// The program's rate with early work, over its rate without, below which that work stops.
+// Ratio of the program's rate with early work to its rate without, below which that work stops.
 #define LEAST_GAIN 1.08
-// A rate that falls by more than this share shows that the depth was cut too far.
-#define RATE_TOLERANCE 0.15
-// Each failure in a row makes the next rest this many times as long, up to the limit, which is in trials' lengths.
+// Each failure in a row makes the next rest this many times as long, up to so many trials' lengths.
 #define REST_FACTOR 6
 #define LONGEST_REST_TRIALS 256
 // The rate without early work is measured again after this many times its sample's length, times the gain squared.
 #define BASELINE_LIFE 12
+
+// ---- How far ahead? (control/controller.c, graph/refill.c) ----
 
 // Calls ahead of the program. The least keeps a disk's queue fed, and the greatest fills a network mount's.
 #define LEAST_DEPTH 8
@@ -46,18 +70,29 @@
 #define QUEUEING_FACTOR 8
 // Quicker storage is judged as if it took this long. Its queue soon drains, and lets the device work by the batch.
 #define LEAST_STALL_NS NS_PER_MS
+// A rate that falls by more than this share shows that the depth was cut too far.
+#define RATE_TOLERANCE 0.15
+// The depth is used up in weights. A prediction that is not issued weighs 1, and one that is weighs this much. A
+// strand that waits stands for the calls that it is about to predict. Large transfers weigh more, to bound memory.
+#define CALL_WEIGHT 4
+#define STRAND_WEIGHT 16
+#define BYTES_PER_WEIGHT (32 << 10)
 
-// ---- The allowance for wrong guesses ----
+// ---- How much may be wasted? (control/allowance.h) ----
 
 // Requests that may be unconfirmed after a weak edge, and what each one that comes true adds.
-#define WARY_REQUESTS 200
+#define WEAK_EDGE_REQUESTS 200
 #define REQUESTS_EARNED 0.4
 // Bytes that may be unconfirmed or wasted, and what each one that the program reads adds. With what the kernel reads
 // ahead of its own accord, that keeps the traffic under 1.25 times the plain run's, plus 4 MiB.
 #define FIRST_BYTES (3 << 20)
 #define BYTES_EARNED 0.2
+// Points. A guess that comes true earns one, up to a limit that lets a change of ways show within a few calls. One
+// that fails costs more, so that a guess which is right half of the time is dropped.
+#define MOST_SCORE 8
+#define PENALTY 2
 
-// ---- The budget ----
+// ---- How much of the host's is taken? (control/budget.c, window/helpers.c, graph/issue.c) ----
 
 // Descriptors that one process holds at servers. A dozen programs then stay under the usual limit of 1,024.
 #define SERVER_FILES 64
@@ -66,7 +101,54 @@
 // Read ahead and not yet used: this many bytes, or this share of a control group's memory.
 #define MOST_BYTES_AHEAD (32 << 20)
 #define MEMORY_SHARE 8
-// Of one file. Beyond this the stream graph takes over.
+// The bytes ahead are shared by at least this many files, so that one is fetched while another is read.
+#define NEAREST_FILES 3
+// The longer each helper waits, the more it takes to keep a processor busy: one for about each request's processor
+// time. They start only as work needs them.
+#define STALL_NS_PER_THREAD (16 * NS_PER_US)
+#define LEAST_THREADS 128
+#define MOST_THREADS 512
+// Requests on a graph's ring at once, which is as many as a fast SSD takes.
+#define RING_ENTRIES 256
+
+// ---- In what portions? ----
+
+// Calls that share one wake-up of a helper, or one turn of a strand.
+#define BATCH_CALLS 8
+// Steps that graphs may take in one refill, which keeps that under a millisecond.
+#define FUEL_STEPS (1 << 14)
+// The kernel's default read-ahead, to which it cuts down any larger advice.
+#define READAHEAD_BYTES (128 << 10)
+// One request of a stream. Storage and helpers both charge by the request.
+#define CHUNK_BYTES (256 << 10)
+// Warmed of one file. A file with more than this to come is worth following as a stream.
 #define MOST_WARM_BYTES (4 << 20)
+// glibc passes reads of this size to the kernel nearly as they are, and a smaller gap between reads may lie within
+// what the kernel reads ahead.
+#define LARGE_READ_BYTES (16 << 10)
+
+// ---- When does a run start and end? (follow/) ----
+
+// Runs of one graph on one thread: two walks that take turns, and as many that have just been left.
+#define MOST_RUNS 4
+// With fewer calls to come, a run costs more than it can spare.
+#define LEAST_RUN_CALLS 3
+// Tries at starting a run that may come to nothing, before they get rarer.
+#define FREE_TRIES 12
+// A run has borne fruit after this many hits, and one more for so many entries of the listing that it cost.
+#define FRUITFUL_HITS 4
+#define ENTRIES_PER_FRUITFUL_HIT 64
+// After this many hits, the way in which it was started was right.
+#define PROVEN_HITS 256
+// A run ends when the program has left it for this many calls: that of a stream, that of a walk, and that of one of two
+// walks that take turns, as rsync's do.
+#define STREAM_MISSES 4
+#define WALK_MISSES 64
+#define TURN_MISSES 8192
+
+// ---- How long is anything waited for? ----
+
 // No guess is worth a longer wait than this, or than a period. The program then makes its own call.
 #define PATIENCE_NS (250 * NS_PER_MS)
+// A helper that takes longer to end, or to probe a mount, is taken to hang.
+#define HANG_NS (2 * NS_PER_S)

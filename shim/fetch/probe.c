@@ -3,8 +3,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
-// Past this the helper that is probing is taken to hang, and the facts stay unknown.
-static const int64_t LONGEST_WAIT_NS = 2 * NS_PER_S;
+#include "control/tuning.h"
 
 struct subject {
     int directory;
@@ -53,7 +52,7 @@ static void learn(struct mount *mount, struct subject subject) {
 
 void probe_mount(struct mount *mount, bool needs_keeping, int directory, const char *path, int flags) {
     struct timespec pause = timespec_of(250 * NS_PER_US);
-    for (int64_t deadline_ns = now_ns() + LONGEST_WAIT_NS; atomic_exchange(&mount->is_being_probed, true);) {
+    for (int64_t deadline_ns = now_ns() + HANG_NS; atomic_exchange(&mount->is_being_probed, true);) {
         if (!probe_is_due(mount, needs_keeping) || now_ns() > deadline_ns) return;
         sys(nanosleep, &pause, NULL);
     }

@@ -1,20 +1,22 @@
 // Primitives on results and listings, and the way to the others.
 #include "graph/strand.h"
-#include "window/typing.h"
+#include "window/types.h"
 
 static enum outcome evaluate_result(struct foreactor_strand *strand, enum foreactor_primitive primitive,
                                     foreactor_value *result, foreactor_value subject) {
-    struct call *call = object_as(&call_class, subject.owner);
-    if (!call) return primitive == FOREACTOR_OK ? give_number(result, subject.owner || subject.number >= 0) : FAULT;
-    if (strand_need(strand, call) == PARKED) return PARKED;
-    if (primitive == FOREACTOR_OK) return give_number(result, call->result >= 0);
-    return give_number(result, primitive == FOREACTOR_RESULT ? (double)MAX(call->result, 0) : call->file_type);
+    struct prediction *prediction = object_as(&prediction_class, subject.owner);
+    if (!prediction)
+        return primitive == FOREACTOR_OK ? give_number(result, subject.owner || subject.number >= 0) : FAULT;
+    if (strand_need(strand, prediction) == PARKED) return PARKED;
+    if (primitive == FOREACTOR_OK) return give_number(result, prediction->result >= 0);
+    return give_number(result,
+                       primitive == FOREACTOR_RESULT ? (double)MAX(prediction->result, 0) : prediction->file_type);
 }
 
 // With no helpers, the graph follows the program step by step, and reads the directory once that has opened it.
 static enum outcome list_in_step(struct file *directory) {
     if (directory->program_fd < 0 || !file_is_idle(directory)) return PARKED;
-    struct listing *listing = directory->errand.listing = listing_read(directory->program_fd, ".", 0, 0, true);
+    struct listing *listing = directory->fetch.listing = listing_read(directory->program_fd, ".", 0, 0, true);
     directory->tried |= STEP_LIST;
     if (!listing) return DONE;
     while (listing_type_next(listing, directory->program_fd) >= 0) continue;
@@ -25,7 +27,7 @@ static enum outcome list_in_step(struct file *directory) {
 static enum outcome fetch_listing(struct foreactor_strand *strand, struct file *directory) {
     struct run *run = strand->run;
     if (directory->done & STEP_LIST) {
-        if (run_may_issue(run)) typing_start(directory, &run->lane->window);
+        if (run_may_issue(run)) types_start_lookups(directory, &run->prefetcher->window);
         return DONE;
     }
     if (directory->tried & STEP_LIST && file_is_idle(directory)) return DONE;
@@ -36,8 +38,8 @@ static enum outcome fetch_listing(struct foreactor_strand *strand, struct file *
     bool may_go = !run_has_effects(run) || strand->node.previous == &run->timeline;
     if (!may_go) directory->extras &= ~STEP_LIST;
     if (may_go && directory->approved)
-        file_request(directory, &run->lane->window, STEP_OPEN | STEP_LIST, PRIORITY_HIGHEST - 1);
-    strand->obstacle = file_obstacle(directory);
+        file_request(directory, &run->prefetcher->window, STEP_OPEN | STEP_LIST, PRIORITY_HIGHEST - 1);
+    strand->blocker = file_blocker(directory);
     return PARKED;
 }
 
@@ -49,7 +51,7 @@ static enum outcome evaluate_list(struct foreactor_strand *strand, foreactor_val
          file = file->parent)
         file->parent->levels_below = file->levels_below + 1;
     // A list with no owner is empty.
-    foreactor_assign(result, (foreactor_value){(struct foreactor_object *)directory->errand.listing, 0});
+    foreactor_assign(result, (foreactor_value){(struct foreactor_object *)directory->fetch.listing, 0});
     return DONE;
 }
 
@@ -61,7 +63,7 @@ static enum outcome evaluate_levels(struct foreactor_strand *strand, foreactor_v
 }
 
 static bool awaits_types(struct foreactor_strand *strand, const struct block *records) {
-    return (strand->obstacle = typing_job_of(&strand->run->lane->window, records));
+    return (strand->blocker = types_lookup_of(&strand->run->prefetcher->window, records));
 }
 
 static enum outcome evaluate_type(struct foreactor_strand *strand, foreactor_value *result, foreactor_value entry) {
@@ -103,7 +105,8 @@ static enum outcome evaluate_guess(const struct run *run, foreactor_value *resul
 
 static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,
                              foreactor_value *result, const foreactor_value *arguments) {
-    if (primitive == FOREACTOR_ARGUMENTS) return give_object(result, retain(lane_arguments(strand->run->lane)));
+    if (primitive == FOREACTOR_ARGUMENTS)
+        return give_object(result, retain(prefetcher_arguments(strand->run->prefetcher)));
     foreactor_value subject = arguments[0];
     const struct block *records = object_as(&block_class, subject.owner);
     const struct listing *listing = object_as(&listing_class, subject.owner);

@@ -1,157 +1,164 @@
-// Where the program's calls meet the graph's.
+#include "graph/match.h"
+
 #include "base/host.h"
-#include "graph/run.h"
-#include "graph/thread.h"
-#include "window/stats.h"
+#include "report/stats.h"
 
-enum { LEAST_CONFIDENCE = -2, MOST_CONFIDENCE = 8, DOUBT_PER_SKIP = 2 };
-
-struct call *run_first_call(struct run *run) {
+struct prediction *run_first_call(struct run *run) {
     for (struct node *node = run->timeline.next; node != &run->timeline && !node->is_strand; node = node->next) {
-        struct call *call = call_of(node);
-        if (!call_is_advice(call) && call->kind != FOREACTOR_MAY_LEAVE) return call;
+        struct prediction *prediction = prediction_of(node);
+        if (!prediction_is_advice(prediction) && prediction->kind != FOREACTOR_MAY_LEAVE) return prediction;
     }
     return NULL;
 }
 
-bool act_locate(struct act *act) {
-    if ((act->kind != FOREACTOR_READ && act->kind != FOREACTOR_WRITE) || act->offset_bytes != AT_POSITION) return true;
-    long position = sys(lseek, act->fd, 0, SEEK_CUR);
+bool call_locate(struct call *call) {
+    if ((call->kind != FOREACTOR_READ && call->kind != FOREACTOR_WRITE) || call->offset_bytes != AT_POSITION)
+        return true;
+    long position = sys(lseek, call->fd, 0, SEEK_CUR);
     if (position < 0) return false;
-    act->offset_bytes = position;
-    return act->at_position = true;
+    call->offset_bytes = position;
+    return call->at_position = true;
 }
 
-static bool has_same_subject(const struct call *call, const struct act *act) {
-    const struct file *file = call->file;
-    if (!call->is_named) return !act->path && file->program_fd == act->fd;
-    if (!act->path || strcmp(file->path_bytes, act->path)) return false;
-    return act->path[0] == '/' || act->fd == (file->parent ? file->parent->program_fd : AT_FDCWD);
+static bool has_same_subject(const struct prediction *prediction, const struct call *call) {
+    const struct file *file = prediction->file;
+    if (!prediction->is_named) return !call->path && file->program_fd == call->fd;
+    if (!call->path || strcmp(file->path_bytes, call->path)) return false;
+    return call->path[0] == '/' || call->fd == (file->parent ? file->parent->program_fd : AT_FDCWD);
 }
 
-static bool opens_alike(const struct call *call, const struct act *act) {
+static bool opens_alike(const struct prediction *prediction, const struct call *call) {
     int vital = O_ACCMODE | O_CREAT | O_EXCL | O_TRUNC | O_APPEND | O_DIRECT | O_PATH | O_SYNC;
-    return !((call->flags ^ act->flags) & vital) && (!(act->flags & O_CREAT) || call->file->open_mode == act->mode);
+    return !((prediction->flags ^ call->flags) & vital) &&
+           (!(call->flags & O_CREAT) || prediction->file->open_mode == call->mode);
 }
 
 // A linked write whose read has not been made has no bytes yet, and has not been issued either.
-static bool writes_alike(struct call *call, const struct act *act) {
-    if (!call_resolve_link(call) || !act->size_bytes) return true;
-    return (act->buffer_is_live || host_can_read(act->buffer, act->size_bytes)) &&
-           !memcmp(call->data->bytes + call->data_offset, act->buffer, act->size_bytes);
+static bool writes_alike(struct prediction *prediction, const struct call *call) {
+    if (!prediction_resolve_link(prediction) || !call->size_bytes) return true;
+    return (call->buffer_is_live || host_can_read(call->buffer, call->size_bytes)) &&
+           !memcmp(prediction->data->bytes + prediction->data_offset, call->buffer, call->size_bytes);
 }
 
-bool call_is_exactly(struct call *call, const struct act *act) {
-    if (call->kind != act->kind || !has_same_subject(call, act)) return false;
-    bool same_extent = call->offset_bytes == act->offset_bytes && call->size_bytes == act->size_bytes;
-    switch (call->kind) {
-    case FOREACTOR_OPEN: return opens_alike(call, act);
-    case FOREACTOR_STAT: return !call->is_named || !((call->flags ^ act->flags) & AT_SYMLINK_NOFOLLOW);
+bool prediction_is_exactly(struct prediction *prediction, const struct call *call) {
+    if (prediction->kind != call->kind || !has_same_subject(prediction, call)) return false;
+    bool same_extent = prediction->offset_bytes == call->offset_bytes && prediction->size_bytes == call->size_bytes;
+    switch (prediction->kind) {
+    case FOREACTOR_OPEN: return opens_alike(prediction, call);
+    case FOREACTOR_STAT: return !prediction->is_named || !((prediction->flags ^ call->flags) & AT_SYMLINK_NOFOLLOW);
     case FOREACTOR_READ: return same_extent;
-    case FOREACTOR_WRITE: return same_extent && writes_alike(call, act);
-    case FOREACTOR_LSEEK: return same_extent && call->flags == act->flags;
+    case FOREACTOR_WRITE: return same_extent && writes_alike(prediction, call);
+    case FOREACTOR_LSEEK: return same_extent && prediction->flags == call->flags;
     default: return true;
     }
 }
 
 static void change_confidence(struct run *run, unsigned site, int change) {
     int confidence = run->confidence[site] + change;
-    run->confidence[site] = (int8_t)MIN(MAX(confidence, LEAST_CONFIDENCE), MOST_CONFIDENCE);
+    run->confidence[site] = (int8_t)MIN(MAX(confidence, -PENALTY), MOST_SCORE);
 }
 
 // A skipped subtree is one decision of the program's, so each site loses once, however many calls go with it.
-static void drop_calls_before(struct run *run, const struct call *call) {
-    bool learns = !graph_wraps(run->lane->graph);
+static void drop_calls_before(struct run *run, const struct prediction *prediction) {
+    bool learns = !run->prefetcher->graph->is_exact;
     uint64_t doubted_sites = 0;
-    for (struct node *node; (node = run->timeline.next) != &call->node; run_discard(run, node)) {
+    for (struct node *node; (node = run->timeline.next) != &prediction->node; run_discard(run, node)) {
         if (node->is_strand) continue;
-        const struct call *skipped = call_of(node);
-        if (!call_is_advice(skipped) && skipped->kind != FOREACTOR_MAY_LEAVE) run->effects_stopped = true;
+        const struct prediction *skipped = prediction_of(node);
+        if (!prediction_is_advice(skipped) && skipped->kind != FOREACTOR_MAY_LEAVE) run->effects.are_stopped = true;
         uint64_t site_bit = UINT64_C(1) << skipped->site % 64;
-        if (learns && !(doubted_sites & site_bit)) change_confidence(run, skipped->site, -DOUBT_PER_SKIP);
+        if (learns && !(doubted_sites & site_bit)) change_confidence(run, skipped->site, -PENALTY);
         doubted_sites |= site_bit;
     }
 }
 
-static void learn_habit(struct lane *lane, const struct call *call, const struct act *act) {
-    if (call->kind != FOREACTOR_OPEN || act->must_be_plain || act_is_step(act)) return;
-    bool holds_to_serve = lane->graph->serves && !graph_needs_descriptors(lane->graph);
-    bool is_surprise = act->follows_stat && !call->shares_file && !(act->flags & O_DIRECTORY);
-    habit_note_open(&lane->habits[call->site], act->flags, holds_to_serve && is_surprise);
+static void learn_open_pattern(struct prefetcher *prefetcher, const struct prediction *prediction,
+                               const struct call *call) {
+    if (prediction->kind != FOREACTOR_OPEN || call->must_be_plain || call_is_path_step(call)) return;
+    bool holds_to_serve = prefetcher->graph->serves && !graph_needs_descriptors(prefetcher->graph);
+    bool is_surprise = call->follows_stat && !prediction->shares_file && !(call->flags & O_DIRECTORY);
+    open_pattern_note(&prefetcher->open_patterns[prediction->site], call->flags, holds_to_serve && is_surprise);
 }
 
-static bool is_worth_serving(const struct call *call) {
-    if (call->kind != FOREACTOR_OPEN || call_has_effect(call) || settings.serving == SERVE_ALWAYS) return true;
-    return file_is_idle(call->file) && mount_is_remote(call->file->errand.mount);
+static bool is_worth_serving(const struct prediction *prediction) {
+    if (prediction->kind != FOREACTOR_OPEN || prediction_has_effect(prediction) || settings.serving == SERVE_ALWAYS)
+        return true;
+    return file_is_idle(prediction->file) && mount_is_remote(prediction->file->fetch.mount);
 }
 
 // Until the program has made its call, the name is cached only if a helper has been there.
-static void note_opening(struct lane *lane, struct call *call, const struct act *act) {
-    struct file *file = call->file;
-    if (call->kind != FOREACTOR_OPEN) return;
-    if (call->flags & O_DIRECTORY) {
+static void note_opening(struct prefetcher *prefetcher, struct prediction *prediction, const struct call *call) {
+    struct file *file = prediction->file;
+    if (prediction->kind != FOREACTOR_OPEN) return;
+    if (prediction->flags & O_DIRECTORY) {
         release(self.next_directory);
-        self.next_directory = lane->graph->serves ? retain(file) : NULL;
-    } else if (!lane->window.is_local && lane_is_awake(lane)) {
-        lane->window.file_in_use = file->done & STEP_STAT ? file->identity : identity_at(act->fd, act->path);
+        self.next_directory = prefetcher->graph->serves ? retain(file) : NULL;
+    } else if (!prefetcher->window.is_local && prefetcher_is_awake(prefetcher)) {
+        prefetcher->window.limits.file_in_use =
+            file->done & STEP_STAT ? file->identity : identity_at(call->fd, call->path);
     }
 }
 
-bool run_meet(struct run *run, struct call *call, struct act *act) {
-    struct lane *lane = run->lane;
-    drop_calls_before(run, call);
-    change_confidence(run, call->site, 1);
-    learn_habit(lane, call, act);
-    run->misses = 0;
-    run->matched_calls++;
-    run_await(run, call);
-    note_opening(lane, call, act);
-    return lane->graph->serves && is_worth_serving(call) &&
-           call_serve(call, &lane->window, act, run_version_of(run, call));
+void run_reach(struct run *run, struct prediction *prediction, const struct call *call) {
+    struct prefetcher *prefetcher = run->prefetcher;
+    drop_calls_before(run, prediction);
+    change_confidence(run, prediction->site, 1);
+    learn_open_pattern(prefetcher, prediction, call);
+
+    run->hits++;
+    run_await(run, prediction);
+    note_opening(prefetcher, prediction, call);
+}
+
+bool run_serve(struct run *run, struct prediction *prediction, struct call *call) {
+    struct prefetcher *prefetcher = run->prefetcher;
+    return prefetcher->graph->serves && is_worth_serving(prediction) &&
+           prediction_serve(prediction, &prefetcher->window, call, run_version_of(run, prediction));
 }
 
 // Tells the controller and the allowance what came of the early work for a call. One errand does the work of all the
 // calls on a name, and counts at the last of them.
-static void settle_accounts(struct lane *lane, struct call *call, bool served) {
-    struct file *file = call->file;
-    int64_t stalled_ns = call->job.state == JOB_IDLE ? call->job.stalls.total_ns : 0;
-    bool opens = call->kind == FOREACTOR_OPEN;
-    if (call->is_named && (opens || !(file->tried & STEP_OPEN))) {
+static void settle_accounts(struct prefetcher *prefetcher, struct prediction *prediction, bool served) {
+    struct file *file = prediction->file;
+    int64_t stalled_ns = prediction->job.state == JOB_IDLE ? prediction->job.stalls.total_ns : 0;
+    bool opens = prediction->kind == FOREACTOR_OPEN;
+    if (prediction->is_named && (opens || !(file->tried & STEP_OPEN))) {
         stalled_ns += file->stalled_ns;
         file->stalled_ns = 0;
     }
     int64_t warmed_bytes = opens ? file_take_bytes(file) : 0;
-    bool is_lost = !served && (warmed_bytes ? file->errand.mount->keeps_cache != FACT_YES
-                                            : call->issued && call->buffers && file->open_flags & O_DIRECT);
-    if (!is_lost) controller_note_spared(&lane->controller, stalled_ns);
+    bool is_lost = !served && (warmed_bytes ? file->fetch.mount->keeps_cache != FACT_YES
+                                            : prediction->issued && prediction->buffers && file->open_flags & O_DIRECT);
+    if (!is_lost) controller_note_spared(&prefetcher->controller, stalled_ns);
 
-    int64_t size_bytes = (int64_t)call->size_bytes;
-    allowance_charge_requests(&lane->allowance, -REQUESTS_EARNED * requests_of(call));
-    allowance_note_bytes(&lane->allowance, size_bytes, is_lost ? size_bytes + warmed_bytes : 0);
-    if (opens && !(call->flags & O_DIRECTORY) && !graph_wraps(lane->graph))
-        usage_begin(&self.usage, file, &lane->allowance, is_lost ? 0 : warmed_bytes);
+    int64_t size_bytes = (int64_t)prediction->size_bytes;
+    allowance_charge_requests(&prefetcher->allowance, -REQUESTS_EARNED * requests_of(prediction));
+    allowance_note_bytes(&prefetcher->allowance, size_bytes, is_lost ? size_bytes + warmed_bytes : 0);
+    if (opens && !(prediction->flags & O_DIRECTORY) && !prefetcher->graph->is_exact)
+        usage_begin(&self.usage, file, &prefetcher->allowance, is_lost ? 0 : warmed_bytes);
 }
 
-void run_pass(struct run *run, struct call *call, bool served) {
-    struct lane *lane = run->lane;
-    timeline_remove(&call->node);
-    call->passed = true;
-    if (call->issued) {
+void run_consume(struct run *run, struct prediction *prediction, bool served) {
+    struct prefetcher *prefetcher = run->prefetcher;
+    timeline_remove(&prediction->node);
+    prediction->is_consumed = true;
+    if (prediction->issued) {
         run_count_outstanding(run, -1);
-        stats_add(lane->graph->plugin->id, served ? COUNT_SERVED : COUNT_WARMED, 1);
+        stats_add(prefetcher->graph->plugin->id, served ? COUNT_SERVED : COUNT_WARMED, 1);
     }
-    if (call->kind == FOREACTOR_OPEN) {
-        call->file->approved = true;
-        file_drop_spare(call->file);
-        lane->lull.opens++;
+    if (prediction->kind == FOREACTOR_OPEN) {
+        prediction->file->approved = true;
+        file_close_unread(prediction->file);
+        prefetcher->sync_interval.opens++;
     }
-    settle_accounts(lane, call, served);
-    controller_note_hit(&lane->controller, &self.meter, run->has_waited);
+    settle_accounts(prefetcher, prediction, served);
+    controller_note_hit(&prefetcher->controller, &self.meter, run->has_waited);
     run->has_waited = false;
     // A call that was not issued shows that the pump is behind, or has just earned its site's trust. An open that was
     // there and not served shows that those behind it may be stale too.
-    bool is_behind = call->issued ? !served && call_is_servable_open(call) : call->kind != FOREACTOR_CLOSE;
-    run->calls_since_pump += is_behind ? MAX_DEPTH : 1;
-    if (!call->issued && is_behind) lane_end_drain(lane);
-    release(call);
+    bool is_behind =
+        prediction->issued ? !served && prediction_is_servable_open(prediction) : prediction->kind != FOREACTOR_CLOSE;
+    run->refill.calls += is_behind ? MAX_DEPTH : 1;
+    if (!prediction->issued && is_behind) prefetcher_end_drain(prefetcher);
+    release(prediction);
 }

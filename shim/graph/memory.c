@@ -17,7 +17,7 @@ struct span {
 static enum outcome owned_span(struct foreactor_strand *strand, foreactor_value value, struct span *span) {
     const struct block *block = object_as(&block_class, value.owner);
     size_t size_bytes = block ? block->size_bytes : 0;
-    struct call *read = object_as(&call_class, value.owner);
+    struct prediction *read = object_as(&prediction_class, value.owner);
     if (read && read->kind == FOREACTOR_READ) {
         if (strand_need(strand, read) == PARKED) return PARKED;
         block = read->result >= 0 ? read->data : NULL;
@@ -39,11 +39,11 @@ static char *writable(foreactor_value value, size_t size_bytes) {
 static bool read_program(struct run *run, void *target, uintptr_t address, size_t size_bytes) {
     size_t place = address % MEMORY_LINE_BYTES;
     if (place + size_bytes > MEMORY_LINE_BYTES) return host_read(target, address, size_bytes);
-    if (!run->line_address || run->line_address != address - place) {
-        run->line_address = host_read(run->line, address - place, MEMORY_LINE_BYTES) ? address - place : 0;
-        if (!run->line_address) return false;
+    if (!run->line.address || run->line.address != address - place) {
+        run->line.address = host_read(run->line.bytes, address - place, MEMORY_LINE_BYTES) ? address - place : 0;
+        if (!run->line.address) return false;
     }
-    memcpy(target, run->line + place, size_bytes);
+    memcpy(target, run->line.bytes + place, size_bytes);
     return true;
 }
 
@@ -126,7 +126,7 @@ static enum outcome copy(struct foreactor_strand *strand, const foreactor_value 
 
 static enum outcome address(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {
     if (!place.owner) {
-        strand->run->line_address = 0; // a helper may write there
+        strand->run->line.address = 0; // a helper may write there
         return give_number(result, place.number);
     }
     struct span span;
@@ -137,8 +137,8 @@ static enum outcome address(struct foreactor_strand *strand, foreactor_value *re
 // A helper that has handed out memory of its own may change that in any later call.
 EXPORT void foreactor_after_helper(struct foreactor_strand *strand, bool gave_address) {
     struct run *run = strand->run;
-    run->sees_helper_memory |= gave_address;
-    if (run->sees_helper_memory) run->line_address = 0;
+    run->line.sees_helper_memory |= gave_address;
+    if (run->line.sees_helper_memory) run->line.address = 0;
 }
 
 enum outcome evaluate_memory(struct foreactor_strand *strand, enum foreactor_primitive primitive,

@@ -1,8 +1,8 @@
 // Turning a call node and its arguments into a call in the timeline.
 #include <limits.h>
 
+#include "graph/effects.h"
 #include "graph/strand.h"
-#include "graph/verify.h"
 
 enum { MAX_TRANSFER_BYTES = 1 << 30 };
 
@@ -11,7 +11,7 @@ static int whole(foreactor_value value) {
 }
 
 struct file *file_of_value(struct run *run, foreactor_value value) {
-    const struct call *open = object_as(&call_class, value.owner);
+    const struct prediction *open = object_as(&prediction_class, value.owner);
     if (open) return open->kind == FOREACTOR_OPEN ? open->file : NULL;
     if (value.owner) return object_as(&file_class, value.owner);
     return whole(value) == AT_FDCWD ? NULL : run_program_file(run, whole(value));
@@ -25,37 +25,39 @@ static enum keeping keeping_for(const struct graph *graph) {
 // A file is opened once, and in a graph with side effects each call must see its own moment.
 static bool can_share(const struct run *run, const struct file *parent, const char *path, bool follows) {
     const struct file *last = run->last_named;
-    return last && !run_has_effects(run) && last->parent == parent && last->follows == follows &&
-           !strcmp(last->path, path);
+    return last && !run_has_effects(run) && last->parent == parent && last->fetch.follows == follows &&
+           !strcmp(last->fetch.path, path);
 }
 
-static enum outcome name_file(struct run *run, struct call *call, const foreactor_value *arguments, bool follows) {
+static enum outcome name_file(struct run *run, struct prediction *prediction, const foreactor_value *arguments,
+                              bool follows) {
     const char *path = text_of(arguments[1]);
     bool from_cwd = path[0] == '/' || (!arguments[0].owner && whole(arguments[0]) == AT_FDCWD);
     struct file *parent = from_cwd ? NULL : file_of_value(run, arguments[0]);
     if (!parent && !from_cwd) return FAULT;
 
-    call->is_named = true;
-    call->shares_file = can_share(run, parent, path, follows);
-    call->file = call->shares_file ? retain(run->last_named) : file_named(parent, path, strlen(path), follows);
-    if (!call->file) return FAULT;
-    call->file->keeping = keeping_for(run->lane->graph);
-    call->hash = call_hash(call->kind, call->file->hash);
+    prediction->is_named = true;
+    prediction->shares_file = can_share(run, parent, path, follows);
+    prediction->file =
+        prediction->shares_file ? retain(run->last_named) : file_named(parent, path, strlen(path), follows);
+    if (!prediction->file) return FAULT;
+    prediction->file->keeping = keeping_for(run->prefetcher->graph);
+    prediction->hash = call_hash(prediction->kind, prediction->file->hash);
     release(run->last_named);
-    run->last_named = call->kind == FOREACTOR_OPEN ? NULL : retain(call->file);
+    run->last_named = prediction->kind == FOREACTOR_OPEN ? NULL : retain(prediction->file);
     return DONE;
 }
 
-static enum outcome take_file(struct run *run, struct call *call, foreactor_value value) {
-    call->file = retain(file_of_value(run, value));
-    return call->file ? DONE : FAULT;
+static enum outcome take_file(struct run *run, struct prediction *prediction, foreactor_value value) {
+    prediction->file = retain(file_of_value(run, value));
+    return prediction->file ? DONE : FAULT;
 }
 
-static bool take_extent(struct call *call, foreactor_value size, foreactor_value offset) {
+static bool take_extent(struct prediction *prediction, foreactor_value size, foreactor_value offset) {
     if (!is_extent(size.number) || size.number > MAX_TRANSFER_BYTES) return false;
     if (!is_extent(offset.number) && offset.number != AT_POSITION) return false;
-    call->size_bytes = (size_t)size.number;
-    call->offset_bytes = (int64_t)offset.number;
+    prediction->size_bytes = (size_t)size.number;
+    prediction->offset_bytes = (int64_t)offset.number;
     return true;
 }
 
@@ -64,133 +66,113 @@ static bool position_is_known(const struct foreactor_strand *strand, const struc
     return file->position_bytes >= 0 && (strand->is_first || !run_has_effects(strand->run));
 }
 
-static enum outcome take_bytes(struct foreactor_strand *strand, struct call *call, foreactor_value bytes) {
-    struct call *read = object_as(&call_class, bytes.owner);
+static enum outcome take_bytes(struct foreactor_strand *strand, struct prediction *prediction, foreactor_value bytes) {
+    struct prediction *read = object_as(&prediction_class, bytes.owner);
     if (read && read->kind == FOREACTOR_READ && is_extent(bytes.number)) {
-        call->source = retain(read);
-        call->data_offset = (size_t)bytes.number;
+        prediction->source = retain(read);
+        prediction->data_offset = (size_t)bytes.number;
         return DONE;
     }
-    call->data = block_new(call->size_bytes);
-    return call->data ? memory_read(strand, call->data->bytes, bytes, call->size_bytes) : FAULT;
+    prediction->data = block_new(prediction->size_bytes);
+    return prediction->data ? memory_read(strand, prediction->data->bytes, bytes, prediction->size_bytes) : FAULT;
 }
 
-static enum outcome describe_transfer(struct foreactor_strand *strand, struct call *call,
+static enum outcome describe_transfer(struct foreactor_strand *strand, struct prediction *prediction,
                                       const foreactor_value *arguments) {
     struct run *run = strand->run;
-    if (take_file(run, call, arguments[0]) || !take_extent(call, arguments[1], arguments[2])) return FAULT;
-    bool at_position = call->offset_bytes == AT_POSITION;
-    if (at_position && !position_is_known(strand, call->file)) return PARKED;
-    if (call->kind == FOREACTOR_WRITE) {
-        enum outcome outcome = take_bytes(strand, call, arguments[3]);
+    if (take_file(run, prediction, arguments[0]) || !take_extent(prediction, arguments[1], arguments[2])) return FAULT;
+    bool at_position = prediction->offset_bytes == AT_POSITION;
+    if (at_position && !position_is_known(strand, prediction->file)) return PARKED;
+    if (prediction->kind == FOREACTOR_WRITE) {
+        enum outcome outcome = take_bytes(strand, prediction, arguments[3]);
         if (outcome != DONE) return outcome;
     }
     if (at_position) {
-        call->offset_bytes = call->file->position_bytes;
-        call->file->position_bytes += (int64_t)call->size_bytes;
+        prediction->offset_bytes = prediction->file->position_bytes;
+        prediction->file->position_bytes += (int64_t)prediction->size_bytes;
     }
-    call->buffers = call->kind == FOREACTOR_READ &&
-                    (run->lane->graph->plugin->sites[call->site].result_used || run_has_effects(run));
+    prediction->buffers = prediction->kind == FOREACTOR_READ &&
+                          (run->prefetcher->graph->plugin->sites[prediction->site].result_used || run_has_effects(run));
     return DONE;
 }
 
-static enum outcome describe_seek(struct foreactor_strand *strand, struct call *call,
+static enum outcome describe_seek(struct foreactor_strand *strand, struct prediction *prediction,
                                   const foreactor_value *arguments) {
-    if (take_file(strand->run, call, arguments[0]) || !is_extent(__builtin_fabs(arguments[1].number))) return FAULT;
-    struct file *file = call->file;
+    if (take_file(strand->run, prediction, arguments[0]) || !is_extent(__builtin_fabs(arguments[1].number)))
+        return FAULT;
+    struct file *file = prediction->file;
     if (!position_is_known(strand, file)) return PARKED;
-    call->offset_bytes = (int64_t)arguments[1].number;
-    call->flags = whole(arguments[2]);
-    call->result = call->offset_bytes + (call->flags == SEEK_CUR ? file->position_bytes : 0);
+    prediction->offset_bytes = (int64_t)arguments[1].number;
+    prediction->flags = whole(arguments[2]);
+    prediction->result = prediction->offset_bytes + (prediction->flags == SEEK_CUR ? file->position_bytes : 0);
     // Where any other seek ends, the program's own call will tell.
-    call->known = (call->flags == SEEK_SET || call->flags == SEEK_CUR) && call->result >= 0;
-    file->position_bytes = call->known ? call->result : -1;
+    prediction->known = (prediction->flags == SEEK_SET || prediction->flags == SEEK_CUR) && prediction->result >= 0;
+    file->position_bytes = prediction->known ? prediction->result : -1;
     return DONE;
 }
 
-static enum outcome describe(struct foreactor_strand *strand, struct call *call, const foreactor_value *arguments) {
+static enum outcome describe(struct foreactor_strand *strand, struct prediction *prediction,
+                             const foreactor_value *arguments) {
     struct run *run = strand->run;
-    switch (call->kind) {
+    switch (prediction->kind) {
     case FOREACTOR_OPEN:
-        call->flags = whole(arguments[2]);
-        if (name_file(run, call, arguments, !(call->flags & O_NOFOLLOW))) return FAULT;
-        call->file->open_flags = call->flags;
-        call->file->open_mode = (unsigned)whole(arguments[3]);
+        prediction->flags = whole(arguments[2]);
+        if (name_file(run, prediction, arguments, !(prediction->flags & O_NOFOLLOW))) return FAULT;
+        prediction->file->open_flags = prediction->flags;
+        prediction->file->open_mode = (unsigned)whole(arguments[3]);
         return DONE;
     case FOREACTOR_STAT:
-        call->flags = whole(arguments[2]);
-        if (!*text_of(arguments[1])) return take_file(run, call, arguments[0]);
-        return name_file(run, call, arguments, !(call->flags & AT_SYMLINK_NOFOLLOW));
+        prediction->flags = whole(arguments[2]);
+        if (!*text_of(arguments[1])) return take_file(run, prediction, arguments[0]);
+        return name_file(run, prediction, arguments, !(prediction->flags & AT_SYMLINK_NOFOLLOW));
     case FOREACTOR_READLINK:
-    case FOREACTOR_UNLINK: return name_file(run, call, arguments, false);
+    case FOREACTOR_UNLINK: return name_file(run, prediction, arguments, false);
     case FOREACTOR_READ:
     case FOREACTOR_WRITE:
-    case FOREACTOR_WARM_RANGE: return describe_transfer(strand, call, arguments);
-    case FOREACTOR_LSEEK: return describe_seek(strand, call, arguments);
-    case FOREACTOR_FSYNC: return take_file(run, call, arguments[0]);
+    case FOREACTOR_WARM_RANGE: return describe_transfer(strand, prediction, arguments);
+    case FOREACTOR_LSEEK: return describe_seek(strand, prediction, arguments);
+    case FOREACTOR_FSYNC: return take_file(run, prediction, arguments[0]);
     case FOREACTOR_CLOSE:
-        if (take_file(run, call, arguments[0])) return FAULT;
-        run_forget_program_file(run, call->file);
+        if (take_file(run, prediction, arguments[0])) return FAULT;
+        run_forget_program_file(run, prediction->file);
         return DONE;
     case FOREACTOR_WARM_MAPPING:
-        return !arguments[0].owner && take_extent(call, arguments[1], arguments[0]) ? DONE : FAULT;
-    case FOREACTOR_MAY_LEAVE: allowance_note_weak_edge(&run->lane->allowance); return DONE;
+        return !arguments[0].owner && take_extent(prediction, arguments[1], arguments[0]) ? DONE : FAULT;
+    case FOREACTOR_MAY_LEAVE: allowance_note_weak_edge(&run->prefetcher->allowance); return DONE;
     }
     return FAULT;
-}
-
-// A directory on the trail is one that the program is inside, so the graph may list it.
-static bool enters_trail(struct run *run, struct call *call) {
-    if (!run->is_seeking || run->trail_steps == run->trail.count || call->kind != FOREACTOR_OPEN) return false;
-    if (call->file->parent != run->sought_directory || call->file->hash != run->trail.hashes[run->trail_steps])
-        return false;
-    run->trail_steps++;
-    run->confidence[call->site] = 1;
-    call->passed = call->file->approved = true;
-    release(run->sought_directory);
-    run->sought_directory = retain(call->file);
-    return true;
-}
-
-static bool is_in_the_past(struct run *run, const struct call *call) {
-    if (run->is_seeking && run->trail_steps == run->trail.count && call->is_named && call->hash == run->sought_hash &&
-        call->file->parent == run->sought_directory)
-        run->is_seeking = false;
-    return run->is_seeking;
 }
 
 // One says as much as many in a row, and a loop of them must not fill the memory.
 static bool repeats_weak_edge(const struct foreactor_strand *strand, enum foreactor_call_kind kind) {
     struct node *previous = strand->node.previous;
     if (kind != FOREACTOR_MAY_LEAVE || previous == &strand->run->timeline || previous->is_strand) return false;
-    return call_of(previous)->kind == FOREACTOR_MAY_LEAVE;
+    return prediction_of(previous)->kind == FOREACTOR_MAY_LEAVE;
 }
 
 EXPORT bool foreactor_predict(struct foreactor_strand *strand, unsigned site, foreactor_value *result,
                               const foreactor_value *arguments) {
     if (!strand->room) return strand_settle(strand, PARKED);
     struct run *run = strand->run;
-    enum foreactor_call_kind kind = run->lane->graph->plugin->sites[site].kind;
+    enum foreactor_call_kind kind = run->prefetcher->graph->plugin->sites[site].kind;
     if (repeats_weak_edge(strand, kind)) return true;
-    struct call *call = call_new(kind, site);
-    enum outcome outcome = call ? describe(strand, call, arguments) : FAULT;
+    struct prediction *prediction = prediction_new(kind, site);
+    enum outcome outcome = prediction ? describe(strand, prediction, arguments) : FAULT;
     if (outcome != DONE) {
-        release(call);
+        release(prediction);
         return strand_settle(strand, outcome);
     }
 
-    foreactor_assign(result, (foreactor_value){&call->job.object, 0});
-    if (call->kind != FOREACTOR_MAY_LEAVE) run->idle_steps = 0;
-    bool is_entered = enters_trail(run, call);
-    if (is_in_the_past(run, call)) {
-        if (!is_entered) call_drop(call);
-        release(call);
+    foreactor_assign(result, (foreactor_value){&prediction->job.object, 0});
+    if (prediction->kind != FOREACTOR_MAY_LEAVE) run->refill.idle_steps = 0;
+    if (run->class->admits && !run->class->admits(run, prediction)) {
+        if (!prediction->is_consumed) prediction_drop(prediction);
+        release(prediction);
         return true;
     }
-    if (verifying() && call_is_advice(call)) verify_advice(run, call);
-    call->unblocks = run_has_effects(run) && call->kind != FOREACTOR_WRITE;
-    timeline_insert_before(&strand->node, &call->node);
-    if (call->kind == FOREACTOR_WRITE) ordering_note_write(run, call);
+    prediction->unblocks = run_has_effects(run) && prediction->kind != FOREACTOR_WRITE;
+    timeline_insert_before(&strand->node, &prediction->node);
+    if (prediction->kind == FOREACTOR_WRITE) ordering_note_write(run, prediction);
     strand->room--;
     return true;
 }

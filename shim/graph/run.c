@@ -2,76 +2,73 @@
 
 #include "base/heap.h"
 #include "graph/strand.h"
-#include "graph/thread.h"
 
-static size_t size_of_run(const struct lane *lane) { return sizeof(struct run) + lane->graph->plugin->site_count; }
-
-void timeline_insert_before(struct node *place, struct node *node) {
-    node->previous = place->previous;
-    node->next = place;
-    place->previous->next = node;
-    place->previous = node;
+static size_t size_of_run(const struct run_class *class, const struct prefetcher *prefetcher) {
+    return class->size_bytes + prefetcher->graph->plugin->site_count;
 }
 
-void timeline_remove(struct node *node) {
-    node->previous->next = node->next;
-    node->next->previous = node->previous;
-}
-
-struct run *run_start(struct lane *lane, unsigned count, const foreactor_value *arguments) {
-    struct run *run = heap_allocate(size_of_run(lane));
+struct run *run_start(const struct run_class *class, struct prefetcher *prefetcher, unsigned count,
+                      const foreactor_value *arguments) {
+    struct run *run = heap_allocate(size_of_run(class, prefetcher));
     if (!run) return NULL;
-    const struct foreactor_plugin *plugin = lane->graph->plugin;
-    *run = (struct run){.lane = lane, .timeline = {&run->timeline, &run->timeline}};
-    // A walk is a guess at any of several programs. The others describe the one at hand.
-    bool trusted = plugin->trigger == FOREACTOR_ON_FUNCTION || plugin->trigger == FOREACTOR_ON_READ;
-    memset(run->confidence, trusted, plugin->site_count);
+    memset(run, 0, class->size_bytes);
+    run->class = class;
+    run->prefetcher = prefetcher;
+    run->timeline = (struct node){&run->timeline, &run->timeline};
+    run->confidence =
+        memset((char *)run + class->size_bytes, class->starts_trusted, prefetcher->graph->plugin->site_count);
     self.live_runs++;
-    strand_start(run, &run->timeline, plugin->entry, count, arguments);
+    self.exact_runs += prefetcher->graph->is_exact;
+    run_restart(run, count, arguments);
     return run;
 }
 
 void run_discard(struct run *run, struct node *node) {
     if (node->is_strand) return strand_end(strand_of(node));
-    struct call *call = call_of(node);
+    struct prediction *prediction = prediction_of(node);
     timeline_remove(node);
-    if (call->issued) {
-        struct lane *lane = run->lane;
+    if (prediction->issued) {
+        struct prefetcher *prefetcher = run->prefetcher;
         run_count_outstanding(run, -1);
-        if (call_is_advice(call)) {
+        if (prediction_is_advice(prediction)) {
             // Nothing confirms advice, so it gets the benefit of the doubt.
-            if (call->job.state == JOB_IDLE) controller_note_spared(&lane->controller, call->job.stalls.total_ns);
+            if (prediction->job.state == JOB_IDLE)
+                controller_note_spared(&prefetcher->controller, prediction->job.stalls.total_ns);
         } else {
-            allowance_charge_requests(&lane->allowance, requests_of(call));
-            allowance_note_bytes(&lane->allowance, 0, (int64_t)call->size_bytes);
+            allowance_charge_requests(&prefetcher->allowance, requests_of(prediction));
+            allowance_note_bytes(&prefetcher->allowance, 0, (int64_t)prediction->size_bytes);
         }
     }
-    call_drop(call);
-    release(call);
+    prediction_drop(prediction);
+    release(prediction);
 }
 
-void run_start_next_part(struct run *run) {
+void run_restart(struct run *run, unsigned count, const foreactor_value *arguments) {
     while (!run_is_over(run)) run_discard(run, run->timeline.next);
-    file_move_to_next_part(run->root);
-    release(run->sought_directory);
-    run->sought_directory = retain(run->root);
-    run->trail.count = run->trail_steps = 0;
-    strand_start(run, &run->timeline, run->lane->graph->plugin->entry, 1, &(foreactor_value){(void *)run->root, 0});
+    strand_start(run, &run->timeline, run->prefetcher->graph->plugin->entry, count, arguments);
 }
 
 void run_end(struct run *run) {
-    struct lane *lane = run->lane;
+    struct prefetcher *prefetcher = run->prefetcher;
     while (!run_is_over(run)) run_discard(run, run->timeline.next);
-    release(run->root);
-    release(run->sought_directory);
-    release(run->streak);
+    if (run->class->finish) run->class->finish(run);
+    release(run->effects.series);
     release(run->last_named);
-    release(run->current_read);
+
     for (unsigned i = 0; i < PROGRAM_FILES; i++) release(run->program_files[i]);
-    heap_free(run, size_of_run(lane));
+    heap_free(run, size_of_run(run->class, prefetcher));
     self.live_runs--;
-    window_collect(&lane->window);
-    window_flush_closes(&lane->window);
+    self.exact_runs -= prefetcher->graph->is_exact;
+    window_collect(&prefetcher->window);
+    window_flush_closes(&prefetcher->window);
+}
+
+bool run_may_issue(struct run *run) {
+    const struct prefetcher *prefetcher = run->prefetcher;
+    if (!prefetcher_is_awake(prefetcher) || prefetcher->graph->disabled || !window_is_connected(&prefetcher->window))
+        return false;
+    if (!run->engine) run->engine = prefetcher->window.engine;
+    return run->engine == prefetcher->window.engine;
 }
 
 struct file *run_program_file(struct run *run, int fd) {
@@ -85,7 +82,7 @@ struct file *run_program_file(struct run *run, int fd) {
 
     struct file **place = &run->program_files[run->next_program_file++ % PROGRAM_FILES];
     // The position that the graph has worked out for the file that makes way is lost with it.
-    if (*place) run->effects_stopped = true;
+    if (*place) run->effects.are_stopped = true;
     release(*place);
     return *place = file;
 }
@@ -98,8 +95,8 @@ void run_forget_program_file(struct run *run, const struct file *file) {
     }
 }
 
-unsigned run_version_of(const struct run *run, const struct call *call) {
-    if (call->kind != FOREACTOR_READ) return 0;
-    struct identity file = call->file->identity;
-    return changes_to(file) - run->own_changes[change_counter_of(file)];
+unsigned run_version_of(const struct run *run, const struct prediction *prediction) {
+    if (prediction->kind != FOREACTOR_READ) return 0;
+    struct identity file = prediction->file->identity;
+    return changes_to(file) - run->effects.own_changes[change_counter_of(file)];
 }

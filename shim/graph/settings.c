@@ -4,9 +4,9 @@
 
 #include "base/host.h"
 #include "graph/graph.h"
-#include "graph/verify.h"
-#include "window/stats.h"
-#include "window/trace.h"
+#include "report/findings.h"
+#include "report/stats.h"
+#include "report/trace.h"
 
 enum { UNSET = -1, MAX_QUEUE = 1024, MAX_THREADS = 1024, NAME_BYTES = 32 };
 
@@ -34,7 +34,7 @@ void settings_read(void) {
     const char *path;
     if ((path = variable("FOREACTOR_STATS"))) stats_open(path);
     if ((path = variable("FOREACTOR_TRACE"))) journal_start(&trace_journal, path);
-    if ((path = variable("FOREACTOR_VERIFY"))) journal_start(&verify_journal, path);
+    if ((path = variable("FOREACTOR_VERIFY"))) journal_start(&findings_journal, path);
     settings.on = true;
 }
 
@@ -76,9 +76,9 @@ void settings_read_for(struct graph *graph) {
         queue = UNSET;
     }
     graph->fixed_depth = depth == UNSET ? ADAPTIVE : depth;
-    graph->crew.threads = threads == UNSET ? 0 : (unsigned)threads;
-    graph->crew.ring_entries = threads != UNSET || queue == UNSET ? 0 : (unsigned)queue;
-    graph->crew.sqe_async = read_flag("SQE_ASYNC_FLAG_", id);
+    graph->helpers.threads = threads == UNSET ? 0 : (unsigned)threads;
+    graph->helpers.ring_entries = threads != UNSET || queue == UNSET ? 0 : (unsigned)queue;
+    graph->helpers.sqe_async = read_flag("SQE_ASYNC_FLAG_", id);
 }
 
 bool settings_ask_for(const char *name) {

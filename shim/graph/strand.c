@@ -55,11 +55,11 @@ void strand_start(struct run *run, struct node *before, const struct foreactor_f
         if (push_frame(strand, function, NULL, count, arguments)) return;
         strand_end(strand);
     }
-    run->effects_stopped = true;
+    run->effects.are_stopped = true;
 }
 
 void strand_end(struct foreactor_strand *strand) {
-    if (strand->frame) strand->run->effects_stopped = true;
+    if (strand->frame) strand->run->effects.are_stopped = true;
     while (strand->frame) pop_frame(strand);
     timeline_remove(&strand->node);
     heap_free(strand, sizeof *strand);
@@ -70,7 +70,7 @@ bool strand_take_turn(struct foreactor_strand *strand, bool is_first, unsigned r
     strand->is_first = is_first;
     strand->is_stopping = strand->only_waits_its_turn = false;
     strand->room = room;
-    strand->obstacle = NULL;
+    strand->blocker = NULL;
     while (strand->frame && !strand->is_stopping && foreactor_tick(strand))
         strand->frame->function->code(strand, &strand->frame->resume, strand->frame->slots);
 
@@ -86,8 +86,8 @@ bool strand_settle(struct foreactor_strand *strand, enum outcome outcome) {
 }
 
 EXPORT bool foreactor_tick(struct foreactor_strand *strand) {
-    if (!strand->run->fuel) return strand_settle(strand, PARKED);
-    strand->run->fuel--;
+    if (!strand->run->refill.fuel) return strand_settle(strand, PARKED);
+    strand->run->refill.fuel--;
     return true;
 }
 
@@ -106,23 +106,4 @@ EXPORT void foreactor_fork(struct foreactor_strand *strand, const struct foreact
 EXPORT void foreactor_return(struct foreactor_strand *strand, foreactor_value value) {
     if (strand->frame->result) foreactor_assign(strand->frame->result, value);
     pop_frame(strand);
-}
-
-enum outcome strand_need(struct foreactor_strand *strand, struct call *call) {
-    struct run *run = strand->run;
-    call->awaited = call->unblocks = true;
-    // An earlier strand may yet predict a write that makes the result wrong.
-    if (run_has_effects(run) && !strand->is_first) return PARKED;
-    if (call_poll(call)) return DONE;
-
-    // A wrapped function's graph learns of a failure from the program's own call. Others never get to see that.
-    if (!graph_wraps(run->lane->graph)) {
-        if (call->passed && !call->issued && run_may_issue(run)) call_issue(call, &run->lane->window, PRIORITY_HIGHEST);
-        if ((call->issued || call->passed) && !call_job(call)) {
-            call_drop(call);
-            return DONE;
-        }
-    }
-    strand->obstacle = call_job(call);
-    return PARKED;
 }

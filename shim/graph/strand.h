@@ -21,7 +21,7 @@ struct foreactor_strand {
     bool is_stopping, has_faulted;
     bool only_waits_its_turn;
     unsigned room; // for calls
-    struct job *obstacle;
+    struct job *blocker;
 };
 
 static inline struct foreactor_strand *strand_of(struct node *node) { return (struct foreactor_strand *)node; }
@@ -35,8 +35,6 @@ bool strand_take_turn(struct foreactor_strand *, bool is_first, unsigned room);
 
 // Turns a step's outcome into what compiled code expects: whether to go on.
 bool strand_settle(struct foreactor_strand *, enum outcome);
-// DONE once the call's result is known.
-enum outcome strand_need(struct foreactor_strand *, struct call *);
 
 static inline enum outcome give_number(foreactor_value *result, double number) {
     foreactor_assign(result, (foreactor_value){NULL, number});
@@ -53,6 +51,11 @@ static inline enum outcome give_object(foreactor_value *result, void *object) {
 
 // False for a number that is no size, offset or address.
 static inline bool is_extent(double number) { return number >= 0 && number < 0x1p62; }
+
+// ---- barrier.c ----
+
+// DONE once the call's result is known.
+enum outcome strand_need(struct foreactor_strand *, struct prediction *);
 
 // ---- predict.c ----
 

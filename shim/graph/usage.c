@@ -1,7 +1,5 @@
 #include "graph/usage.h"
 
-enum { PAGE_BYTES = 4096 };
-
 void usage_end(struct usage *usage) {
     // It is still open, so all that was warmed may yet be read.
     if (usage->file && usage->fd != -1) allowance_note_bytes(usage->allowance, usage->warmed_bytes, 0);
@@ -20,20 +18,20 @@ void usage_begin(struct usage *usage, struct file *file, struct allowance *allow
                             .usual_bytes = usage->usual_bytes};
 }
 
-void usage_note(struct usage *usage, const struct act *act) {
+void usage_note(struct usage *usage, const struct call *call) {
     if (!usage->file) return;
-    if (act->kind == FOREACTOR_OPEN && usage->fd == FD_TO_COME) usage->fd = (int)MAX(act->result, -1);
-    if (act->path || act->fd != usage->fd || act->result < 0) return;
+    if (call->kind == FOREACTOR_OPEN && usage->fd == FD_TO_COME) usage->fd = (int)MAX(call->result, -1);
+    if (call->path || call->fd != usage->fd || call->result < 0) return;
 
-    if (act->kind == FOREACTOR_LSEEK) {
-        bool only_asks = act->flags == SEEK_CUR && act->offset_bytes <= 0;
-        if (!only_asks) usage->has_moved = act->result > usage->read_bytes;
-        usage->position_bytes = act->result;
-    } else if (act->kind == FOREACTOR_READ) {
-        bool is_at_position = act->offset_bytes == AT_POSITION || act->at_position;
-        int64_t start_bytes = is_at_position ? usage->position_bytes : act->offset_bytes;
-        if (start_bytes <= usage->read_bytes) usage->read_bytes = MAX(usage->read_bytes, start_bytes + act->result);
-        if (is_at_position) usage->position_bytes += act->result;
+    if (call->kind == FOREACTOR_LSEEK) {
+        bool only_asks = call->flags == SEEK_CUR && call->offset_bytes <= 0;
+        if (!only_asks) usage->has_moved = call->result > usage->read_bytes;
+        usage->position_bytes = call->result;
+    } else if (call->kind == FOREACTOR_READ) {
+        bool is_at_position = call->offset_bytes == AT_POSITION || call->at_position;
+        int64_t start_bytes = is_at_position ? usage->position_bytes : call->offset_bytes;
+        if (start_bytes <= usage->read_bytes) usage->read_bytes = MAX(usage->read_bytes, start_bytes + call->result);
+        if (is_at_position) usage->position_bytes += call->result;
     }
 }
 
@@ -49,7 +47,7 @@ void usage_note_close(struct usage *usage, int fd) {
     const struct file *file = usage->file;
     struct statx status = {0};
     if (file_is_idle(file) && file->done & STEP_STAT)
-        status = file->errand.status;
+        status = file->fetch.status;
     else
         peek_status(fd, "", &status);
     if (!S_ISREG(status.stx_mode)) return;

@@ -4,8 +4,8 @@
 // round trip on NFS 4 and SMB.
 #pragma once
 
+#include "base/call.h"
 #include "control/allowance.h"
-#include "window/act.h"
 #include "window/file.h"
 
 enum { FD_TO_COME = -2 };
@@ -27,7 +27,7 @@ void usage_begin(struct usage *, struct file *, struct allowance *, int64_t warm
 void usage_end(struct usage *);
 
 // After each call of the program's.
-void usage_note(struct usage *, const struct act *);
+void usage_note(struct usage *, const struct call *);
 // Before it closes `fd`.
 void usage_note_close(struct usage *, int fd);
 

@@ -7,19 +7,14 @@
 #include <sys/vfs.h>
 
 #include "base/host.h"
-#include "graph/thread.h"
 #include "interpose/interpose.h"
 
-enum {
-    PIECE_BYTES = 256 << 10,
-    LEAST_SPLIT_BYTES = 8 << 20,
-    // Sizing up a copy takes a system call. After this many in vain, that is left until calls are slow.
-    FREE_LOOKS = 16,
-};
+enum { LEAST_SPLIT_BYTES = 2 * MOST_WARM_BYTES };
 
 static const uint32_t EXFAT_MAGIC = 0x2011bab0; // which older headers lack
 
-static __thread unsigned vain_looks __attribute__((tls_model("initial-exec")));
+// Sizing up a copy takes a system call. After several in vain, that is left until calls are slow.
+static THREAD_LOCAL unsigned vain_looks;
 
 // A part of the source.
 struct extent {
@@ -67,9 +62,9 @@ static struct extent extent_to_split(int from, off_t *offset, int to, size_t siz
 
 // A wrapped function's graph has been told of all its reads, and these would not be among them.
 static bool may_look(size_t size_bytes) {
-    if (!settings.on || !settings.on_event[FOREACTOR_ON_READ] || self.functions) return false;
+    if (!settings.on || !graph_on(FOREACTOR_ON_READ) || self.exact_runs) return false;
     if (size_bytes < LEAST_SPLIT_BYTES || size_bytes > SSIZE_MAX) return false;
-    return vain_looks < FREE_LOOKS || meter_is_slow(&self.meter);
+    return vain_looks < FREE_TRIES || meter_is_slow(&self.meter);
 }
 
 // The kernel's own network clients let the call succeed only within a mount, and ask the server to make the copy.
@@ -85,9 +80,9 @@ typedef ssize_t copier(int, off_t *, int, off_t *, size_t, unsigned);
 static ssize_t copy_in_pieces(copier *plain, int from, off_t *offset, int to, struct extent extent) {
     int saved_errno = errno;
     for (int64_t done_bytes = 0;;) {
-        size_t piece_bytes = (size_t)MIN(extent.size_bytes - done_bytes, (int64_t)PIECE_BYTES);
-        struct observation seen = {.act = {FOREACTOR_READ, from, .size_bytes = piece_bytes, .must_be_plain = true}};
-        seen.act.offset_bytes = extent.offset_bytes + done_bytes;
+        size_t piece_bytes = (size_t)MIN(extent.size_bytes - done_bytes, (int64_t)CHUNK_BYTES);
+        struct observation seen = {.call = {FOREACTOR_READ, from, .size_bytes = piece_bytes, .must_be_plain = true}};
+        seen.call.offset_bytes = extent.offset_bytes + done_bytes;
         observe_begin(&seen);
         ssize_t result = observe_end(&seen, plain(from, offset, to, NULL, piece_bytes, 0));
         if (result < 0 && !done_bytes) return result;

@@ -1,15 +1,14 @@
 // Closing and replacing descriptors, and locks. To the program, our one descriptor is a free number.
 #include <stdio.h>
 
-#include "graph/thread.h"
 #include "interpose/interpose.h"
+#include "window/channel.h"
 #include "window/entries.h"
-#include "window/mailbox.h"
 
-static void yield(long fd) { mailbox_yield((unsigned)fd, (unsigned)fd); }
+static void yield(long fd) { channel_yield((unsigned)fd, (unsigned)fd); }
 
 void before_replacing(unsigned first_fd, unsigned last_fd) {
-    mailbox_yield(first_fd, last_fd);
+    channel_yield(first_fd, last_fd);
     note_descriptor_change(first_fd, last_fd);
 }
 
@@ -22,7 +21,7 @@ static int close_stream(int (*plain)(void *), void *stream, int fd) {
     if (fd < 0) return plain(stream);
     note_descriptor_change(fd, fd);
     if (observe_skips()) return plain(stream);
-    struct observation seen = {.act = {FOREACTOR_CLOSE, fd}};
+    struct observation seen = {.call = {FOREACTOR_CLOSE, fd}};
     observe_begin(&seen);
     return (int)observe_end(&seen, plain(stream));
 }
@@ -37,7 +36,7 @@ WRAPPER(int, closedir, void *stream) {
     return close_stream(NEXT(closedir), stream, stream ? dirfd(stream) : -1);
 }
 
-FORWARDER(dup, yield(a), mailbox_make_room((int)result))
+FORWARDER(dup, yield(a), channel_make_room((int)result))
 FORWARDER(dup2, (yield(a), before_replacing(b, b)), )
 FORWARDER(dup3, (yield(a), before_replacing(b, b)), )
 FORWARDER(close_range, before_replacing(a, b), )
@@ -46,17 +45,17 @@ FORWARDER(freopen, note_descriptor_change(0, ~0U), observe_name_change(AT_FDCWD,
 FORWARDER(freopen64, note_descriptor_change(0, ~0U), observe_name_change(AT_FDCWD, NULL))
 
 // Such a lock belongs to the open file. If that was served, a helper's copy would keep it past the program's close.
-void before_flock(void) { thread_release_served_files(); }
+void before_flock(void) { release_served_files(); }
 
 void before_fcntl(long fd, int command, long argument) {
     yield(fd);
-    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) mailbox_make_room((int)argument);
+    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) channel_make_room((int)argument);
     if (command == F_OFD_SETLK || command == F_OFD_SETLKW || command == F_SETLEASE) before_flock();
 }
 
 void after_fcntl(int command, int result) {
     if (command == F_SETFL) note_descriptor_change(0, ~0U);
-    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) mailbox_make_room(result);
+    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) channel_make_room(result);
     if (command == F_SETLK || command == F_SETLKW || command == F_GETLK || command == F_OFD_SETLK ||
         command == F_OFD_SETLKW || command == F_OFD_GETLK)
         note_synchronisation();

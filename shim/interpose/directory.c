@@ -1,24 +1,21 @@
 // Listing directories.
 #include <dirent.h>
 
-#include "graph/thread.h"
 #include "interpose/interpose.h"
 #include "storage/types.h"
+#include "window/channel.h"
 #include "window/entries.h"
-#include "window/mailbox.h"
 
 WRAPPER(DIR *, opendir, const char *path) {
     struct observation seen = {
-        .act = {FOREACTOR_OPEN, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC}};
-    seen.act.must_be_plain = IS_WRAPPED_AGAIN(opendir);
+        .call = {FOREACTOR_OPEN, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC}};
+    seen.call.must_be_plain = IS_WRAPPED_AGAIN(opendir);
     DIR *stream = NULL;
-    if (observe_begin(&seen) && !(stream = fdopendir((int)seen.act.result))) sys(close, seen.act.result);
+    if (observe_begin(&seen) && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
     if (!stream) stream = NEXT(opendir)(path);
-    mailbox_make_room((int)observe_end(&seen, stream ? dirfd(stream) : -1));
+    channel_make_room((int)observe_end(&seen, stream ? dirfd(stream) : -1));
     return stream;
 }
-
-static bool follows_listings(void) { return settings.on_event[FOREACTOR_ON_LIST]; }
 
 // ---- Streams ----
 
@@ -40,7 +37,7 @@ static struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
 }
 
 static struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stream) {
-    int64_t start_ns = follows_listings() && !meter_skips(&self.meter) ? observe_wait_begin() : 0;
+    int64_t start_ns = graph_on(FOREACTOR_ON_LIST) && !meter_skips(&self.meter) ? observe_wait_begin() : 0;
     struct dirent64 *entry = plain(stream);
     if (start_ns) observe_wait_end(start_ns, -1);
     return note_entry(stream, entry);
@@ -49,7 +46,7 @@ static struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stre
 static struct dirent64 *read_entry(struct dirent64 *(*plain)(DIR *), bool is_libc, DIR *stream) {
     struct entries *entries = served_entries(stream, is_libc);
     struct dirent64 *entry = entries ? entries_next(entries) : read_plainly(plain, stream);
-    if (entry && follows_listings()) listed_add(entry->d_name);
+    if (entry) observe_entry(entry->d_name);
     return entry;
 }
 
@@ -115,7 +112,7 @@ void after_getdents(int fd, char *records, long size_bytes) {
     for (char *record = records; record < records + size_bytes; record += record_bytes) {
         memcpy(&record_bytes, record + offsetof(struct dirent64, d_reclen), sizeof record_bytes);
         const char *name = record + offsetof(struct dirent64, d_name);
-        if (follows_listings()) listed_add(name);
+        observe_entry(name);
         types_restore_at(fd, name, (unsigned char *)record + offsetof(struct dirent64, d_type));
     }
 }
@@ -137,7 +134,7 @@ struct scan {
     filter *keeps;
 };
 
-static __thread struct scan scan __attribute__((tls_model("initial-exec")));
+static THREAD_LOCAL struct scan scan;
 
 // The filter sees each entry before it is copied to the list.
 static int restore_and_filter(const struct dirent64 *entry) {
@@ -160,7 +157,7 @@ static void end_scan(struct scan outer, int count, struct dirent64 ***list) {
         sys(close, scan.fd);
     }
     scan = outer;
-    for (int i = 0; i < count && follows_listings(); i++) listed_add((*list)[i]->d_name);
+    for (int i = 0; i < count; i++) observe_entry((*list)[i]->d_name);
 }
 
 #define SCANS(name, directory, path, list, keeps)                                                                      \

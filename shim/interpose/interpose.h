@@ -7,7 +7,9 @@
 // - `errno` changes only as the plain call changes it.
 #pragma once
 
-#include "graph/observe.h"
+#include "follow/events.h"
+#include "follow/observe.h"
+#include "graph/release.h"
 
 // The function that a wrapper wraps.
 struct next {
@@ -48,14 +50,14 @@ static inline struct next *next_of(struct next *next, const char *name) {
 #define NEXT(name) ((__typeof__(&wrap_##name))next_of(&next_##name, #name)->function)
 #define IS_WRAPPED_AGAIN(name) (!next_of(&next_##name, #name)->is_libc)
 
-// The body of a wrapper: the plain call's arguments in brackets, and then the fields of its act.
+// The body of a wrapper: the plain call's arguments in brackets, and then the fields of its call.
 #define OBSERVED(name, arguments, ...)                                                                                 \
     if (observe_skips()) return NEXT(name) arguments;                                                                  \
     ALWAYS_OBSERVED(name, arguments, __VA_ARGS__)
 
 #define ALWAYS_OBSERVED(name, arguments, ...)                                                                          \
-    struct observation seen = {.act = {__VA_ARGS__}};                                                                  \
-    seen.act.must_be_plain |= IS_WRAPPED_AGAIN(name);                                                                  \
+    struct observation seen = {.call = {__VA_ARGS__}};                                                                 \
+    seen.call.must_be_plain |= IS_WRAPPED_AGAIN(name);                                                                 \
     return observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(name) arguments)
 
 // A wrapper that need not know the signature: on both architectures, up to six integers or pointers

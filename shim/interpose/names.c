@@ -39,7 +39,7 @@ static int removed(int result, int directory, const char *path) {
 }
 
 static int observed_unlink(int (*plain)(const char *), bool must_be_plain, const char *path) {
-    struct observation seen = {.act = {FOREACTOR_UNLINK, AT_FDCWD, path, .must_be_plain = must_be_plain}};
+    struct observation seen = {.call = {FOREACTOR_UNLINK, AT_FDCWD, path, .must_be_plain = must_be_plain}};
     return (int)(observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, plain(path)));
 }
 
@@ -51,7 +51,7 @@ WRAPPER(int, unlink, const char *path) {
 WRAPPER(int, unlinkat, int fd, const char *path, int flags) {
     observe_removal(fd, path);
     if (flags || observe_skips()) return removed(NEXT(unlinkat)(fd, path, flags), fd, path);
-    struct observation seen = {.act = {FOREACTOR_UNLINK, fd, path, .must_be_plain = IS_WRAPPED_AGAIN(unlinkat)}};
+    struct observation seen = {.call = {FOREACTOR_UNLINK, fd, path, .must_be_plain = IS_WRAPPED_AGAIN(unlinkat)}};
     long result = observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(unlinkat)(fd, path, flags));
     return removed((int)result, fd, path);
 }

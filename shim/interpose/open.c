@@ -2,14 +2,15 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "control/budget.h"
 #include "interpose/interpose.h"
-#include "window/mailbox.h"
+#include "window/channel.h"
 
 static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE; }
 
 static int opened(long fd, int directory, const char *path, int flags) {
     if (fd < 0) return -1;
-    mailbox_make_room((int)fd);
+    channel_make_room((int)fd);
     if (flags & O_TRUNC) note_output((int)fd);
     if (flags & O_CREAT) observe_name_change(directory, path);
     return (int)fd;
@@ -18,14 +19,14 @@ static int opened(long fd, int directory, const char *path, int flags) {
 // The table that is full may be a server's, which other programs share with our guesses.
 static bool frees_room_at_server(long result) {
     if (result >= 0 || (errno != EMFILE && errno != ENFILE) || !server_files) return false;
-    thread_release_remote_files();
+    release_remote_files();
     return true;
 }
 
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
     if (observe_skips()) return opened(NEXT(name) arguments, directory, path, flags);                                  \
-    struct observation seen = {.act = {FOREACTOR_OPEN, directory, path, flags, mode}};                                 \
-    seen.act.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                        \
+    struct observation seen = {.call = {FOREACTOR_OPEN, directory, path, flags, mode}};                                \
+    seen.call.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                       \
     if (observe_begin(&seen)) return opened(observe_served(&seen), directory, path, flags);                            \
     int saved_errno = errno, fd = NEXT(name) arguments;                                                                \
     if (frees_room_at_server(fd)) errno = saved_errno, fd = NEXT(name) arguments;                                      \
@@ -71,11 +72,11 @@ static int flags_of_stdio_mode(const char *mode) {
 
 // A stream can only be warmed: fdopen would not make the same one in every mode.
 static FILE *open_stream(FILE *(*plain)(const char *, const char *), const char *path, const char *mode) {
-    struct observation seen = {.act = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
-    seen.act.must_be_plain = true;
+    struct observation seen = {.call = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
+    seen.call.must_be_plain = true;
     observe_begin(&seen);
     FILE *stream = plain(path, mode);
-    opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.act.flags);
+    opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.call.flags);
     return stream;
 }
 

@@ -3,7 +3,7 @@
 
 #include "base/host.h"
 #include "interpose/interpose.h"
-#include "window/mailbox.h"
+#include "window/channel.h"
 
 // Many of these change only the calling thread, or fail if there are others, or if a file is open.
 // So helpers end first, and later ones start from the thread as it then is.
@@ -31,8 +31,8 @@ FORWARDER(unshare, observe_new_namespace(), note_synchronisation())
 FORWARDER(setns, observe_new_namespace(), note_synchronisation())
 
 // Our descriptor may lie beyond a lower limit, or take the last place under a higher one.
-FORWARDER(setrlimit, mailbox_yield(0, ~0U), )
-FORWARDER(setrlimit64, mailbox_yield(0, ~0U), )
+FORWARDER(setrlimit, channel_yield(0, ~0U), )
+FORWARDER(setrlimit64, channel_yield(0, ~0U), )
 
 FORWARDER(prctl, (int)a == PR_SET_SECCOMP ? observe_sandbox() : (void)0, )
 

@@ -2,7 +2,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "graph/thread.h"
 #include "interpose/interpose.h"
 
 // A stream that has no descriptor gives -1 here, where fileno would set errno. A read of no bytes succeeds with no
@@ -13,19 +12,17 @@ static void after_stream_read(int64_t start_ns, const FILE *stream) {
 
 // ---- Blocks and lines ----
 
-// glibc passes reads of this size to the kernel nearly as they are, so the file's position advances evenly.
-enum { LEAST_BLOCK_BYTES = 16 << 10 };
-
+// With large reads the file's position advances evenly, so they can be followed as a stream.
 static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *buffer, size_t size, size_t count,
                          FILE *stream) {
-    if (size * count < LEAST_BLOCK_BYTES || self.functions || stream->_fileno < 0) {
+    if (size * count < LARGE_READ_BYTES || self.exact_runs || stream->_fileno < 0) {
         int64_t start_ns = observe_wait_begin();
         size_t items = plain(buffer, size, count, stream);
         after_stream_read(start_ns, stream);
         return items;
     }
-    struct observation seen = {.act = {FOREACTOR_READ, stream->_fileno, .size_bytes = size * count,
-                                       .offset_bytes = AT_POSITION, .must_be_plain = true}};
+    struct observation seen = {.call = {FOREACTOR_READ, stream->_fileno, .size_bytes = size * count,
+                                        .offset_bytes = AT_POSITION, .must_be_plain = true}};
     observe_begin(&seen);
     size_t items = plain(buffer, size, count, stream);
     observe_end(&seen, (long)(items * size));

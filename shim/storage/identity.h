@@ -6,6 +6,10 @@
 
 #include "base/base.h"
 
+// On a network file system a read marks the cached access time as stale, and asking for it then costs a round trip.
+// Left out of the question, it is given from the cache: from before our read, as the plain run sees it.
+#define STATX_BUT_ATIME (STATX_BASIC_STATS & ~STATX_ATIME)
+
 // All zeros when it is not known.
 struct identity {
     uint64_t device, inode;

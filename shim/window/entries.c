@@ -1,7 +1,6 @@
 #include "window/entries.h"
 
 #include "base/heap.h"
-#include "window/status.h"
 
 // A recursive walk holds a stream for each level. Deeper ones are read plainly.
 enum { MAX_STREAMS = 32 };
@@ -44,7 +43,7 @@ void entries_detach(struct entries *entries) {
 }
 
 static bool still_holds(int fd, const struct file *directory) {
-    const struct listing *listing = directory->errand.listing;
+    const struct listing *listing = directory->fetch.listing;
     struct statx status = {0};
     if (!stamp_is_fresh(directory->listed) || listing->name_changes != name_changes_in(identity_of(&listing->status)))
         return false;
@@ -60,7 +59,7 @@ static long end_position(const struct entries *entries) {
 }
 
 struct entries *entries_attach(DIR *stream, const struct file *directory) {
-    const struct block *records = directory->done & STEP_LIST ? directory->errand.listing->as_given : NULL;
+    const struct block *records = directory->done & STEP_LIST ? directory->fetch.listing->as_given : NULL;
     int fd = dirfd(stream);
     struct entries *entries = records && still_holds(fd, directory) ? claim_slot(stream) : NULL;
     if (!entries) return NULL;
@@ -69,7 +68,7 @@ struct entries *entries_attach(DIR *stream, const struct file *directory) {
     entries->position = 0;
     if ((entries->records = heap_allocate(records->size_bytes))) {
         // A server has seen the helper's read. A local directory's access time moves only with the program's.
-        if (!mount_is_remote(directory->errand.mount)) sys(getdents64, fd, entries->records, records->size_bytes);
+        if (!mount_is_remote(directory->fetch.mount)) sys(getdents64, fd, entries->records, records->size_bytes);
         memcpy(entries->records, records->bytes, records->size_bytes);
         if (sys(lseek, fd, end_position(entries), SEEK_SET) >= 0) return entries;
     }

@@ -7,7 +7,7 @@ static atomic_uint epoch;
 // Telling what a descriptor is costs a system call, which is spared until there is something to spoil.
 static _Atomic int64_t watching_input_until_ns;
 static atomic_int served_fd = -1;
-static __thread struct stamp served_stamp __attribute__((tls_model("initial-exec")));
+static THREAD_LOCAL struct stamp served_stamp;
 static atomic_uint descriptor_changes;
 
 struct stamp stamp_now(void) {
@@ -47,12 +47,12 @@ void note_descriptor_change(unsigned first_fd, unsigned last_fd) {
 }
 
 long flags_of_descriptor(int fd) {
-    static __thread struct {
+    static THREAD_LOCAL struct {
         int fd;
         unsigned descriptor_changes;
         int64_t until_ns;
         long flags;
-    } last __attribute__((tls_model("initial-exec")));
+    } last;
     int64_t time_ns = now_ns();
     unsigned changes_now = descriptor_changes;
     if (last.fd != fd || last.descriptor_changes != changes_now || time_ns > last.until_ns)

@@ -4,8 +4,8 @@
 // Attributes are never served from our own memory: the early call has left them in the kernel's caches, which the
 // kernel keeps right. Listings are served in entries.c.
 #include "base/host.h"
-#include "window/call.h"
-#include "window/mailbox.h"
+#include "window/handover.h"
+#include "window/prediction.h"
 #include "window/status.h"
 
 enum {
@@ -17,55 +17,56 @@ enum {
 static const int64_t QUIET_NS = 100 * NS_PER_MS;
 
 // The walk down the path also checks the program's right to search it.
-static bool still_names(const struct act *act, bool follows, const struct file *file) {
+static bool still_names(const struct call *call, bool follows, const struct file *file) {
     struct statx status = {0};
     int flags = AT_NO_AUTOMOUNT | (follows ? 0 : AT_SYMLINK_NOFOLLOW);
-    return stamp_is_fresh(file->stamp) && sys(statx, act->fd, act->path, flags, STATX_BUT_ATIME, &status) == 0 &&
-           is_unchanged(&file->errand.status, &status) && status.stx_mnt_id == file->errand.status.stx_mnt_id;
+    return stamp_is_fresh(file->stamp) && sys(statx, call->fd, call->path, flags, STATX_BUT_ATIME, &status) == 0 &&
+           is_unchanged(&file->fetch.status, &status) && status.stx_mnt_id == file->fetch.status.stx_mnt_id;
 }
 
-bool call_is_servable_open(const struct call *call) {
-    const struct file *file = call->file;
-    if (call->kind != FOREACTOR_OPEN || opens_for_writing(call->flags) || !file_is_idle(file) || !file->is_open)
+bool prediction_is_servable_open(const struct prediction *prediction) {
+    const struct file *file = prediction->file;
+    if (prediction->kind != FOREACTOR_OPEN || opens_for_writing(prediction->flags) || !file_is_idle(file) ||
+        !file->is_open)
         return false;
-    const struct errand *errand = &file->errand;
+    const struct file_job *fetch = &file->fetch;
     // A read that failed may have left its mark on the open file.
-    if (errand->reserved_bytes && !(file->done & STEP_WARM)) return false;
-    return !errand->imports && errand->status_is_of_fd && file_fd_to_serve(file) >= 0;
+    if (fetch->reserved_bytes && !(file->done & STEP_WARM)) return false;
+    return !fetch->import.kind && fetch->status_is_of_fd && file_fd_to_serve(file) >= 0;
 }
 
-static bool serve_open(struct call *call, struct window *window, struct act *act) {
-    struct file *file = call->file;
-    if (!mailbox_belongs_to(window) || !call_is_servable_open(call)) return false;
-    if ((act->flags ^ file->errand.flags) & ~ADJUSTABLE_FLAGS) return false;
-    if (!still_names(act, !(act->flags & O_NOFOLLOW), file)) return false;
-    act->result = mailbox_receive(window, file, act->flags & O_CLOEXEC);
-    if (act->result < 0) return false;
-    sys(fcntl, act->result, F_SETFL, act->flags); // takes off our O_NOATIME and O_NONBLOCK
-    note_served_file((int)act->result, file->stamp);
+static bool serve_open(struct prediction *prediction, struct window *window, struct call *call) {
+    struct file *file = prediction->file;
+    if (!channel_belongs_to(window) || !prediction_is_servable_open(prediction)) return false;
+    if ((call->flags ^ file->fetch.flags) & ~ADJUSTABLE_FLAGS) return false;
+    if (!still_names(call, !(call->flags & O_NOFOLLOW), file)) return false;
+    call->result = handover_receive(window, file, call->flags & O_CLOEXEC);
+    if (call->result < 0) return false;
+    sys(fcntl, call->result, F_SETFL, call->flags); // takes off our O_NOATIME and O_NONBLOCK
+    note_served_file((int)call->result, file->stamp);
     return true;
 }
 
 // The file is there already, and may hold early writes.
-static bool serve_creation(const struct call *call, struct act *act) {
-    if (!(call->file->done & STEP_OPEN) || call->file->errand.imports) return false;
-    act->result = sys(openat, act->fd, act->path, act->flags & ~(O_CREAT | O_EXCL | O_TRUNC));
+static bool serve_creation(const struct prediction *prediction, struct call *call) {
+    if (!(prediction->file->done & STEP_OPEN) || prediction->file->fetch.import.kind) return false;
+    call->result = sys(openat, call->fd, call->path, call->flags & ~(O_CREAT | O_EXCL | O_TRUNC));
     return true;
 }
 
-static bool serve_stat(const struct call *call, struct act *act) {
-    const struct file *file = call->file;
-    return call->is_named && file->is_open && file->done & STEP_WARM && stamp_is_fresh(file->stamp) &&
-           status_serve(act);
+static bool serve_stat(const struct prediction *prediction, struct call *call) {
+    const struct file *file = prediction->file;
+    return prediction->is_named && file->is_open && file->done & STEP_WARM && stamp_is_fresh(file->stamp) &&
+           status_serve(call);
 }
 
-static bool serve_readlink(const struct call *call, struct act *act) {
-    const struct file *file = call->file;
-    if (!file_is_idle(file) || !file->errand.link || (int)act->size_bytes <= 0 || act->size_bytes > INT32_MAX)
+static bool serve_readlink(const struct prediction *prediction, struct call *call) {
+    const struct file *file = prediction->file;
+    if (!file_is_idle(file) || !file->fetch.link || (int)call->size_bytes <= 0 || call->size_bytes > INT32_MAX)
         return false;
-    if (!still_names(act, false, file)) return false;
-    act->result = (int64_t)MIN(act->size_bytes, file->errand.link->size_bytes);
-    return host_write(act->buffer, file->errand.link->bytes, (size_t)act->result);
+    if (!still_names(call, false, file)) return false;
+    call->result = (int64_t)MIN(call->size_bytes, file->fetch.link->size_bytes);
+    return host_write(call->buffer, file->fetch.link->bytes, (size_t)call->result);
 }
 
 // Timestamps move in ticks, and before a write's bytes land. So they may hide a write that closely follows another.
@@ -78,66 +79,70 @@ static bool was_quiet_at(const struct statx *status, struct stamp stamp) {
 
 // glibc may have closed and reused the number unseen. Timestamps show writes that we could not see,
 // unless the graph's own are moving them.
-static bool is_same_open_file(const struct call *call, int fd) {
-    const struct file *file = call->file;
+static bool is_same_open_file(const struct prediction *prediction, int fd) {
+    const struct file *file = prediction->file;
     struct statx status = {0};
-    long flags = call->pinned ? sys(fcntl, fd, F_GETFL) : flags_of_descriptor(fd);
+    long flags = prediction->pinned ? sys(fcntl, fd, F_GETFL) : flags_of_descriptor(fd);
     if (flags < 0 || flags & O_PATH || (flags & O_ACCMODE) == O_WRONLY || (flags ^ file->open_flags) & O_DIRECT)
         return false;
     if (!peek_status(fd, "", &status) || !same_identity(identity_of(&status), file->identity)) return false;
     if (opens_for_writing(file->open_flags)) return true;
     // A program that can write may do so through a ring of its own, as databases do.
-    if ((flags & O_ACCMODE) == O_RDWR && !call->pinned && !was_quiet_at(&status, call->stamp)) return false;
-    return file_is_idle(file) && is_unchanged(&file->errand.status, &status);
+    if ((flags & O_ACCMODE) == O_RDWR && !prediction->pinned && !was_quiet_at(&status, prediction->stamp)) return false;
+    return file_is_idle(file) && is_unchanged(&file->fetch.status, &status);
 }
 
-static bool fill_buffer(const struct act *act, const void *bytes) {
-    if (!act->buffer_is_live) return host_write(act->buffer, bytes, act->size_bytes);
-    memcpy(act->buffer, bytes, act->size_bytes);
+static bool fill_buffer(const struct call *call, const void *bytes) {
+    if (!call->buffer_is_live) return host_write(call->buffer, bytes, call->size_bytes);
+    memcpy(call->buffer, bytes, call->size_bytes);
     return true;
 }
 
 // Another thread or process may share the position, and have moved it since we looked.
-static bool advance_position(const struct act *act) {
-    if (!act->at_position) return true;
-    long position = sys(lseek, act->fd, act->result, SEEK_CUR);
-    if (position == act->offset_bytes + act->result) return true;
-    if (position >= 0) sys(lseek, act->fd, -act->result, SEEK_CUR);
+static bool advance_position(const struct call *call) {
+    if (!call->at_position) return true;
+    long position = sys(lseek, call->fd, call->result, SEEK_CUR);
+    if (position == call->offset_bytes + call->result) return true;
+    if (position >= 0) sys(lseek, call->fd, -call->result, SEEK_CUR);
     return false;
 }
 
 // The program's read may be a slice of ours, which may have met the end of the file further on.
-static bool serve_read(struct call *call, struct act *act, unsigned version) {
-    int64_t skipped_bytes = act->offset_bytes - call->offset_bytes;
-    if (!call->buffers || call->spoiled || call->job.request.result < skipped_bytes + (int64_t)act->size_bytes)
+static bool serve_read(struct prediction *prediction, struct call *call, unsigned version) {
+    int64_t skipped_bytes = call->offset_bytes - prediction->offset_bytes;
+    if (!prediction->buffers || prediction->is_stale ||
+        prediction->job.request.result < skipped_bytes + (int64_t)call->size_bytes)
         return false;
-    bool direct = call->file->open_flags & O_DIRECT;
-    if (direct && (uintptr_t)act->buffer % SECTOR_BYTES) return false;
-    if (!call->pinned && !(direct && call->version == version && stamp_is_fresh(call->stamp))) return false;
-    act->result = (int64_t)act->size_bytes;
-    return is_same_open_file(call, act->fd) && fill_buffer(act, call->data->bytes + skipped_bytes) &&
-           advance_position(act);
+    bool direct = prediction->file->open_flags & O_DIRECT;
+    if (direct && (uintptr_t)call->buffer % SECTOR_BYTES) return false;
+    if (!prediction->pinned && !(direct && prediction->version == version && stamp_is_fresh(prediction->stamp)))
+        return false;
+    call->result = (int64_t)call->size_bytes;
+    return is_same_open_file(prediction, call->fd) && fill_buffer(call, prediction->data->bytes + skipped_bytes) &&
+           advance_position(call);
 }
 
 // A side effect that failed did nothing, so the program's own call can fail for itself. The
 // exception is fsync, which may report a lost write only once.
-static bool serve_effect(const struct call *call, struct act *act) {
-    act->result = call->job.request.result;
-    if (act->result < 0) return call->kind == FOREACTOR_FSYNC && (act->result == -EIO || act->result == -ENOSPC);
-    if (call->kind == FOREACTOR_WRITE && act->at_position) sys(lseek, act->fd, act->result, SEEK_CUR);
+static bool serve_effect(const struct prediction *prediction, struct call *call) {
+    call->result = prediction->job.request.result;
+    if (call->result < 0)
+        return prediction->kind == FOREACTOR_FSYNC && (call->result == -EIO || call->result == -ENOSPC);
+    if (prediction->kind == FOREACTOR_WRITE && call->at_position) sys(lseek, call->fd, call->result, SEEK_CUR);
     return true;
 }
 
-bool call_serve(struct call *call, struct window *window, struct act *act, unsigned version) {
-    if (!call->issued || call->job.state != JOB_IDLE || act->must_be_plain) return false;
-    switch (call->kind) {
-    case FOREACTOR_OPEN: return call->flags & O_CREAT ? serve_creation(call, act) : serve_open(call, window, act);
-    case FOREACTOR_STAT: return serve_stat(call, act);
-    case FOREACTOR_READLINK: return serve_readlink(call, act);
-    case FOREACTOR_READ: return serve_read(call, act, version);
+bool prediction_serve(struct prediction *prediction, struct window *window, struct call *call, unsigned version) {
+    if (!prediction->issued || prediction->job.state != JOB_IDLE || call->must_be_plain) return false;
+    switch (prediction->kind) {
+    case FOREACTOR_OPEN:
+        return prediction->flags & O_CREAT ? serve_creation(prediction, call) : serve_open(prediction, window, call);
+    case FOREACTOR_STAT: return serve_stat(prediction, call);
+    case FOREACTOR_READLINK: return serve_readlink(prediction, call);
+    case FOREACTOR_READ: return serve_read(prediction, call, version);
     case FOREACTOR_WRITE:
     case FOREACTOR_FSYNC:
-    case FOREACTOR_UNLINK: return serve_effect(call, act);
+    case FOREACTOR_UNLINK: return serve_effect(prediction, call);
     default: return false;
     }
 }

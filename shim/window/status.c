@@ -5,6 +5,7 @@
 #include <sys/sysmacros.h>
 
 #include "base/host.h"
+#include "storage/identity.h"
 
 static struct timespec time_of(struct statx_timestamp time) { return (struct timespec){time.tv_sec, time.tv_nsec}; }
 
@@ -25,14 +26,14 @@ static void convert(struct stat *result, const struct statx *status) {
     result->st_ctim = time_of(status->stx_ctime);
 }
 
-bool status_serve(struct act *act) {
-    if (!act->buffer || act->must_be_plain || act->flags & ~AT_SYMLINK_NOFOLLOW) return false;
+bool status_serve(struct call *call) {
+    if (!call->buffer || call->must_be_plain || call->flags & ~AT_SYMLINK_NOFOLLOW) return false;
     struct statx status = {0};
-    int flags = act->flags | AT_NO_AUTOMOUNT | (act->path ? 0 : AT_EMPTY_PATH);
-    if (sys(statx, act->fd, act->path ? act->path : "", flags, STATX_BUT_ATIME, &status)) return false;
+    int flags = call->flags | AT_NO_AUTOMOUNT | (call->path ? 0 : AT_EMPTY_PATH);
+    if (sys(statx, call->fd, call->path ? call->path : "", flags, STATX_BUT_ATIME, &status)) return false;
 
     struct stat result;
     convert(&result, &status);
-    act->result = 0;
-    return host_write(act->buffer, &result, sizeof result);
+    call->result = 0;
+    return host_write(call->buffer, &result, sizeof result);
 }

@@ -3,74 +3,20 @@
 #include <linux/futex.h>
 #include <sys/resource.h>
 
-#include "window/stats.h"
+#include "control/budget.h"
+#include "fetch/close_job.h"
+#include "report/stats.h"
 
-enum {
-    CLOSES_PER_JOB = 16,
-    MAX_OPEN_FILES = 900, // the engine sizes the helpers' table for 1,024
-};
-
-atomic_int server_files;
-
-// ---- On helpers ----
-
-static struct job *job_of(const struct request *request) { return CONTAINER_OF(request, struct job, request); }
-
-// The clock starts with the first operation, not at launch, so that it times the storage and not our queue.
-static const struct operation *start_clock(const struct request *request) {
-    struct job *job = job_of(request);
-    job->operation_start_ns = now_ns();
-    if (!job->start_ns) job->start_ns = job->operation_start_ns;
-    return job->operation;
-}
-
-static void stop_clock(struct job *job) {
-    job->end_ns = now_ns();
-    int64_t taken_ns = job->operation_start_ns ? job->end_ns - job->operation_start_ns : 0;
-    job->operation_start_ns = 0;
-    if (taken_ns > SLOW_NS) stalls_add(&job->stalls, (struct stalls){1, taken_ns});
-}
-
-static int64_t run_timed(struct request *request) { return start_clock(request)->run(request); }
-static void prepare_timed(struct io_uring_sqe *sqe, const struct request *request) {
-    start_clock(request)->prepare(sqe, request);
-}
-
-struct request *job_step(struct job *job, const struct operation *operation) {
-    static const struct operation on_either = {run_timed, prepare_timed}, on_pool = {run_timed, NULL};
-    job->operation = operation;
-    job->request.operation = operation->prepare ? &on_either : &on_pool;
-    return &job->request;
-}
-
-// Once the job is in the inbox it may be freed, so only its address is used after that. The sleeper
-// sets `asleep` and then looks in the inbox, and we do the reverse: one of us sees the other.
-static void land(struct job *job) {
-    struct window *window = job->window;
-    bool unblocks = job->unblocks;
-    job->next_landed = window->inbox;
-    while (!atomic_compare_exchange_weak(&window->inbox, &job->next_landed, job)) continue;
-
-    if (!window->asleep) return;
-    struct job *awaited = window->awaited;
-    if ((unblocks || !awaited || awaited == job) && atomic_exchange(&window->asleep, 0))
-        sys(futex, &window->asleep, FUTEX_WAKE_PRIVATE, 1);
-}
-
-static struct request *after_operation(struct request *request) {
-    struct job *job = job_of(request);
-    stop_clock(job);
-    if (job->class->advance && job->class->advance(job)) return request;
-    land(job);
-    return NULL;
-}
-
-// ---- On the program's thread ----
+enum { MAX_OPEN_FILES = 900 }; // the engine sizes the helpers' table for 1,024
 
 bool window_connect(struct window *window) {
     if (window_is_connected(window)) return true;
     window_flush_closes(window);
-    window->engine = crew_engine(window->crew, window);
+    struct helpers *helpers = window->helpers;
+    window->engine = helpers_engine(helpers, window, window->stall_ns);
+    window->limits.bytes_ahead = &window->bytes_ahead;
+    // A graph that writes sees to its own files before it removes any.
+    window->limits.has_opened_remote_files = helpers->has_side_effects ? NULL : &helpers->has_opened_remote_files;
 
     struct rlimit limit = {0};
     sys(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit);
@@ -78,15 +24,15 @@ bool window_connect(struct window *window) {
     return window->engine;
 }
 
-void job_launch(struct job *job, struct window *window, int priority) {
+void window_queue(struct job *job, struct window *window, int priority) {
     retain(job);
-    job->window = window;
+    job->inbox = &window->inbox;
     job->state = JOB_QUEUED;
     job->start_ns = 0;
     job->stalls = (struct stalls){0};
     job->request.priority = priority;
     job->request.cancelled = false;
-    job->request.done = after_operation;
+    job->request.done = job_continue;
     batch_add(&window->queued, &job->request);
     window->jobs++;
 }
@@ -95,21 +41,21 @@ void window_flush(struct window *window) {
     struct request *first = window->queued.first;
     if (!first) return;
     window->queued = (struct batch){0};
-    for (struct request *request = first; request; request = request->next) job_of(request)->state = JOB_FLYING;
+    for (struct request *request = first; request; request = request->next) job_of(request)->state = JOB_IN_FLIGHT;
     engine_submit(window->engine, first);
 }
 
 void window_collect(struct window *window) {
-    if (!atomic_load_explicit(&window->inbox, memory_order_relaxed)) return;
-    for (struct job *job = atomic_exchange(&window->inbox, NULL), *next; job; job = next) {
-        next = job->next_landed;
+    if (!atomic_load_explicit(&window->inbox.first, memory_order_relaxed)) return;
+    for (struct job *job = atomic_exchange(&window->inbox.first, NULL), *next; job; job = next) {
+        next = job->next_completed;
         job->state = JOB_IDLE;
         window->jobs--;
         window->overdue_jobs -= job->overdue;
         job->overdue = false;
         window->unblocked |= job->unblocks;
-        if (job->start_ns && !job->class->is_housekeeping) stalls_add(&window->landed, job->stalls);
-        if (job->class->landed) job->class->landed(job);
+        if (job->start_ns && !job->class->is_housekeeping) stalls_add(&window->completed, job->stalls);
+        if (job->class->completed) job->class->completed(job);
         release(job);
     }
 }
@@ -123,13 +69,13 @@ bool window_sleep(struct window *window, struct job *job, int64_t deadline_ns) {
     }
     if (start_ns >= deadline_ns || (window->overdue_jobs && deadline_ns != NEVER)) return false;
 
-    window->awaited = job;
-    window->asleep = 1;
+    window->inbox.awaited = job;
+    window->inbox.asleep = 1;
     struct timespec timeout = timespec_of(deadline_ns - start_ns);
-    if (!window->inbox) sys(futex, &window->asleep, FUTEX_WAIT_PRIVATE, 1, &timeout);
-    window->asleep = 0;
+    if (!window->inbox.first) sys(futex, &window->inbox.asleep, FUTEX_WAIT_PRIVATE, 1, &timeout);
+    window->inbox.asleep = 0;
 
-    if (stats_table) stats_add(window->crew->graph_id, COUNT_WAIT_NS, (uint64_t)(now_ns() - start_ns));
+    if (stats_table) stats_add(window->helpers->graph_id, COUNT_WAIT_NS, (uint64_t)(now_ns() - start_ns));
     window_collect(window);
     return true;
 }
@@ -151,33 +97,16 @@ void window_drain(struct window *window, int64_t timeout_ns) {
 
 // ---- Closing ----
 
-struct closing {
-    struct job job;
-    bool is_at_server;
-    unsigned count;
-    int fds[CLOSES_PER_JOB];
-};
-
-static bool close_next(struct job *job) {
-    struct closing *closing = (struct closing *)job;
-    if (!closing->count) {
-        server_files -= closing->is_at_server;
-        return false;
-    }
-    job_step(job, &op_close)->fd = closing->fds[--closing->count];
-    return true;
-}
-
-static void launch_closing(struct window *window, struct closing *closing) {
-    static const struct job_class class = {.advance = close_next, .is_housekeeping = true};
+static void queue_closing(struct window *window, struct close_job *closing) {
+    static const struct job_class class = {.advance = close_job_advance, .is_housekeeping = true};
     closing->job.class = &class;
-    close_next(&closing->job);
-    job_launch(&closing->job, window, PRIORITY_HIGHEST - 1);
+    close_job_advance(&closing->job);
+    window_queue(&closing->job, window, PRIORITY_HIGHEST - 1);
     release(closing);
 }
 
 static void queue_closes(struct window *window) {
-    launch_closing(window, window->closing);
+    queue_closing(window, window->closing);
     window->closing = NULL;
 }
 
@@ -186,16 +115,16 @@ static void queue_closes(struct window *window) {
 void window_close_later(struct window *window, const struct engine *engine, int fd, bool is_at_server) {
     static const struct object_class class = {0};
     window->open_files--;
-    struct closing *closing = is_at_server ? NULL : window->closing;
+    struct close_job *closing = is_at_server ? NULL : window->closing;
     if (engine != window->engine || !(closing || (closing = object_new(&class, sizeof *closing)))) {
         server_files -= is_at_server;
         return;
     }
     closing->fds[closing->count++] = fd;
     closing->is_at_server = is_at_server;
-    if (is_at_server) return launch_closing(window, closing);
+    if (is_at_server) return queue_closing(window, closing);
     window->closing = closing;
-    if (closing->count == CLOSES_PER_JOB) queue_closes(window);
+    if (closing->count == COUNT_OF(closing->fds)) queue_closes(window);
 }
 
 void window_flush_closes(struct window *window) {

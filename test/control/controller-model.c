@@ -1,5 +1,5 @@
-// Runs the controller against a model of storage, on a clock of its own, for a program whose every call needs a request.
-// Prints its mean depth while awake, the share of calls for which it was awake, and the speed-up.
+// Runs the controller against a model of storage, on a clock of its own, for a program whose every call needs a
+// request. Prints its mean depth while awake, the share of calls for which it was awake, and the speed-up.
 //
 //   controller-model REQUEST_US AT_ONCE CPU_US helps|wasted|by-directory|cached-later
 #include <stdio.h>

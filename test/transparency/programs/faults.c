@@ -9,7 +9,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
-#include "window/window.h"
+#include "fetch/job.h"
 
 enum fault { FAILED, SHORT, CANCELLED, REORDERED, MEMORY, THREADS, RING, FAULT_KINDS };
 

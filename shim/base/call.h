@@ -1,0 +1,30 @@
+// A call that the program is making, whichever way it was spelled.
+#pragma once
+
+#include <fcntl.h>
+
+#include "base/base.h"
+#include "foreactor.h"
+
+enum { AT_POSITION = -1 }; // the offset of a read or write that has none
+
+struct call {
+    enum foreactor_call_kind kind;
+    int fd;           // the file, or the directory that `path` starts from
+    const char *path; // NULL for a call on `fd` itself
+    int flags;        // of open or stat; or lseek's whence
+    unsigned mode;
+    void *buffer;
+    size_t size_bytes;
+    int64_t offset_bytes;
+    bool at_position;    // set when `offset_bytes` has been filled in from the file's position
+    bool follows_stat;   // the thread's last call on a name was one
+    bool must_be_plain;  // its wrapper has no way to hand over an early result
+    bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
+    int64_t result;      // or a negative errno
+};
+
+// A careful program resolves each path a step at a time, with O_PATH.
+static inline bool call_is_path_step(const struct call *call) {
+    return call->kind == FOREACTOR_OPEN && call->flags & O_PATH;
+}

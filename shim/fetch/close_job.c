@@ -1,0 +1,13 @@
+#include "fetch/close_job.h"
+
+#include "control/budget.h"
+
+bool close_job_advance(struct job *job) {
+    struct close_job *closing = (struct close_job *)job;
+    if (!closing->count) {
+        server_files -= closing->is_at_server;
+        return false;
+    }
+    job_step(job, &op_close)->fd = closing->fds[--closing->count];
+    return true;
+}

@@ -1,0 +1,306 @@
+// A fixed series of phases, each of which applies or not.
+//
+// The attributes come first, because they decide whether the file is safe to open on a guess.
+#include "fetch/file_job.h"
+
+#include <limits.h>
+#include <stdio.h>
+
+#include "fetch/operations.h"
+#include "fetch/probe.h"
+
+static struct file_job *fetch_of(struct request *request) { return (struct file_job *)job_of(request); }
+static bool wants(const struct file_job *fetch, enum step step) { return fetch->plan & step; }
+static bool creates(const struct file_job *fetch) { return wants(fetch, STEP_OPEN) && fetch->flags & O_CREAT; }
+
+// ---- Operations that only the pool can do ----
+
+// A handle opens nothing, so it is safe whatever the program has put at that number by now.
+static long handle_of_programs_file(const struct file_job *fetch) {
+    if (fetch->import.fd == AT_FDCWD || fetch->path[0] == '/')
+        return sys(openat, AT_FDCWD, fetch->path[0] ? fetch->path : ".", O_PATH);
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "/proc/self/task/%d/fd/%d%s%s", fetch->import.thread, fetch->import.fd,
+             fetch->path[0] ? "/" : "", fetch->path);
+    return sys(openat, AT_FDCWD, path, O_PATH);
+}
+
+static bool holds_plain_files(const struct mount *mount) { return mount_is_local(mount) || mount_is_remote(mount); }
+
+static void note_opening(const struct file_job *fetch) {
+    atomic_bool *has_opened = fetch->limits.has_opened_remote_files;
+    if (has_opened && mount_is_remote(fetch->mount)) *has_opened = true;
+}
+
+static long reopen(struct file_job *fetch, int handle) {
+    struct statx status = {0};
+    if (!peek_status(handle, "", &status) || !same_identity(identity_of(&status), identity_of(&fetch->status)))
+        return -ESTALE;
+    fetch->mount = mount_learn(identity_of(&status).device, handle);
+    if (!holds_plain_files(fetch->mount)) return -ENOTSUP;
+    if (S_ISDIR(status.stx_mode)) return sys(fcntl, handle, F_DUPFD, 0);
+
+    // The program reads a file of its own anyway, and its access time should show that.
+    char path[48];
+    snprintf(path, sizeof path, "/proc/thread-self/fd/%d", handle);
+    note_opening(fetch);
+    return sys(openat, AT_FDCWD, path, fetch->flags);
+}
+
+static int64_t run_import(struct request *request) {
+    struct file_job *fetch = fetch_of(request);
+    if (!wants(fetch, STEP_OPEN)) return fetch->fd;
+    long handle = handle_of_programs_file(fetch);
+    if (handle < 0) return handle;
+    long fd = reopen(fetch, (int)handle);
+    sys(close, handle);
+    return fd;
+}
+
+static int64_t run_classify(struct request *request) {
+    struct file_job *fetch = fetch_of(request);
+    long handle = sys(openat, fetch->directory_fd, fetch->path, O_PATH | (fetch->follows ? 0 : O_NOFOLLOW));
+    if (handle < 0) return handle;
+    fetch->mount = mount_learn(identity_of(&fetch->status).device, (int)handle);
+    return sys(close, handle);
+}
+
+static int64_t run_readlink(struct request *request) {
+    struct file_job *fetch = fetch_of(request);
+    char target[PATH_MAX];
+    long length = sys(readlinkat, fetch->directory_fd, fetch->path, target, sizeof target);
+    if (length < 0) return length;
+    fetch->link = block_new((size_t)length);
+    if (!fetch->link) return -ENOMEM;
+    memcpy(fetch->link->bytes, target, (size_t)length);
+    return 0;
+}
+
+// Opening a directory by its name makes NFS ask whether its cached listing still holds. The unread one has just been
+// opened.
+static int64_t run_list(struct request *request) {
+    struct file_job *fetch = fetch_of(request);
+    bool is_root_of_walk = fetch->import.kind == IMPORT_PATH;
+    fetch->listing =
+        fetch->import.kind || fetch->achieved & STEP_OPEN_UNREAD
+            ? listing_read(fetch->import.kind ? fetch->fd : fetch->unread_fd, ".", 0, fetch->list_position,
+                           !is_root_of_walk)
+            : listing_read(fetch->directory_fd, fetch->path, fetch->flags & O_NOFOLLOW, fetch->list_position, true);
+    return fetch->listing ? 0 : -EIO;
+}
+
+static bool is_kept(const struct file_job *fetch) {
+    return fetch->keeping == KEEP_ALWAYS || (fetch->keeping == KEEP_IF_REMOTE && mount_is_remote(fetch->mount));
+}
+
+// O_NONBLOCK in case the name has just become a FIFO's, or the file has a lease. It would keep O_DIRECT reads off the
+// ring.
+static int flags_of_guess(const struct file_job *fetch) {
+    return fetch->flags | O_NOCTTY | (fetch->flags & O_DIRECT ? 0 : O_NONBLOCK);
+}
+
+static int64_t run_probe(struct request *request) {
+    struct file_job *fetch = fetch_of(request);
+    int flags = (fetch->flags & O_NOFOLLOW) | O_NOCTTY | O_NONBLOCK;
+    note_opening(fetch);
+    probe_mount(fetch->mount, !is_kept(fetch), fetch->directory_fd, fetch->path, flags);
+    return 0;
+}
+
+// ---- The phases. Each sets up its operation and returns true, if it applies. ----
+
+static bool set_up(struct file_job *fetch, const struct operation *operation, int fd, const char *path, int flags) {
+    struct request *request = job_step(&fetch->job, operation);
+    request->fd = fd;
+    request->path = path;
+    request->flags = flags;
+    return true;
+}
+
+static bool set_up_statx(struct file_job *fetch, int fd, const char *path, int flags) {
+    fetch->job.request.mode = STATX_BASIC_STATS;
+    fetch->job.request.buffer = &fetch->status;
+    return set_up(fetch, &op_statx, fd, path, flags);
+}
+
+static bool begin_import(struct file_job *fetch) {
+    static const struct operation operation = {run_import, NULL};
+    return fetch->import.kind && set_up(fetch, &operation, -1, NULL, 0);
+}
+
+static bool begin_stat(struct file_job *fetch) {
+    if (fetch->import.kind || creates(fetch)) return false;
+    fetch->status_is_of_fd = false;
+    int flags = AT_NO_AUTOMOUNT | (fetch->follows ? 0 : AT_SYMLINK_NOFOLLOW);
+    set_up_statx(fetch, fetch->directory_fd, fetch->path, flags);
+    if (fetch->was_read) fetch->job.request.mode = STATX_BUT_ATIME;
+    return true;
+}
+
+// Opening anything else may wake a writer, rewind a tape or mount a file system.
+static bool is_safe_to_open(const struct statx *status) {
+    if (status->stx_attributes & (STATX_ATTR_MOUNT_ROOT | STATX_ATTR_AUTOMOUNT)) return false;
+    return S_ISREG(status->stx_mode) || S_ISDIR(status->stx_mode);
+}
+
+static bool may_open(const struct file_job *fetch) {
+    return wants(fetch, STEP_OPEN) && !fetch->import.kind && is_safe_to_open(&fetch->status);
+}
+
+static bool may_readlink(const struct file_job *fetch) {
+    return wants(fetch, STEP_READLINK) && S_ISLNK(fetch->status.stx_mode);
+}
+
+static bool begin_classify(struct file_job *fetch) {
+    static const struct operation operation = {run_classify, NULL};
+    if (creates(fetch) || !(may_open(fetch) || may_readlink(fetch))) return false;
+    fetch->mount = mount_recall(identity_of(&fetch->status).device);
+    return !fetch->mount && set_up(fetch, &operation, -1, NULL, 0);
+}
+
+// A local link lies in its inode, which the stat has fetched. Reading it would only change its access time.
+static bool begin_readlink(struct file_job *fetch) {
+    static const struct operation operation = {run_readlink, NULL};
+    bool is_worth_it = mount_is_remote(fetch->mount) || (mount_is_local(fetch->mount) && fetch->keeping == KEEP_ALWAYS);
+    return may_readlink(fetch) && is_worth_it && set_up(fetch, &operation, -1, NULL, 0);
+}
+
+static bool may_open_file(const struct file_job *fetch) {
+    if (!may_open(fetch) || !S_ISREG(fetch->status.stx_mode) || !holds_plain_files(fetch->mount)) return false;
+    return !fetch->mount->has_own_server || !same_identity(identity_of(&fetch->status), fetch->limits.file_in_use);
+}
+
+// A file of one byte cannot be read out of order.
+static bool has_order(const struct file_job *fetch) {
+    return fetch->status.stx_size > 1 && !(fetch->flags & O_ACCMODE);
+}
+
+static bool begin_probe(struct file_job *fetch) {
+    static const struct operation operation = {run_probe, NULL};
+    return !creates(fetch) && may_open_file(fetch) && has_order(fetch) && probe_is_due(fetch->mount, !is_kept(fetch)) &&
+           set_up(fetch, &operation, -1, NULL, 0);
+}
+
+// Where files are read only in order, an open can empty the cache under another reader, who then has to go back. Where
+// an open empties it at all, only a descriptor that is served is of any use.
+static bool is_worth_opening(const struct file_job *fetch) {
+    const struct mount *mount = fetch->mount;
+    if (has_order(fetch) && mount->seeks != FACT_YES) return false;
+    return is_kept(fetch) || mount->keeps_cache == FACT_YES;
+}
+
+static int64_t bytes_to_warm(const struct file_job *fetch) {
+    if (!wants(fetch, STEP_WARM) || fetch->flags & O_DIRECT || fetch->mount->caches_reads == FACT_NO) return 0;
+    return (int64_t)MIN(fetch->status.stx_size, (uint64_t)fetch->limits.max_warm_bytes);
+}
+
+static bool reserve_bytes(struct file_job *fetch) {
+    _Atomic int64_t *ahead = fetch->limits.bytes_ahead;
+    int64_t size_bytes = roundup(bytes_to_warm(fetch), PAGE_BYTES);
+    if (!size_bytes || fetch->reserved_bytes) return true;
+    fetch->is_deferred = atomic_fetch_add(ahead, size_bytes) + size_bytes > fetch->limits.max_bytes_ahead;
+    if (fetch->is_deferred) *ahead -= size_bytes;
+    fetch->reserved_bytes = fetch->is_deferred ? 0 : size_bytes;
+    return !fetch->is_deferred;
+}
+
+static bool set_up_open(struct file_job *fetch) {
+    int flags = flags_of_guess(fetch) | (fetch->without_noatime ? 0 : O_NOATIME);
+    return set_up(fetch, &op_openat, fetch->directory_fd, fetch->path, flags);
+}
+
+static bool begin_open(struct file_job *fetch) {
+    fetch->job.request.mode = fetch->mode;
+    // Only a new file is created early: an old one could not be given back what O_TRUNC took.
+    if (creates(fetch) && !fetch->import.kind)
+        return set_up(fetch, &op_openat, fetch->directory_fd, fetch->path, fetch->flags | O_EXCL);
+    if (may_open(fetch) && S_ISDIR(fetch->status.stx_mode) && holds_plain_files(fetch->mount) &&
+        !(fetch->flags & O_ACCMODE))
+        return set_up(fetch, &op_openat, fetch->directory_fd, fetch->path,
+                      O_PATH | O_DIRECTORY | (fetch->flags & O_NOFOLLOW));
+    if (!may_open_file(fetch) || !is_worth_opening(fetch) || !reserve_bytes(fetch)) return false;
+    note_opening(fetch);
+    return set_up_open(fetch);
+}
+
+static bool begin_warm(struct file_job *fetch) {
+    if (!wants(fetch, STEP_WARM) || fetch->fd < 0 || !fetch->reserved_bytes) return false;
+    fetch->job.request.offset_bytes = 0;
+    fetch->job.request.size_bytes = (size_t)bytes_to_warm(fetch);
+    fetch->job.request.buffer = &fetch->is_overdue;
+    return set_up(fetch, fetch->mount->has_own_server ? &op_warm_in_order : &op_warm_range, fetch->fd, NULL, 0);
+}
+
+static bool begin_open_unread(struct file_job *fetch) {
+    return wants(fetch, STEP_OPEN_UNREAD) && fetch->fd >= 0 && S_ISDIR(fetch->status.stx_mode) && is_kept(fetch) &&
+           is_safe_to_open(&fetch->status) && set_up_open(fetch);
+}
+
+static bool begin_list(struct file_job *fetch) {
+    static const struct operation operation = {run_list, NULL};
+    return wants(fetch, STEP_LIST) && fetch->fd >= 0 && set_up(fetch, &operation, -1, NULL, 0);
+}
+
+// Serving needs the attributes of what was really opened. And a remote read makes the cached access
+// time stale, which would cost the program's next stat a round trip, unless that is served too: see
+// STATX_BUT_ATIME. A directory's cannot be, because glibc makes it inside opendir.
+static bool begin_restat(struct file_job *fetch) {
+    if (fetch->fd < 0 || !(is_kept(fetch) || mount_is_remote(fetch->mount))) return false;
+    set_up_statx(fetch, fetch->unread_fd >= 0 ? fetch->unread_fd : fetch->fd, "", AT_EMPTY_PATH);
+    if (is_kept(fetch) && S_ISREG(fetch->status.stx_mode)) fetch->job.request.mode = STATX_BUT_ATIME;
+    return true;
+}
+
+static bool begin_close(struct file_job *fetch) {
+    if (!wants(fetch, STEP_OPEN) || fetch->fd < 0 || is_kept(fetch) || S_ISDIR(fetch->status.stx_mode)) return false;
+    return set_up(fetch, &op_close, fetch->fd, NULL, 0);
+}
+
+enum phase { IMPORT, STAT, CLASSIFY, READLINK, PROBE, OPEN, WARM, OPEN_UNREAD, LIST, RESTAT, CLOSE, PHASES };
+
+static const struct {
+    bool (*begin)(struct file_job *);
+    unsigned achieves;
+} PHASE_TABLE[PHASES] = {
+    [IMPORT] = {begin_import, STEP_STAT | STEP_OPEN},
+    [STAT] = {begin_stat, STEP_STAT},
+    [CLASSIFY] = {begin_classify, 0},
+    [READLINK] = {begin_readlink, STEP_READLINK},
+    [PROBE] = {begin_probe, 0},
+    [OPEN] = {begin_open, STEP_OPEN},
+    [WARM] = {begin_warm, STEP_WARM},
+    [OPEN_UNREAD] = {begin_open_unread, STEP_OPEN_UNREAD},
+    [LIST] = {begin_list, STEP_LIST},
+    [RESTAT] = {begin_restat, STEP_STAT},
+    [CLOSE] = {begin_close, 0},
+};
+
+static bool begin_from(struct file_job *fetch, enum phase first) {
+    for (fetch->phase = first; fetch->phase < PHASES; fetch->phase++)
+        if (PHASE_TABLE[fetch->phase].begin(fetch)) return true;
+    return false;
+}
+
+bool file_job_begin(struct file_job *fetch) { return begin_from(fetch, IMPORT); }
+
+bool file_job_advance(struct job *job) {
+    struct file_job *fetch = (struct file_job *)job;
+    enum phase phase = fetch->phase;
+    int64_t result = job->request.result;
+
+    // Only a file's owner may leave its access time alone.
+    if ((phase == OPEN || phase == OPEN_UNREAD) && result == -EPERM && !fetch->without_noatime) {
+        fetch->without_noatime = true;
+        return begin_from(fetch, phase);
+    }
+    // Linux frees the number even when close fails.
+    if (phase == CLOSE && result != -ECANCELED) fetch->fd = -1;
+    if (result < 0) return false;
+
+    if (phase == IMPORT || phase == OPEN) fetch->fd = (int)result;
+    if (phase == OPEN_UNREAD) fetch->unread_fd = (int)result;
+    if (phase == WARM) fetch->was_read = true;
+    if (phase == RESTAT) fetch->status_is_of_fd = true;
+    fetch->achieved |= PHASE_TABLE[phase].achieves;
+    return begin_from(fetch, phase + 1);
+}

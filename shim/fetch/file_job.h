@@ -1,0 +1,71 @@
+// The job that fetches all that a graph wants of one name: its attributes, an open descriptor, its first pages, its
+// listing or its link.
+#pragma once
+
+#include "fetch/job.h"
+#include "storage/listing.h"
+#include "storage/mount.h"
+
+enum step {
+    STEP_STAT = 1 << 0,
+    STEP_READLINK = 1 << 1,
+    STEP_OPEN = 1 << 2, // a directory is opened with O_PATH, which costs its server nothing
+    STEP_WARM = 1 << 3,
+    STEP_LIST = 1 << 4,
+    STEP_OPEN_UNREAD = 1 << 5, // a directory's second descriptor, which nobody reads before the program gets it
+    ALL_STEPS = (1 << 6) - 1,
+};
+
+// When the helpers' descriptor outlasts the job. A directory's always does.
+enum keeping { KEEP_NEVER, KEEP_IF_REMOTE, KEEP_ALWAYS };
+
+// What an open has to respect.
+struct file_limits {
+    int64_t max_bytes_ahead, max_warm_bytes; // for all files, and for this one
+    _Atomic int64_t *bytes_ahead;
+    struct identity file_in_use;          // by the program. Another open may empty its cache.
+    atomic_bool *has_opened_remote_files; // or NULL. Such a file cannot be removed cleanly while it is open.
+};
+
+// A file of the program's, which is opened anew through /proc, and must turn out to be the same one.
+struct import {
+    enum { IMPORT_NOTHING, IMPORT_PATH, IMPORT_DESCRIPTOR } kind;
+    int fd, thread;
+};
+
+struct file_job {
+    struct job job;
+
+    // What to do.
+    unsigned plan;    // steps
+    int directory_fd; // descriptors here are in the helpers' table
+    const char *path;
+    bool follows; // a symbolic link in the last name
+    int flags;
+    unsigned mode;
+    enum keeping keeping;
+    int64_t list_position;
+    struct import import;
+    struct file_limits limits;
+    atomic_bool is_overdue; // the program has come to it, or has passed it by
+
+    // How it is going.
+    int phase;
+    bool without_noatime;
+    bool was_read; // so asking for the access time would cost a round trip: see STATX_BUT_ATIME
+
+    // What came of it.
+    unsigned achieved; // steps
+    int fd, unread_fd;
+    struct mount *mount; // known before anything is opened
+    struct statx status;
+    bool status_is_of_fd; // taken after the open, so it describes what was opened
+    int64_t reserved_bytes;
+    bool is_deferred; // there was no room for its bytes, so it was not opened
+    struct listing *listing;
+    struct block *link;
+};
+
+// Both set up the next operation, if there is one.
+bool file_job_begin(struct file_job *);
+bool file_job_advance(struct job *);

@@ -1,0 +1,290 @@
+// Graphs of wrapped functions. A run starts on entry, and ends when the function returns or throws.
+#include "follow/follower.h"
+#include "follow/sampling.h"
+#include "follow/verify.h"
+#include "graph/effects.h"
+#include "graph/strand.h"
+#include "report/findings.h"
+
+enum { MAX_PARAMETERS = 16, ONE_STACK_BYTES = 128 << 10 };
+
+struct function_prefetcher {
+    struct prefetcher prefetcher;
+    struct sampling sampling;
+    struct identity last_read_file;
+    int64_t last_read_end_bytes;
+};
+
+// One entry of a function.
+struct entry {
+    struct run run;
+    struct entry *outer;
+    const void *frame;
+    int64_t start_ns;
+    bool began_dormant;
+    unsigned dormant_calls; // in a row
+    struct verification verification;
+};
+
+extern const struct follower functions_follower;
+
+static THREAD_LOCAL struct entry *innermost;
+
+static void end_innermost(void) {
+    struct run *run = &innermost->run;
+    struct prefetcher *prefetcher = run->prefetcher;
+    innermost = innermost->outer;
+    effects_abandon(run);
+    // A file that is open for writing cannot be executed or leased.
+    bool must_close = run_has_effects(run) && run->engine;
+    run_end(run);
+    if (must_close) window_drain(&prefetcher->window, PATIENCE_NS);
+}
+
+static void end_all(void) {
+    while (innermost) end_innermost();
+}
+
+static void forget(void) { innermost = NULL; }
+
+// The stack grows down, so these were left by a longjmp.
+static void end_entries_below(const void *frame) {
+    while (innermost && (uintptr_t)innermost->frame < (uintptr_t)frame) end_innermost();
+}
+
+static bool is_listening(const struct run *run) { return !self.pauses[run->prefetcher->graph->slot]; }
+
+// ---- Entering and leaving ----
+
+static bool predict_alike(const struct prediction *a, const struct prediction *b) {
+    return a && b && a->kind == b->kind && a->hash == b->hash && a->offset_bytes == b->offset_bytes &&
+           a->size_bytes == b->size_bytes;
+}
+
+// A graph may describe the functions that its own calls, and a side effect must be issued only once.
+// So only the outermost run has any, and a run that would repeat an outer one is not started.
+static bool fits_inside(struct run *run) {
+    for (struct entry *entry = innermost; entry; entry = entry->outer) {
+        struct run *outer = &entry->run;
+        if (!is_listening(outer)) continue;
+        run->effects.are_stopped |= run_has_effects(outer);
+        if (outer->prefetcher != run->prefetcher) continue;
+        run_catch_up(outer);
+        // Dormant for a moment, so that looking issues nothing.
+        unsigned depth = run->prefetcher->controller.depth;
+        run->prefetcher->controller.depth = 0;
+        run_refill(run);
+        run->prefetcher->controller.depth = depth;
+        return !predict_alike(run_first_call(run), run_first_call(outer));
+    }
+    return true;
+}
+
+// A fault that beats the advice reads megabytes around its page. Giving advice does not wait for the storage.
+static void await_mapping_advice(struct run *run) {
+    for (struct node *node = run->timeline.next; node != &run->timeline && !node->is_strand; node = node->next) {
+        struct prediction *prediction = prediction_of(node);
+        if (prediction->kind != FOREACTOR_WARM_MAPPING || prediction->size_bytes > READAHEAD_BYTES) return;
+        window_await(&run->prefetcher->window, &prediction->job, PATIENCE_NS);
+    }
+}
+
+// Only a refill issues calls, and the function may compute for long before its first call brings the next one.
+static void get_going(struct run *run) {
+    run_refill(run);
+    await_mapping_advice(run);
+    if (run_is_over(run) || run->timeline.next->is_strand) return;
+    struct prediction *first = prediction_of(run->timeline.next);
+    struct job *opening = first->issued || first->is_named ? NULL : prediction_job(first);
+    if (opening && window_await(&run->prefetcher->window, opening, PATIENCE_NS)) run_refill(run);
+}
+
+static bool admits(struct run *run, struct prediction *prediction) {
+    if (verifying() && prediction_is_advice(prediction))
+        verify_advice(&((struct entry *)run)->verification, prediction);
+    return true;
+}
+
+static void start_entry(struct prefetcher *prefetcher, const void *frame, const uint64_t *words) {
+    static const struct run_class class = {sizeof(struct entry), .starts_trusted = true, .admits = admits};
+    const struct foreactor_plugin *plugin = prefetcher->graph->plugin;
+    foreactor_value arguments[MAX_PARAMETERS];
+    unsigned count = MIN(plugin->parameter_count, (unsigned)MAX_PARAMETERS);
+    for (unsigned i = 0; i < count; i++)
+        arguments[i] = (foreactor_value){NULL, number_in(words[i], plugin->parameters[i])};
+
+    self.meter.calls++;
+    meter_arrive(&self.meter);
+    prefetcher_review(prefetcher);
+    bool awake = prefetcher_try_wake(prefetcher);
+    struct entry *entry = (void *)run_start(&class, prefetcher, count, arguments);
+    if (!entry) return;
+    entry->verification.run = &entry->run;
+    if (!fits_inside(&entry->run)) return run_end(&entry->run);
+    entry->frame = frame;
+    entry->start_ns = now_ns();
+    entry->began_dormant = !awake;
+    entry->outer = innermost;
+    innermost = entry;
+    get_going(&entry->run);
+}
+
+EXPORT bool foreactor_skips(unsigned id) {
+    const struct graph *graph = graph_with_id(id);
+    if (!thread_shows(graph)) return true;
+    struct function_prefetcher *function = (void *)prefetcher_find(graph, &functions_follower);
+    bool skips = function && sampling_skips(&function->sampling);
+    self.meter.calls += skips;
+    return skips;
+}
+
+EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *arguments) {
+    if (foreactor_skips(id) || !thread_enter()) return;
+    end_entries_below((const char *)frame + 1);
+    struct prefetcher *prefetcher =
+        prefetcher_of(graph_with_id(id), &functions_follower, sizeof(struct function_prefetcher));
+    if (prefetcher) start_entry(prefetcher, frame, arguments);
+    thread_leave();
+}
+
+// A function that makes no calls may still wait for pages of a mapping, so then it is timed as a whole.
+static void note_dormant_entry(struct entry *entry) {
+    struct run *run = &entry->run;
+    if (!run->hits) meter_end(&self.meter, entry->start_ns, -1);
+    // An entry for which nothing was predicted could not have gained, however slow the storage has lately been.
+    bool is_barren = !run->hits && run_is_over(run);
+    bool quick = (is_barren || !self.meter.calls_left) && now_ns() - entry->start_ns < QUICK_NS && !verifying();
+    sampling_note(&((struct function_prefetcher *)run->prefetcher)->sampling, !quick      ? 0
+                                                                              : is_barren ? MOST_SKIPPED_ENTRIES
+                                                                                          : 1);
+}
+
+// Advice completes before its pages arrive, so only the function's own wait shows that storage is still slow. Each page
+// that was asked for may have spared another like it.
+static void note_awake_entry(struct entry *entry) {
+    struct run *run = &entry->run;
+    int64_t taken_ns = meter_depart(&self.meter) - entry->start_ns;
+    if (run->hits || taken_ns < QUICK_NS) return;
+    struct controller *controller = &run->prefetcher->controller;
+    controller_note_spared(controller, run->advice_calls * taken_ns);
+    if (!run->advice_calls) meter_end(&self.meter, entry->start_ns, -1);
+    struct node *last = run->timeline.previous;
+    bool was_cut_short = !run_is_over(run) && (last->is_strand || !prediction_of(last)->issued);
+    if (was_cut_short) controller_note_hit(controller, &self.meter, true);
+}
+
+EXPORT void foreactor_leave(unsigned id, const void *frame) {
+    if (!innermost || (uintptr_t)innermost->frame > (uintptr_t)frame || !thread_enter()) return;
+    end_entries_below(frame);
+    struct entry *entry = innermost;
+    if (entry && entry->frame == frame && entry->run.prefetcher->graph->plugin->id == id) {
+        if (verifying()) verify_return(&entry->verification);
+        entry->began_dormant ? note_dormant_entry(entry) : note_awake_entry(entry);
+        end_innermost();
+    }
+    thread_leave();
+}
+
+EXPORT void foreactor_pause(unsigned id) {
+    const struct graph *graph = graph_with_id(id);
+    if (graph) self.pauses[graph->slot]++;
+}
+
+EXPORT void foreactor_resume(unsigned id) {
+    const struct graph *graph = graph_with_id(id);
+    if (graph && self.pauses[graph->slot]) self.pauses[graph->slot]--;
+}
+
+// ---- The program's calls inside them ----
+
+// The program may skip calls, but not a side effect that has been issued.
+static struct prediction *find_call(struct run *run, const struct call *call) {
+    FOR_EACH_PREDICTION(prediction, &run->timeline) {
+        if (prediction_is_exactly(prediction, call)) return prediction;
+        if (prediction_is_irrevocable(prediction)) break;
+    }
+    return NULL;
+}
+
+// A call that the graph did not expect must not race with writes in flight, nor have more issued over it.
+static void make_way_for(struct run *run, const struct call *call) {
+    effects_await(run);
+    const struct prediction *next = run_first_call(run);
+    if (call->kind == FOREACTOR_WRITE && next && next->file->program_fd == call->fd) run->effects.are_stopped = true;
+}
+
+// Between our frame and the wrapped function's, unless they are so far apart that they may be on different stacks.
+static bool lies_on_stack(const struct entry *entry, const struct call *call) {
+    uintptr_t low = (uintptr_t)__builtin_frame_address(0), high = (uintptr_t)entry->frame,
+              start = (uintptr_t)call->buffer;
+    return high - low <= ONE_STACK_BYTES && low <= start && start <= high && call->size_bytes <= high - start;
+}
+
+// Inside a wrapped function every call is this follower's, predicted or not.
+static bool find(const struct follower *follower, struct call *call, struct match *match) {
+    (void)follower;
+    if (!innermost) return false;
+    call->buffer_is_live = lies_on_stack(innermost, call);
+    call_locate(call);
+    for (struct entry *entry = innermost; entry; entry = entry->outer) {
+        struct run *run = &entry->run;
+        struct graph *graph = run->prefetcher->graph;
+        if (!is_listening(run) || graph->plugin->ignored_kinds >> call->kind & 1) continue;
+        graph_count_call(graph);
+        if (!prefetcher_is_awake(run->prefetcher) && prefetcher_try_wake(run->prefetcher)) run_refill(run);
+        run_catch_up(run);
+        if (verifying()) verify_call(&entry->verification, call);
+        *match = (struct match){run, graph_predicts(graph, call->kind) ? find_call(run, call) : NULL};
+        if (match->prediction) break;
+        make_way_for(run, call);
+        if (verifying()) break;
+    }
+    return true;
+}
+
+static bool went_as_predicted(const struct prediction *prediction, const struct call *call) {
+    bool transfers = prediction->kind == FOREACTOR_READ || prediction->kind == FOREACTOR_WRITE;
+    return transfers ? call->result == (int64_t)prediction->size_bytes : call->result >= 0;
+}
+
+// Until a mount is known to allow it, helpers do not read a file of the program's: see may_read_beside_program. A read
+// that jumps well beyond what the kernel reads ahead must have been a seek at the server.
+static void learn_seeking(struct function_prefetcher *function, struct identity file, const struct call *call) {
+    bool has_jumped = same_identity(function->last_read_file, file) &&
+                      call->offset_bytes - function->last_read_end_bytes >= 4 * READAHEAD_BYTES;
+    function->last_read_file = file;
+    function->last_read_end_bytes = call->offset_bytes + call->result;
+    struct mount *mount = has_jumped ? mount_recall(file.device) : NULL;
+    if (mount && !mount->seeks) mount->seeks = FACT_YES;
+}
+
+static void take_result(struct match match, const struct call *call) {
+    struct run *run = match.run;
+    struct prediction *prediction = match.prediction;
+    struct file *file = prediction->file;
+    if (!went_as_predicted(prediction, call)) {
+        // A graph that looks at a result has allowed for its failing, unless it was a transfer that moved the position.
+        run->effects.are_stopped |= !prediction->awaited || call->at_position;
+        ((struct entry *)run)->verification.call_failed = true;
+    }
+    if (prediction->kind == FOREACTOR_WRITE && call->result > 0 && identity_is_known(file->identity))
+        run->effects.own_changes[change_counter_of(file->identity)]++;
+
+    prediction_adopt(prediction, call);
+    if (prediction->kind == FOREACTOR_CLOSE) file->program_fd = -1;
+    if (prediction->kind == FOREACTOR_READ && call->result > 0)
+        learn_seeking((struct function_prefetcher *)run->prefetcher, file->identity, call);
+}
+
+// An entry that stays dormant for long is not followed to its end.
+static void hit(struct run *run, bool served) {
+    (void)served;
+    struct entry *entry = (struct entry *)run;
+    const struct prefetcher *prefetcher = run->prefetcher;
+    entry->dormant_calls = prefetcher_is_awake(prefetcher) || run->outstanding ? 0 : entry->dormant_calls + 1;
+    bool may_end = entry == innermost && prefetcher->graph->fixed_depth == ADAPTIVE && !verifying();
+    if (may_end && entry->dormant_calls >= MOST_VAIN_CALLS) end_innermost();
+}
+
+const struct follower functions_follower = {
+    .find = find, .take_result = take_result, .hit = hit, .end = end_all, .forget = forget};

@@ -1,0 +1,154 @@
+// Starting a run of names where the program already is.
+#include "follow/names.h"
+
+// ---- Dropping what lies in the past ----
+
+// A directory on the trail is one that the program is inside, so the graph may list it.
+static void step_along_trail(struct name_run *names, struct prediction *prediction) {
+    if (prediction->kind != FOREACTOR_OPEN || prediction->file->hash != names->trail.hashes[names->trail_steps]) return;
+    names->trail_steps++;
+    names->run.confidence[prediction->site] = 1;
+    prediction->is_consumed = prediction->file->approved = true;
+    release(names->sought_directory);
+    names->sought_directory = retain(prediction->file);
+}
+
+static bool admits(struct run *run, struct prediction *prediction) {
+    struct name_run *names = (struct name_run *)run;
+    if (run->is_joining && prediction->is_named && prediction->file->parent == names->sought_directory) {
+        if (names->trail_steps < names->trail.count)
+            step_along_trail(names, prediction);
+        else if (prediction->hash == names->sought_hash)
+            run->is_joining = false;
+    }
+    return !run->is_joining;
+}
+
+static void finish(struct run *run) {
+    release(((struct name_run *)run)->root);
+    release(((struct name_run *)run)->sought_directory);
+}
+
+// The graph is a guess at any of several programs, so no site starts trusted.
+struct name_run *names_start(struct name_prefetcher *prefetcher, void *names) {
+    static const struct run_class class = {sizeof(struct name_run), .admits = admits, .finish = finish};
+    struct name_run *run =
+        names ? (void *)run_start(&class, &prefetcher->prefetcher, 1, &(foreactor_value){names, 0}) : NULL;
+    if (!run) return NULL;
+    run->run.guess = prefetcher->guess;
+    run->root = retain(object_as(&file_class, names));
+    run->sought_directory = retain(run->root);
+    return run;
+}
+
+// The program has made its call by now, so nothing is served.
+static void join(const struct follower *follower, struct name_run *names, const struct name *name) {
+    struct run *run = &names->run;
+    struct prefetcher *prefetcher = run->prefetcher;
+    names->misses = 0;
+    names->sought_hash = call_hash(name->call->kind, name->hash);
+    run->is_joining = true;
+    prefetcher_add_run(prefetcher, run);
+    run_catch_up(run);
+    if (names->root && file_is_idle(names->root) && names->root->fetch.listing)
+        ((struct name_prefetcher *)prefetcher)->last_root_entries = names->root->fetch.listing->count;
+
+    struct match match = {run, run_first_call(run)};
+    if (match.prediction && match.prediction->hash == names->sought_hash) {
+        names_note_match(match);
+        run_reach(run, match.prediction, name->call);
+        follower_consume(follower, match, false);
+        usage_note(&self.usage, name->call);
+    } else if (names_are_finished(names)) {
+        prefetcher_end_run(prefetcher, run);
+    }
+}
+
+// ---- With a run that there is ----
+
+static bool has_strands(const struct run *run) {
+    for (const struct node *node = run->timeline.previous; node != &run->timeline; node = node->previous)
+        if (node->is_strand) return true;
+    return false;
+}
+
+static void start_next_part(struct name_run *names) {
+    file_move_to_next_part(names->root);
+    release(names->sought_directory);
+    names->sought_directory = retain(names->root);
+    names->trail.count = names->trail_steps = 0;
+    run_restart(&names->run, 1, &(foreactor_value){(void *)names->root, 0});
+}
+
+// A large directory is listed in parts, for each of which the graph starts over, and the program may
+// outrun the listing of one. A new run would only list it all again, so the same one goes on joining.
+static struct name_run *run_to_go_on_with(struct prefetcher *prefetcher, struct name *name) {
+    for (struct run *run = prefetcher->runs; run; run = run->next) {
+        struct name_run *names = (struct name_run *)run;
+        if (!names->root) continue;
+        const struct file *directory = run->is_joining ? names->sought_directory : names->root;
+        bool is_late = run->is_joining && !run_is_over(run);
+        bool is_between_parts = file_has_next_part(names->root) && !has_strands(run);
+        if (!(is_late || is_between_parts) || !same_identity(directory->identity, name_directory(name))) continue;
+        if (is_between_parts) start_next_part(names);
+        return names;
+    }
+    return NULL;
+}
+
+// ---- With a new one ----
+
+static bool is_time_to_start(struct name_prefetcher *names) {
+    names_retire_runs(&names->prefetcher);
+    names->miss_points += PENALTY;
+    if (names->prefetcher.runs && names->miss_points <= PENALTY) return false;
+    // A start costs a listing, so in a large directory it must bear more fruit, and barren ones must be rarer still.
+    unsigned entries = names->last_root_entries;
+    if (names->hits_since_join >= FRUITFUL_HITS * (names->barren_joins + 1) + entries / ENTRIES_PER_FRUITFUL_HIT)
+        names->barren_joins = names->misses_to_skip = 0;
+    if (names->misses_to_skip) {
+        names->misses_to_skip--;
+        return false;
+    }
+    if (names->barren_joins++ > FREE_TRIES)
+        names->misses_to_skip = MIN(1u << MIN(names->barren_joins - FREE_TRIES, 20u), WALK_MISSES + entries / 4);
+    return true;
+}
+
+static bool expects_more(const struct run *run) {
+    FOR_EACH_PREDICTION(prediction, &run->timeline) {
+        if (run->confidence[prediction->site] > 0) return true;
+    }
+    return false;
+}
+
+// With the right guess, a run lasts until the program has left its directory for good.
+static void reconsider_guess(struct name_prefetcher *names, struct name *name) {
+    const struct run *last = names->prefetcher.runs;
+    bool strayed = same_identity(names->last_root, name_directory(name)) || (last && expects_more(last));
+    names->guess += strayed && names->hits_since_join < PROVEN_HITS;
+    names->last_root = name_directory(name);
+    names->miss_points = names->hits_since_join = 0;
+}
+
+static bool is_dots(const char *name) { return !*name || !strcmp(name, ".") || !strcmp(name, ".."); }
+
+void names_miss(const struct follower *follower, struct call *call) {
+    const struct name_source *source = (const struct name_source *)follower;
+    struct graph *graph = names_graph(follower, call);
+    if (!graph || call_is_path_step(call) || is_dots(last_name(call->path)) || !source->knows(call)) return;
+    graph_count_call(graph);
+    struct name_prefetcher *names = (void *)prefetcher_of(graph, follower, sizeof *names);
+    if (!names) return;
+    if (names->prefetcher.is_draining) names_retire_runs(&names->prefetcher);
+    prefetcher_review(&names->prefetcher);
+    if (!prefetcher_try_wake(&names->prefetcher)) return;
+
+    struct name name = name_of(call);
+    struct name_run *run = run_to_go_on_with(&names->prefetcher, &name);
+    if (!run && is_time_to_start(names)) {
+        reconsider_guess(names, &name);
+        run = source->start(names, &name);
+    }
+    if (run) join(follower, run, &name);
+}

@@ -1,0 +1,40 @@
+// What the wrappers tell graphs. Every wrapper of a call that graphs predict has one shape:
+//
+//     struct observation seen = {.call = {...}};
+//     return observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, the plain call);
+//
+// Nothing is held between the two, so the plain call may block, be cancelled or be left by a longjmp.
+#pragma once
+
+#include "follow/follower.h"
+
+struct observation {
+    struct call call;
+    const struct follower *follower; // whose call it is, or NULL
+    bool is_served;
+    struct match pending; // until the call has returned: see `take_result`
+    unsigned visit;
+    int64_t start_ns, trace_start_ns;
+};
+
+// True for most calls of a thread whose data is cached. The wrapper then makes the plain call and
+// nothing else, except that a read or a write passes its result through `observe_skipped`.
+static inline bool observe_skips(void) {
+    bool skips = !self.live_runs && meter_skips(&self.meter);
+    self.meter.calls += skips;
+    return skips;
+}
+long observe_skipped(enum foreactor_call_kind, int fd, long result);
+
+// True if the early result stands in for the call.
+bool observe_begin(struct observation *);
+// Both return the result as libc does, with `errno` set only on failure.
+long observe_served(struct observation *);
+long observe_end(struct observation *, long result);
+
+// Around calls that no graph predicts, but that may show the storage to be slow. `fd` is what was read from, or -1.
+int64_t observe_wait_begin(void);
+void observe_wait_end(int64_t start_ns, int fd);
+
+// For each entry that the program reads from a directory.
+void observe_entry(const char *name);

@@ -1,0 +1,61 @@
+// The process as it starts, forks and ends. A user's plugin may register before our own constructor runs.
+#include <pthread.h>
+
+#include "base/heap.h"
+#include "base/host.h"
+#include "follow/follower.h"
+#include "report/findings.h"
+#include "report/trace.h"
+
+static void end_followers(void) { FOR_EACH_FOLLOWER_WITH(end, follower) follower->end(); }
+
+static void on_thread_end(void) {
+    end_followers();
+    prefetchers_give_up();
+}
+
+// The helpers are gone, and other threads' work may have been cut off halfway, so all is left behind.
+static void in_child(void) {
+    host_adopt();
+    heap_forget();
+    journal_forget(&trace_journal);
+    journal_forget(&findings_journal);
+    mounts_forget_probes();
+    helpers_forget();
+    graphs_forget_calls();
+    prefetchers_forget();
+    threads_forget();
+    FOR_EACH_FOLLOWER_WITH(forget, follower) follower->forget();
+}
+
+static void start_once(void) {
+    static bool started;
+    if (started) return;
+    started = true;
+    int saved_errno = errno;
+    host_adopt();
+    settings_read();
+    if (settings.on)
+        settings.on = threads_start(on_thread_end) && !pthread_atfork(NULL, note_synchronisation, in_child);
+    errno = saved_errno;
+}
+
+EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
+    start_once();
+    if (settings.on) graph_add(plugin);
+}
+
+// glibc passes main's arguments to constructors.
+__attribute__((constructor)) static void on_load(int count, char **arguments) {
+    start_once();
+    if (count > 0) settings.arguments = arguments + 1;
+}
+
+// The program may exit from inside a wrapped function, with writes in flight.
+__attribute__((destructor)) static void on_unload(void) {
+    if (self.live_runs && thread_enter()) {
+        end_followers();
+        thread_leave();
+    }
+    journal_flush(&trace_journal);
+}

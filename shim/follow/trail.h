@@ -1,0 +1,32 @@
+// The directories through which a careful program has just stepped, one name at a time with O_PATH, as rsync does.
+#pragma once
+
+#include "base/call.h"
+
+enum { MAX_TRAIL = 24 };
+
+struct trail {
+    int top_fd, last_fd;
+    unsigned count;
+    uint32_t hashes[MAX_TRAIL];
+};
+
+static inline bool trail_leads_to(const struct trail *trail, const struct call *call) {
+    return trail->count && call->fd == trail->last_fd && !strchr(call->path, '/');
+}
+
+// After a close, or an open that has succeeded.
+static inline void trail_note(struct trail *trail, const struct call *call) {
+    bool continues = trail->count && call->fd == trail->last_fd;
+    if (call->kind == FOREACTOR_CLOSE) {
+        if (continues || call->fd == trail->top_fd) trail->count = 0;
+    } else if (continues && !strcmp(call->path, ".")) {
+        trail->last_fd = (int)call->result;
+    } else if (call_is_path_step(call)) {
+        if (!continues) *trail = (struct trail){.top_fd = call->fd};
+        trail->last_fd = (int)call->result;
+        bool fits = trail->count < MAX_TRAIL && !strchr(call->path, '/');
+        if (fits) trail->hashes[trail->count] = hash_name(call->path);
+        trail->count = fits ? trail->count + 1 : 0;
+    }
+}

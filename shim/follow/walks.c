@@ -1,0 +1,42 @@
+// Names from listings: the program walks a tree, and a run starts in the directory of the name that it has turned to.
+#include "follow/names.h"
+
+// The names that the program has seen in directories: a Bloom filter with one hash. It keeps a run from starting in a
+// directory that the program only passes through.
+static _Atomic uint8_t listed[16 << 10];
+
+static THREAD_LOCAL struct trail trail;
+
+static _Atomic uint8_t *byte_for(uint32_t hash) { return &listed[hash / 8 % sizeof listed]; }
+
+// This runs for every entry even when all is cached, so it takes no locked instruction. A bit that
+// is lost to another thread only delays a run.
+static void watch_entry(const char *name) {
+    uint32_t hash = hash_name(name);
+    uint8_t byte = atomic_load_explicit(byte_for(hash), memory_order_relaxed);
+    atomic_store_explicit(byte_for(hash), byte | 1 << hash % 8, memory_order_relaxed);
+}
+
+static bool was_listed(const struct call *call) {
+    uint32_t hash = hash_name(last_name(call->path));
+    return atomic_load_explicit(byte_for(hash), memory_order_relaxed) >> hash % 8 & 1;
+}
+
+static void watch(const struct call *call) {
+    if (call->kind == FOREACTOR_CLOSE || (call->kind == FOREACTOR_OPEN && call->result >= 0)) trail_note(&trail, call);
+}
+
+// A program that steps down from the top of its tree to each name never turns to a name further up, so its run must
+// start there. The top's descriptor may be gone by now, so after a barren run the next one starts where the name is.
+static struct name_run *start(struct name_prefetcher *names, const struct name *name) {
+    bool has_trail = trail_leads_to(&trail, name->call) && names->barren_joins % 2;
+    struct file *root = has_trail ? file_named(NULL, ".", 1, true) : name_directory_file(name);
+    if (root) file_import(root, has_trail ? trail.top_fd : name->call->fd, false, false);
+    struct name_run *run = names_start(names, root);
+    if (run && has_trail) run->trail = trail;
+    release(root);
+    return run;
+}
+
+const struct name_source walks_source = {
+    {NAME_HOOKS, .watch = watch, .watch_entry = watch_entry}, FOREACTOR_ON_LIST, was_listed, start};

@@ -1,0 +1,34 @@
+#include "graph/release.h"
+
+#include "graph/prefetcher.h"
+#include "window/channel.h"
+
+// FUSE tells its server of a last close only afterwards, and that news must not be overtaken.
+static const int64_t RELEASE_NS = 20 * NS_PER_MS;
+
+void release_served_files(void) {
+    if (!self.prefetchers || !thread_enter()) return;
+    for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
+        if (!channel_belongs_to(&prefetcher->window)) continue;
+        channel_close();
+        prefetcher_settle(prefetcher);
+    }
+    thread_leave();
+}
+
+// Other threads' runs are out of our reach, so the helpers end, and their table of descriptors with them.
+void release_remote_files(void) {
+    if (!thread_enter()) return;
+    bool must_stop = helpers_have_opened_remote_files();
+    for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
+        const struct graph *graph = prefetcher->graph;
+        if (graph->helpers.has_opened_remote_files) prefetcher->must_not_open_files = !graph->is_exact;
+        if (must_stop || graph->plugin->has_side_effects) prefetcher_settle(prefetcher);
+    }
+    if (must_stop) {
+        helpers_stop_all(HANG_NS, false);
+        struct timespec pause = timespec_of(RELEASE_NS);
+        sys(nanosleep, &pause, NULL);
+    }
+    thread_leave();
+}

@@ -1,0 +1,57 @@
+#include "window/types.h"
+
+#include "fetch/type_job.h"
+
+struct type_lookup {
+    struct type_job typing;
+    struct file *directory;
+    struct type_lookup *next; // in its window
+};
+
+static void queue_lookup(struct type_lookup *lookup, struct window *window) {
+    type_job_begin(&lookup->typing, lookup->directory->fetch.fd);
+    window_queue(&lookup->typing.job, window, PRIORITY_HIGHEST - 1);
+}
+
+static void lookup_completed(struct job *job) {
+    struct type_lookup *lookup = (struct type_lookup *)job;
+    struct file *directory = lookup->directory;
+    struct window *window = window_of(job);
+    directory->stalled_ns += job->stalls.total_ns;
+    bool is_wanted =
+        directory->fetch.job.object.references > directory->type_lookups && directory->engine == window->engine;
+    if (job->request.result >= 0 && is_wanted) return queue_lookup(lookup, window);
+
+    struct type_lookup **link = &window->type_lookups;
+    while (*link != lookup) link = &(*link)->next;
+    *link = lookup->next;
+    directory->type_lookups--;
+    directory->borrowers--;
+    release(lookup->typing.listing);
+    release(directory);
+}
+
+void types_start_lookups(struct file *directory, struct window *window) {
+    static const struct object_class object_class = {0};
+    static const struct job_class job_class = {.advance = type_job_advance, .completed = lookup_completed};
+    struct listing *listing = directory->fetch.listing;
+    unsigned jobs = directory->is_open ? MIN(howmany(listing->untyped_count, 2), (unsigned)FIRST_DEPTH) : 0;
+    listing->untyped_count = 0;
+    for (struct type_lookup *lookup; jobs-- && (lookup = object_new(&object_class, sizeof *lookup)); release(lookup)) {
+        lookup->typing.job.class = &job_class;
+        lookup->typing.job.unblocks = true;
+        lookup->typing.listing = retain(listing);
+        lookup->directory = retain(directory);
+        lookup->next = window->type_lookups;
+        window->type_lookups = lookup;
+        directory->type_lookups++;
+        directory->borrowers++;
+        queue_lookup(lookup, window);
+    }
+}
+
+struct job *types_lookup_of(const struct window *window, const struct block *records) {
+    struct type_lookup *lookup = window->type_lookups;
+    while (lookup && lookup->typing.listing->records != records) lookup = lookup->next;
+    return lookup ? &lookup->typing.job : NULL;
+}
