@@ -70,7 +70,8 @@ test:
 check: all $(TEST_PRODUCTS)
 	$(BIN)/vitest run
 
-lint: $(TYPESCRIPT)
+lint: $(TYPESCRIPT) $(SHIM_OBJECTS)
+	node dist/scripts/check-layers.js shim build/shim
 	$(BIN)/eslint .
 	$(BIN)/prettier --log-level warn --check .
 	@echo clang-format; clang-format --dry-run --Werror $(NATIVE_SOURCES)
