@@ -32,6 +32,8 @@ function walk(directory: Directory): void {
       lstat(directory, entry.name);
       walk(openDirectory(directory, entry.name));
     } else if (entry.isFile || entry.isSymlink) {
+      // fts stats a file only if the listing gave no type. The shim learns whether it does.
+      lstat(directory, entry.name);
       // Opening a link and failing is how grep finds out that it is one.
       warm(openat(directory, entry.name, O_NOFOLLOW));
     }

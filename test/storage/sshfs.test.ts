@@ -79,6 +79,21 @@ test.concurrent('a program that trusts the types in a listing finds every file',
   for (const [setup, { counters }] of shimmed) expect(counters.preIssued, setup).toBeGreaterThan(0);
 });
 
+test('grep is handed its files at a second listing too, which has no types', async (context) => {
+  const folder = newFolder();
+  for (let n = 0; n < 4; n++) makeFiles(folder, `d${n}`, 25);
+  const { result } = await realStorage(context, 'sshfs', folder).use(
+    async ({ path }) => {
+      const options = { graphs: [GRAPH.grep], cwd: path };
+      return [await runAs('plain', ['grep', '-r', 'f'], options), await runAs('pool', ['grep', '-r', 'f'], options)];
+    },
+    { latencyUs: 1000 },
+  );
+  const [plain, ours] = result;
+  expect(outcome(ours)).toEqual(outcome(plain));
+  expect(ours.counters.served).toBeGreaterThan(80);
+});
+
 // On a machine that is busy enough, early work gains nothing and rightly stops.
 test('with the default settings, grep is handed most of its files', { retry: 2 }, async (context) => {
   const folder = newFolder();
