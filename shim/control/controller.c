@@ -102,6 +102,8 @@ void controller_wake(struct controller *controller, int fixed_depth, const struc
     controller->knee = (struct knee_state){.ceiling = GREATEST_DEPTH, .move = RAISE};
     start_round(controller, meter);
     take_baseline(&controller->verdict, meter);
+    controller->verdict.repeats_left = TRIAL_REPEATS;
+    controller->verdict.unused_ns = 0;
 }
 
 static void close_period(struct verdict_state *verdict, const struct meter *meter) {
@@ -120,11 +122,15 @@ void controller_start_baseline(struct controller *controller, const struct meter
     controller->verdict.rest_until_ns = meter->last_ns + controller->verdict.rest_ns;
 }
 
+static void start_trial(struct verdict_state *verdict) {
+    verdict->earlier = verdict->period = (struct progress){0};
+    verdict->spared_ns = 0;
+}
+
 static void rest(struct controller *controller, const struct meter *meter, double rest_ns) {
     struct verdict_state *verdict = &controller->verdict;
     controller->depth = 0;
-    verdict->earlier = verdict->period = (struct progress){0};
-    verdict->spared_ns = 0;
+    start_trial(verdict);
     verdict->rest_ns = (int64_t)rest_ns;
     controller_start_baseline(controller, meter);
 }
@@ -143,6 +149,7 @@ void controller_judge(struct controller *controller, const struct meter *meter, 
 
     // The rate is that of the last two periods, so the first verdict takes two.
     struct verdict_state *verdict = &controller->verdict;
+    verdict->unused_ns += (double)completed.total_ns;
     double trial_ns = 2 * (double)controller_period_ns(controller);
     double time_ns =
         verdict->earlier.time_ns + verdict->period.time_ns + progress_since(verdict->period_start, meter).time_ns;
@@ -151,6 +158,9 @@ void controller_judge(struct controller *controller, const struct meter *meter, 
 
     double most_gain = 1 + verdict->spared_ns / verdict->period.time_ns;
     double gain = MIN(rate_of(sum_of(verdict->earlier, verdict->period)) / rate_of(verdict->baseline), most_gain);
+    bool has_prospects = verdict->repeats_left && verdict->unused_ns > MAX(verdict->spared_ns, trial_ns);
+    verdict->repeats_left -= verdict->repeats_left > 0;
+    if (gain < LEAST_GAIN && has_prospects) return start_trial(verdict);
     if (gain < LEAST_GAIN) {
         bool is_cached = !meter_is_slow(meter) && most_gain < LEAST_GAIN;
         return rest(controller, meter, is_cached ? 0 : rest_after_failure(verdict, trial_ns));

@@ -6,6 +6,7 @@
 // - A graph wakes when the thread's calls wait for storage.
 // - If the rate is not clearly above the baseline, the graph rests. Each rest in a row is longer than the last, and
 //   gives a better baseline.
+// - A trial is repeated if most of what it fetched still lies ahead, as it does when a walk starts with listings.
 // - No gain is believed that exceeds the time for which the early calls that the program used had to wait. So a graph
 //   also rests when its guesses are wrong, and when the data turns out to be cached.
 // - A baseline grows old, the sooner the smaller the gain, and is then taken again in a short rest.
@@ -35,6 +36,8 @@ struct verdict_state {
     struct progress baseline;        // older samples decay
     struct progress earlier, period; // awake: the last period, and this one up to `period_start`
     double spared_ns;                // in this period, at most
+    double unused_ns;                // that early work has waited since the waking, and not yet spared the program
+    unsigned repeats_left;
     struct progress period_start, awake_since, resting_since;
     int64_t rest_ns, rest_until_ns;
     unsigned failures; // in a row
@@ -76,8 +79,9 @@ void controller_note_hit(struct controller *, const struct meter *, bool had_to_
 // For early work that the program has used: how long it waited for the storage.
 static inline void controller_note_spared(struct controller *controller, int64_t stalled_ns) {
     controller->verdict.spared_ns += (double)stalled_ns;
+    controller->verdict.unused_ns -= (double)stalled_ns;
 }
-// For all early work that has landed since the last time. It may leave the graph dormant.
+// For all early work that has completed since the last time. It may leave the graph dormant.
 void controller_judge(struct controller *, const struct meter *, struct stalls);
 
 static inline int64_t controller_period_ns(const struct controller *controller) {

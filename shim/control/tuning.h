@@ -49,6 +49,8 @@
 #define SHORTEST_PERIOD_NS (4 * NS_PER_MS)
 // Ratio of the program's rate with early work to its rate without, below which that work stops.
 #define LEAST_GAIN 1.08
+// Trials after a waking that may be repeated. Listings take several round trips before the program gains from them.
+#define TRIAL_REPEATS 2
 // Each failure in a row makes the next rest this many times as long, up to so many trials' lengths.
 #define REST_FACTOR 6
 #define LONGEST_REST_TRIALS 256

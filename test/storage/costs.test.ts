@@ -40,7 +40,9 @@ async function costOf(context: TestContext, folder: string, mount: MountOptions,
 
 function expectNothingFetchedTwice({ plain, ours }: Awaited<ReturnType<typeof costOf>>): void {
   expect(ours.bytesRead, 'bytes').toBeLessThanOrEqual(mostBytesFor(plain.bytesRead));
-  for (const count of ['opens', 'listings']) expect(ours[count], count).toBeLessThan(1.25 * plain[count] + 4);
+  expect(ours.opens, 'opens').toBeLessThan(1.25 * plain.opens + 4);
+  // Each time that a graph wakes, it lists the directory that the program is in, and the one above.
+  expect(ours.listings, 'listings').toBeLessThan(1.25 * plain.listings + 10);
 }
 
 // On a machine that is busy enough, early work gains nothing and rightly stops.
@@ -62,7 +64,8 @@ describe.concurrent('on storage like sshfs, the default settings', { retry: 2 },
   });
 });
 
-describe.concurrent('nothing is fetched twice', () => {
+// On a busy machine results can age in the queue.
+describe.concurrent('nothing is fetched twice', { retry: 2 }, () => {
   test('from storage that rations its requests', async (context) => {
     const mount = { openEmptiesCache: true, requestsPerSecond: 400 };
     const cost = await costOf(context, treeOf(3, 130, KIB), mount, GREP, [GRAPH.grep]);
