@@ -2,21 +2,23 @@ import { defineConfig } from 'vitest/config';
 
 // The processor of the guest, where `make test-network` runs, is emulated.
 const timeoutMs = process.env.IN_GUEST ? 1_200_000 : 120_000;
-const timeouts = { testTimeout: timeoutMs, hookTimeout: timeoutMs };
+// An inner make must not join the outer one's jobs. An outermost bash whose input is a socket reads ~/.bashrc.
+const env = { MAKEFLAGS: '', SHLVL: '2' };
+const common = { testTimeout: timeoutMs, hookTimeout: timeoutMs, env };
 
 /** The shim's tests run again with each sanitized copy of it, which test/support/shim.ts chooses by this variable. */
 function sanitized(name: string) {
   const include = ['test/{transparency,property}/*.test.ts', 'test/storage/{habits,listings}.test.ts'];
   // These are about the shim as it is installed, and its size. A sanitizer would also report rsync's own slips.
   const exclude = ['**/{real-software,network,memory,large-trees}.test.ts'];
-  return { test: { ...timeouts, name, include, exclude, env: { SANITIZER: name } } };
+  return { test: { ...common, name, include, exclude, env: { ...env, SANITIZER: name } } };
 }
 
 export default defineConfig({
   test: {
     maxWorkers: '100%',
     projects: [
-      { test: { ...timeouts, name: 'tests', include: ['test/**/*.test.ts'] } },
+      { test: { ...common, name: 'tests', include: ['test/**/*.test.ts'] } },
       sanitized('address'),
       sanitized('thread'),
     ],

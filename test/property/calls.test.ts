@@ -52,7 +52,9 @@ async function checkCalls(leastCalls, extraOptions) {
     compareCase(folder, totals, example, options),
   );
   for (let round = 0; totals.calls < leastCalls; round++) {
-    await fc.assert(property, { seed: SEED * 100_000 + round, numRuns: CASES_PER_ROUND, includeErrorInReport: true });
+    // Shrinking a failure takes minutes, so it is left to `make soak`.
+    const options = { numRuns: CASES_PER_ROUND, includeErrorInReport: true, endOnFailure: !SOAKING };
+    await fc.assert(property, { ...options, seed: SEED * 100_000 + round });
   }
   for (const engine of ENGINES) {
     for (const [counter, count] of Object.entries(totals[engine])) expect(count, counter).toBeGreaterThan(0);

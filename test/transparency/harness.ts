@@ -62,9 +62,9 @@ export const STREAMING: RunOptions = { ...WALKING, graphs: [GRAPH.stream], cwd: 
 
 /** What a sanitizer's own run-time library breaks, with or without the shim. */
 const BEYOND_SANITIZER = {
-  // Its allocator's locks are not reset in the child of a fork.
-  address: /^child_of_a_threaded_program$/,
-  // Nor are this one's. It also keeps a thread of its own, which never ends.
+  // Its allocator's locks are not reset in the child of a fork, and a cancelled thread's stack stays poisoned.
+  address: /^child_of_a_threaded_program$|^threads_cancelled$/,
+  // This one's locks are not reset either. It also keeps a thread of its own, which never ends.
   thread:
     /^child_of_a_threaded_program$|^confined_by_(unshare|setns)$|^threads_(outlive|end_with_pthread_exit_from)_main$/,
 };
