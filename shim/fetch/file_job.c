@@ -80,12 +80,10 @@ static int64_t run_readlink(struct request *request) {
 // opened.
 static int64_t run_list(struct request *request) {
     struct file_job *fetch = fetch_of(request);
-    bool is_root_of_walk = fetch->import.kind == IMPORT_PATH;
     fetch->listing =
         fetch->import.kind || fetch->achieved & STEP_OPEN_UNREAD
-            ? listing_read(fetch->import.kind ? fetch->fd : fetch->unread_fd, ".", 0, fetch->list_position,
-                           !is_root_of_walk)
-            : listing_read(fetch->directory_fd, fetch->path, fetch->flags & O_NOFOLLOW, fetch->list_position, true);
+            ? listing_read(fetch->import.kind ? fetch->fd : fetch->unread_fd, ".", 0, fetch->list_position)
+            : listing_read(fetch->directory_fd, fetch->path, fetch->flags & O_NOFOLLOW, fetch->list_position);
     return fetch->listing ? 0 : -EIO;
 }
 

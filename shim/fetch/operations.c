@@ -17,12 +17,12 @@ static int64_t warm_range(struct request *r) {
 static int64_t warm_in_order(struct request *r) {
     const atomic_bool *must_stop = r->buffer;
     int64_t end = (int64_t)r->size_bytes, asked = 0;
-    for (int64_t completed = 0; completed < end;) {
-        for (; asked < MIN(end, completed + 2 * READAHEAD_BYTES); asked = MIN(asked + READAHEAD_BYTES, end))
+    for (int64_t ready = 0; ready < end;) {
+        for (; asked < MIN(end, ready + 2 * READAHEAD_BYTES); asked = MIN(asked + READAHEAD_BYTES, end))
             sys(fadvise64, r->fd, asked, MIN(end - asked, (int64_t)READAHEAD_BYTES), POSIX_FADV_WILLNEED);
-        completed = MIN(completed + READAHEAD_BYTES, end);
+        ready = MIN(ready + READAHEAD_BYTES, end);
         char last;
-        long result = sys(pread64, r->fd, &last, 1, completed - 1);
+        long result = sys(pread64, r->fd, &last, 1, ready - 1);
         if (result < 0) return result;
         if (!result || *must_stop) end = asked;
     }

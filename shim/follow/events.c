@@ -4,6 +4,7 @@
 #include "graph/release.h"
 #include "graph/thread.h"
 #include "report/trace.h"
+#include "window/catch_up.h"
 
 // The call has succeeded, so the path can be read.
 void observe_name_change(int directory, const char *path) {
@@ -15,7 +16,9 @@ void observe_name_change(int directory, const char *path) {
 // removed.
 void observe_removal(int directory, const char *path) {
     if (!mounts_any_remote() || !host_can_read_path(path)) return;
-    if (mount_is_remote(mount_recall(identity_of_parent(directory, path).device))) release_remote_files();
+    if (!mount_is_remote(mount_recall(identity_of_parent(directory, path).device))) return;
+    catch_up_all();
+    release_remote_files();
 }
 
 static void stop_helpers(bool for_good) {

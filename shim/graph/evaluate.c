@@ -16,7 +16,7 @@ static enum outcome evaluate_result(struct foreactor_strand *strand, enum foreac
 // With no helpers, the graph follows the program step by step, and reads the directory once that has opened it.
 static enum outcome list_in_step(struct file *directory) {
     if (directory->program_fd < 0 || !file_is_idle(directory)) return PARKED;
-    struct listing *listing = directory->fetch.listing = listing_read(directory->program_fd, ".", 0, 0, true);
+    struct listing *listing = directory->fetch.listing = listing_read(directory->program_fd, ".", 0, 0);
     directory->tried |= STEP_LIST;
     if (!listing) return DONE;
     while (listing_type_next(listing, directory->program_fd) >= 0) continue;

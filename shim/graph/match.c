@@ -116,7 +116,7 @@ bool run_serve(struct run *run, struct prediction *prediction, struct call *call
            prediction_serve(prediction, &prefetcher->window, call, run_version_of(run, prediction));
 }
 
-// Tells the controller and the allowance what came of the early work for a call. One errand does the work of all the
+// Tells the controller and the allowance what came of the early work for a call. One job does the work of all the
 // calls on a name, and counts at the last of them.
 static void settle_accounts(struct prefetcher *prefetcher, struct prediction *prediction, bool served) {
     struct file *file = prediction->file;
@@ -154,7 +154,7 @@ void run_consume(struct run *run, struct prediction *prediction, bool served) {
     settle_accounts(prefetcher, prediction, served);
     controller_note_hit(&prefetcher->controller, &self.meter, run->has_waited);
     run->has_waited = false;
-    // A call that was not issued shows that the pump is behind, or has just earned its site's trust. An open that was
+    // A call that was not issued shows that the refill is behind, or has just earned its site's trust. An open that was
     // there and not served shows that those behind it may be stale too.
     bool is_behind =
         prediction->issued ? !served && prediction_is_servable_open(prediction) : prediction->kind != FOREACTOR_CLOSE;

@@ -45,7 +45,7 @@ static void visit_call(struct pass *pass, struct prediction *prediction) {
     if (!prediction_is_advice(prediction)) pass->weight += (unsigned)(prediction->size_bytes / BYTES_PER_WEIGHT);
 }
 
-// Advice at the front has done its part once it has landed, or if it is not going to be issued.
+// Advice at the front has done its part once it has completed, or if it is not going to be issued.
 static void retire_advice(struct run *run, bool issues) {
     while (!run_is_over(run) && !run->timeline.next->is_strand) {
         struct prediction *prediction = prediction_of(run->timeline.next);

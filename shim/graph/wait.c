@@ -24,7 +24,7 @@ void run_catch_up(struct run *run) {
         if (!run->refill.fuel) {
             if (now_ns() > deadline_ns) return;
         } else if (!strand->blocker) {
-            stuck++; // the pump may have issued what it needs only after its turn
+            stuck++; // the refill may have issued what it needs only after its turn
         } else {
             run->has_waited = true;
             if (!window_sleep(&run->prefetcher->window, strand->blocker, deadline_ns)) return;

@@ -3,7 +3,6 @@
 
 #include "interpose/interpose.h"
 #include "window/channel.h"
-#include "window/entries.h"
 
 static void yield(long fd) { channel_yield((unsigned)fd, (unsigned)fd); }
 
@@ -31,8 +30,7 @@ WRAPPER(int, fclose, void *stream) {
 }
 
 WRAPPER(int, closedir, void *stream) {
-    struct entries *entries = entries_of(stream);
-    if (entries) entries_detach(entries);
+    before_closedir(stream);
     return close_stream(NEXT(closedir), stream, stream ? dirfd(stream) : -1);
 }
 

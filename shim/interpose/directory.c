@@ -19,12 +19,27 @@ WRAPPER(DIR *, opendir, const char *path) {
 
 // ---- Streams ----
 
+// Spares a system call for each of its later entries.
+static THREAD_LOCAL const DIR *last_read_plainly;
+
+static void before_plain_read(DIR *stream) {
+    if (stream == last_read_plainly || !stream) return;
+    last_read_plainly = stream;
+    before_getdents(dirfd(stream));
+}
+
+void before_closedir(const DIR *stream) {
+    struct entries *entries = entries_of(stream);
+    if (entries) entries_detach(entries);
+    last_read_plainly = NULL;
+}
+
 // Only the first stream that is read after a directory's open gets the chance.
 static struct entries *served_entries(DIR *stream, bool may_attach) {
     struct entries *entries = entries_of(stream);
     if (entries || !self.next_directory || !may_attach || !thread_enter()) return entries;
     entries = entries_attach(stream, self.next_directory);
-    if (entries) types_note_end(dirfd(stream));
+    last_read_plainly = NULL;
     release(self.next_directory);
     self.next_directory = NULL;
     thread_leave();
@@ -37,15 +52,16 @@ static struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
 }
 
 static struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stream) {
+    before_plain_read(stream);
     int64_t start_ns = graph_on(FOREACTOR_ON_LIST) && !meter_skips(&self.meter) ? observe_wait_begin() : 0;
     struct dirent64 *entry = plain(stream);
     if (start_ns) observe_wait_end(start_ns, -1);
-    return note_entry(stream, entry);
+    return entry;
 }
 
 static struct dirent64 *read_entry(struct dirent64 *(*plain)(DIR *), bool is_libc, DIR *stream) {
     struct entries *entries = served_entries(stream, is_libc);
-    struct dirent64 *entry = entries ? entries_next(entries) : read_plainly(plain, stream);
+    struct dirent64 *entry = note_entry(stream, entries ? entries_next(entries) : read_plainly(plain, stream));
     if (entry) observe_entry(entry->d_name);
     return entry;
 }
@@ -56,9 +72,10 @@ static int copy_entry(reentrant_reader *plain, DIR *stream, struct dirent64 *cop
     struct entries *entries = entries_of(stream);
     if (entries) {
         int error = entries_copy_next(entries, copy);
-        *result = error ? NULL : copy;
+        *result = note_entry(stream, error ? NULL : copy);
         return error == ENOENT ? 0 : error;
     }
+    before_plain_read(stream);
     int error = plain(stream, copy, result);
     if (!error) note_entry(stream, *result);
     return error;
@@ -81,6 +98,7 @@ static void stop_serving(DIR *stream) {
     if (!entries) return;
     int saved_errno = errno;
     sys(lseek, dirfd(stream), 0, SEEK_SET);
+    before_getdents(dirfd(stream));
     for (size_t left = entries_asked(entries); left && NEXT(readdir64)(stream); left--) continue;
     entries_detach(entries);
     errno = saved_errno;
@@ -105,6 +123,10 @@ WRAPPER(long, telldir, DIR *stream) {
 
 // ---- Records ----
 
+void before_getdents(int fd) {
+    if (settings.on) entries_before_plain_read(fd);
+}
+
 // They need not be aligned.
 void after_getdents(int fd, char *records, long size_bytes) {
     if (!size_bytes) types_note_end(fd);
@@ -118,6 +140,7 @@ void after_getdents(int fd, char *records, long size_bytes) {
 }
 
 WRAPPER(ssize_t, getdents64, int fd, char *records, size_t size) {
+    before_getdents(fd);
     int64_t start_ns = observe_wait_begin();
     ssize_t length = NEXT(getdents64)(fd, records, size);
     observe_wait_end(start_ns, -1);

@@ -23,7 +23,9 @@ void find_next(struct next *, const char *name);
 void after_read(int64_t start_ns, int fd);
 void after_write(int fd);
 
-// From directory.c, for the wrapper of `syscall` too.
+// From directory.c, for the wrappers of `closedir` and `syscall`.
+void before_closedir(const DIR *);
+void before_getdents(int fd);
 void after_getdents(int fd, char *records, long size_bytes);
 
 // From descriptors.c, for the wrapper of `syscall` too.

@@ -103,7 +103,7 @@ static struct listing *read_from(int fd, int64_t position) {
     return listing;
 }
 
-struct listing *listing_read(int directory, const char *path, int flags, int64_t position, bool spares_types) {
+struct listing *listing_read(int directory, const char *path, int flags, int64_t position) {
     flags |= O_DIRECTORY | O_CLOEXEC;
     long fd = sys(openat, directory, path, flags | O_NOATIME);
     if (fd == -EPERM) fd = sys(openat, directory, path, flags);
@@ -113,11 +113,12 @@ struct listing *listing_read(int directory, const char *path, int flags, int64_t
     struct identity identity = identity_of(&status);
     unsigned name_changes = name_changes_in(identity);
 
-    bool marks = spares_types && mount_is_remote(mount_learn(identity.device, (int)fd)) && types_mark(identity);
+    bool marks = mount_is_remote(mount_learn(identity.device, (int)fd));
+    struct types_listing marking = marks ? types_begin_listing(identity) : (struct types_listing){0};
     struct listing *listing = read_from((int)fd, position);
     sys(close, fd);
     if (!listing) return NULL;
-    if (marks && listing->count && listing->untyped_count == listing->count) types_unmark(identity);
+    if (marks) types_end_listing(marking, !listing->count || listing->untyped_count < listing->count);
     listing->status = status;
     listing->name_changes = name_changes;
     return listing;

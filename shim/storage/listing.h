@@ -27,9 +27,8 @@ extern const struct object_class listing_class;
 enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE };
 
 // Reads as much of a directory as one listing holds, from 0 or from a `next_position`. It blocks, and gives NULL after
-// an error. It reads through a descriptor of its own, since a seek does not make one new again. `spares_types` says
-// that the program has yet to list it: see storage/types.h.
-struct listing *listing_read(int directory, const char *path, int flags, int64_t position, bool spares_types);
+// an error. It reads through a descriptor of its own, since a seek does not make one new again.
+struct listing *listing_read(int directory, const char *path, int flags, int64_t position);
 // Looks up the next entry that has no type, which blocks. Returns the type, or -ENOENT once none is left. Several
 // threads may share the work, while another reads the types with entry_type.
 int listing_type_next(struct listing *, int directory);

@@ -21,7 +21,8 @@ static bool replace(uint64_t mark, uint64_t old, uint64_t new) {
 
 static bool is_marked(uint64_t mark) { return replace(mark, mark, mark); }
 
-bool types_mark(struct identity directory) {
+// Returns false if it was marked already.
+static bool types_mark(struct identity directory) {
     uint64_t mark = mark_of(directory);
     if (is_marked(mark)) return false;
     mark_count++;
@@ -29,8 +30,24 @@ bool types_mark(struct identity directory) {
     return true;
 }
 
-void types_unmark(struct identity directory) {
+static void types_unmark(struct identity directory) {
     for (uint64_t mark = mark_of(directory); replace(mark, mark, 0);) mark_count--;
+}
+
+static atomic_uint typed_listings;
+
+struct types_listing types_begin_listing(struct identity directory) {
+    unsigned count = typed_listings;
+    return (struct types_listing){directory, types_mark(directory), count};
+}
+
+// Two helpers may list one directory at once, and the one that marked it need not be the one that gets the types.
+void types_end_listing(struct types_listing listing, bool gave_types) {
+    if (gave_types)
+        typed_listings++;
+    else if (listing.has_marked)
+        types_unmark(listing.directory);
+    if (typed_listings != listing.typed_listings) types_mark(listing.directory);
 }
 
 bool types_any_marked(void) { return atomic_load_explicit(&mark_count, memory_order_relaxed); }

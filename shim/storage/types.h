@@ -9,9 +9,15 @@
 
 #include "storage/identity.h"
 
-// Returns false if it was marked already.
-bool types_mark(struct identity directory);
-void types_unmark(struct identity directory);
+// Around a listing of ours. The mark is taken back if the listing had no types to use up.
+struct types_listing {
+    struct identity directory;
+    bool has_marked;
+    unsigned typed_listings;
+};
+
+struct types_listing types_begin_listing(struct identity directory);
+void types_end_listing(struct types_listing, bool gave_types);
 
 // The program has been given this entry of the directory `fd`.
 void types_restore_at(int fd, const char *name, unsigned char *type);

@@ -1,5 +1,7 @@
 #include "window/entries.h"
 
+#include <signal.h>
+
 #include "base/heap.h"
 
 // A recursive walk holds a stream for each level. Deeper ones are read plainly.
@@ -58,6 +60,22 @@ static long end_position(const struct entries *entries) {
     return position;
 }
 
+// A server in user space may expect an open directory's first read to be from its start, and sshfs aborts otherwise. So
+// one that we move unread is marked, by naming the signal that it would send anyway. That goes with the open file, to
+// every duplicate and every child.
+static bool mark_as_unread(int fd) { return sys(fcntl, fd, F_GETSIG) == 0 && sys(fcntl, fd, F_SETSIG, SIGIO) == 0; }
+
+void entries_before_plain_read(int fd) {
+    if (sys(fcntl, fd, F_GETSIG) != SIGIO) return;
+    sys(fcntl, fd, F_SETSIG, 0);
+    long position = sys(lseek, fd, 0, SEEK_CUR);
+    if (position <= 0) return;
+    struct dirent64 first;
+    sys(lseek, fd, 0, SEEK_SET);
+    sys(getdents64, fd, &first, sizeof first);
+    sys(lseek, fd, position, SEEK_SET);
+}
+
 struct entries *entries_attach(DIR *stream, const struct file *directory) {
     const struct block *records = directory->done & STEP_LIST ? directory->fetch.listing->as_given : NULL;
     int fd = dirfd(stream);
@@ -70,7 +88,8 @@ struct entries *entries_attach(DIR *stream, const struct file *directory) {
         // A server has seen the helper's read. A local directory's access time moves only with the program's.
         if (!mount_is_remote(directory->fetch.mount)) sys(getdents64, fd, entries->records, records->size_bytes);
         memcpy(entries->records, records->bytes, records->size_bytes);
-        if (sys(lseek, fd, end_position(entries), SEEK_SET) >= 0) return entries;
+        bool may_move = !directory->fetch.mount->has_own_server || mark_as_unread(fd);
+        if (may_move && sys(lseek, fd, end_position(entries), SEEK_SET) >= 0) return entries;
     }
     entries_detach(entries);
     return NULL;

@@ -1,4 +1,3 @@
-
 #include "window/file.h"
 
 #include "control/budget.h"
@@ -161,7 +160,7 @@ struct job *file_blocker(struct file *file) {
     return file_is_idle(file) ? NULL : &file->fetch.job;
 }
 
-// Adds to an errand that helpers have not seen yet.
+// Adds to a job that helpers have not seen yet.
 static void plan(struct file *file, struct window *window, unsigned steps) {
     struct file_job *fetch = &file->fetch;
     file->tried |= steps;
@@ -189,7 +188,7 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
     if (!window->is_local) count_at_server(file, file->server_files + __builtin_popcount(real_opens));
 }
 
-static void launch(struct file *file, struct window *window, unsigned steps, int priority) {
+static void queue_steps(struct file *file, struct window *window, unsigned steps, int priority) {
     struct file_job *fetch = &file->fetch;
     if (borrows_parent(file) && !file->parent->is_open) {
         file_abandon(file);
@@ -209,12 +208,12 @@ bool file_request(struct file *file, struct window *window, unsigned steps, int 
     if (!steps) return true;
     struct file *first = first_to_open(file);
     if (first != file) {
-        if (first->approved && file_is_idle(first)) launch(first, window, STEP_OPEN, priority);
+        if (first->approved && file_is_idle(first)) queue_steps(first, window, STEP_OPEN, priority);
         return false;
     }
     if (file->fetch.job.state == JOB_IN_FLIGHT) return false;
     if (file_is_idle(file))
-        launch(file, window, steps, priority);
+        queue_steps(file, window, steps, priority);
     else
         plan(file, window, steps);
     return true;

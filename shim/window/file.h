@@ -14,12 +14,12 @@ struct file {
     unsigned tried, done; // steps
     unsigned extras;      // steps that go with the open, when that is issued
     bool approved;        // the open is issued or has been made: calls through it may go ahead
-    bool is_open;         // `errand.fd` is ready for other jobs
+    bool is_open;         // `fetch.fd` is ready for other jobs
     unsigned borrowers;   // jobs that are using it
     const struct engine *engine;
     struct identity identity;
     struct stamp stamp, listed; // of the open or the link, and of the listing
-    uint32_t ticket;            // its place in the mailbox, or 0
+    uint32_t ticket;            // its place in the channel, or 0
     bool is_being_sent;
     int server_files;      // that it counts for
     int64_t stalled_ns;    // that its jobs have waited, until the program uses it
@@ -40,15 +40,15 @@ struct file *file_named(struct file *parent, const char *path, size_t length, bo
 // Makes `file` stand for what its path names from the program's descriptor; for the descriptor itself, if `whole`.
 void file_import(struct file *, int program_fd, bool whole, bool may_write);
 
-// Launches those of the steps that have not been tried, and first whatever they need of the parent.
+// Queues those of the steps that have not been tried, and first whatever they need of the parent.
 // False if they must be asked for again later.
 bool file_request(struct file *, struct window *, unsigned steps, int priority);
-// The job to wait for, until the file's steps can be launched or are done. NULL if there is none.
+// The job to wait for, until the file's steps can be queued or are done. NULL if there is none.
 struct job *file_blocker(struct file *);
 
 // Takes its bytes off those that are ahead, and returns them.
 int64_t file_take_bytes(struct file *);
-// Gives up a directory's spare. A later request opens another.
+// Gives up a directory's unread descriptor. A later request opens another.
 bool file_close_unread(struct file *);
 // Gives up the helpers' descriptor, if nothing uses it. A later request opens it again.
 bool file_rewind(struct file *);

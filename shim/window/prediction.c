@@ -40,7 +40,7 @@ struct prediction *prediction_new(enum foreactor_call_kind kind, unsigned site) 
     return prediction;
 }
 
-// The step of its file's errand that a call amounts to, or 0 if it has a job of its own.
+// The step of its file's job that a call amounts to, or 0 if it has a job of its own.
 static enum step step_of(const struct prediction *prediction) {
     if (!prediction->is_named || prediction->kind == FOREACTOR_UNLINK) return 0;
     return prediction->kind == FOREACTOR_OPEN   ? STEP_OPEN

@@ -11,7 +11,7 @@ struct node {
 };
 
 struct prediction {
-    struct job job; // calls on a name use their file's errand instead
+    struct job job; // calls on a name use their file's job instead
     struct node node;
     enum foreactor_call_kind kind;
     unsigned site;
@@ -80,7 +80,7 @@ struct job *prediction_job(struct prediction *);
 bool prediction_poll(struct prediction *);
 // Gives a linked write its bytes once the read has them. Returns whether it has any.
 bool prediction_resolve_link(struct prediction *);
-// Makes a spoiled read ready to be issued again, once it has landed.
+// Makes a stale read ready to be issued again, once it has completed.
 void prediction_rewind(struct prediction *);
 
 // Takes the result of the program's own call, where there was no early one.
@@ -88,6 +88,6 @@ void prediction_adopt(struct prediction *, const struct call *);
 // The program has passed it by.
 void prediction_drop(struct prediction *);
 
-// From serve.c. True if `act->result` now holds the early result, and the plain call must not be made.
+// From serve.c. True if `call->result` now holds the early result, and the plain call must not be made.
 bool prediction_serve(struct prediction *, struct window *, struct call *, unsigned version);
 bool prediction_is_servable_open(const struct prediction *);

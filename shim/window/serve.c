@@ -4,6 +4,7 @@
 // Attributes are never served from our own memory: the early call has left them in the kernel's caches, which the
 // kernel keeps right. Listings are served in entries.c.
 #include "base/host.h"
+#include "window/catch_up.h"
 #include "window/handover.h"
 #include "window/prediction.h"
 #include "window/status.h"
@@ -118,6 +119,9 @@ static bool serve_read(struct prediction *prediction, struct call *call, unsigne
     if (!prediction->pinned && !(direct && prediction->version == version && stamp_is_fresh(prediction->stamp)))
         return false;
     call->result = (int64_t)call->size_bytes;
+    const struct mount *mount = mount_recall(prediction->file->identity.device);
+    if (mount && mount->has_own_server)
+        catch_up_note(call->fd, prediction->file->identity, call->offset_bytes + call->result);
     return is_same_open_file(prediction, call->fd) && fill_buffer(call, prediction->data->bytes + skipped_bytes) &&
            advance_position(call);
 }

@@ -4,7 +4,7 @@
 
 #include "window/file.h"
 
-// For a directory whose listing has landed. It does nothing the second time.
+// For a directory whose listing has arrived. It does nothing the second time.
 void types_start_lookups(struct file *directory, struct window *);
 // A job that is still looking up types for these records, or NULL.
 struct job *types_lookup_of(const struct window *, const struct block *records);

@@ -15,12 +15,12 @@ struct window {
     struct close_job *closing;        // still gathering descriptors
     struct sending *sending;          // at most one is on its way, which keeps the order: see handover.c
     struct type_lookup *type_lookups; // see types.c
-    unsigned jobs;                    // queued or flying
+    unsigned jobs;                    // queued or in flight
     unsigned overdue_jobs;            // while one hangs, helpers may all be stuck, and nothing is waited for
     unsigned open_files;              // in the helpers' table, or about to be
     unsigned max_open_files;
     bool is_local;  // the last file that was opened is, so the next is taken to be
-    bool unblocked; // a job that `unblocks` has landed; its reader clears this
+    bool unblocked; // a job that `unblocks` has completed; its reader clears this
 
     struct file_limits limits;   // for the next file that is opened
     _Atomic int64_t bytes_ahead; // warmed and not yet used. Helpers add to it, since only they know a size in time.
@@ -42,16 +42,16 @@ static inline bool window_is_connected(const struct window *window) {
     return window->engine && window->engine == window->helpers->engine;
 }
 
-// Queues a job that has its first step. The window holds a reference until it lands.
+// Queues a job that has its first step. The window holds a reference until it is collected.
 void window_queue(struct job *, struct window *, int priority);
 
 // Submits what is queued.
 void window_flush(struct window *);
-// Takes in the jobs that have landed.
+// Takes in the jobs that have completed.
 void window_collect(struct window *);
-// Sleeps until `job` lands, or one that unblocks, or the deadline has passed, for which it returns false.
+// Sleeps until `job` completes, or one that unblocks, or the deadline has passed, for which it returns false.
 bool window_sleep(struct window *, struct job *, int64_t deadline_ns);
-// Waits for the job alone. Returns whether it landed.
+// Waits for the job alone. Returns whether it completed.
 bool window_await(struct window *, struct job *, int64_t timeout_ns);
 // Waits until nothing is in flight, and every descriptor that was given up is closed.
 void window_drain(struct window *, int64_t timeout_ns);
