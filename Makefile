@@ -25,7 +25,7 @@ PRODUCTS := $(TYPESCRIPT)
 
 sources = $(shell find $(wildcard aio bin cli demoapps plugins scripts shim test) -type f \( $(1) \))
 NATIVE_SOURCES = $(call sources,-name '*.[ch]' -o -name '*.cc')
-SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin scripts test)
+SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin scripts shim test)
 
 include $(wildcard */rules.mk)
 

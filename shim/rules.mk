@@ -1,10 +1,12 @@
 # liburing is linked statically, so that nothing needs it at run time. Without it there is only the pool.
-LIBURING := $(filter /%,$(shell $(CC) -print-file-name=liburing.a))
+# One that is too old, or was not compiled for a shared library, counts as none.
+LIBURING := $(shell shim/find-liburing $(CC))
 SHIM_CFLAGS := -std=c11 -D_GNU_SOURCE $(if $(LIBURING),-DHAVE_LIBURING) -Ishim -Ishim/include \
     -fPIC -fvisibility=hidden -pthread $(WARNINGS) -Wno-missing-field-initializers
 
-# Binding at load time keeps the dynamic linker out of signal handlers, and off helpers' small stacks.
-SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,nodelete,-Bsymbolic-functions,--exclude-libs,ALL,--as-needed
+# Binding at load time keeps the dynamic linker out of signal handlers, and off helpers' small stacks. A symbol that is
+# missing would then end every program, so it fails the link.
+SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-Bsymbolic-functions,--exclude-libs,ALL,--as-needed
 SHIM_LIBRARIES := $(LIBURING) -ldl
 
 shim_objects = $(patsubst %.c,build/%.o,$(wildcard $(1:%=shim/%/*.c)))

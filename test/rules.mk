@@ -28,7 +28,7 @@ build/test/replay: build/test/libreplay.so
 	$(CC) $< -Wl,-rpath,'$$ORIGIN' -o $@
 
 # A copy of the shim into which faults can be injected.
-FAULTY_FUNCTIONS := engine_submit heap_allocate malloc calloc pthread_create io_uring_queue_init io_uring_submit
+FAULTY_FUNCTIONS := engine_submit heap_allocate malloc calloc pthread_create __clone io_uring_queue_init io_uring_submit
 FAULT_LDFLAGS := $(FAULTY_FUNCTIONS:%=-Wl,--wrap=%)
 FAULT_SOURCE := test/transparency/programs/faults.c
 TEST_PRODUCTS += build/test/faulty-shim.so

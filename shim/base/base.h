@@ -31,6 +31,15 @@ static inline const char *last_name(const char *path) {
     return end;
 }
 
+// As stpcpy, for a number. Helpers must not call snprintf, and it is slow at its first use.
+static inline char *put_number(char *text, unsigned number) {
+    unsigned unit = 1;
+    while (number / unit >= 10) unit *= 10;
+    for (; unit; unit /= 10) *text++ = (char)('0' + number / unit % 10);
+    *text = '\0';
+    return text;
+}
+
 // A lock for a few instructions. Its holder may never come back, after a longjmp out of a signal
 // handler, so taking it can fail. All zeros is unlocked.
 typedef atomic_bool brief_lock;

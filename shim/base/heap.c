@@ -30,12 +30,14 @@ struct size_class {
 };
 
 static struct size_class classes[SMALL_CLASSES + LARGEST_SHIFT - SMALL_SHIFT];
-static atomic_size_t mapped_bytes;
+static atomic_size_t mapped_bytes, withheld_bytes;
+
+void heap_limit(size_t most_bytes) { withheld_bytes = BUDGET_BYTES - MIN(most_bytes, (size_t)BUDGET_BYTES); }
 
 static void *map_within_budget(size_t size_bytes) {
     if (size_bytes > BUDGET_BYTES) return NULL;
     long address = -ENOMEM;
-    if (atomic_fetch_add(&mapped_bytes, size_bytes) + size_bytes <= BUDGET_BYTES)
+    if (atomic_fetch_add(&mapped_bytes, size_bytes) + size_bytes <= BUDGET_BYTES - withheld_bytes)
         address = sys(mmap, NULL, size_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (address > 0) return (void *)address;
     mapped_bytes -= size_bytes;

@@ -8,5 +8,8 @@
 void *heap_allocate(size_t size_bytes);
 void heap_free(void *, size_t size_bytes);
 
+// Lowers the budget, or restores it. What is mapped already stays.
+void heap_limit(size_t most_bytes);
+
 // In the child of a fork, where another thread may have been halfway through a change.
 void heap_forget(void);

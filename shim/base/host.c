@@ -1,12 +1,15 @@
 #include "base/host.h"
 
 #include <limits.h>
+#include <link.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/uio.h>
+
+#include "base/proc.h"
 
 enum { KERNEL_SIGSET_BYTES = 8 };
 
@@ -64,8 +67,30 @@ static void map_unforked(void) {
     unforked = (atomic_bool *)page;
 }
 
+static size_t thread_local_bytes;
+
+static int add_thread_local_bytes(struct dl_phdr_info *object, size_t size, void *unused) {
+    (void)size, (void)unused;
+    for (const ElfW(Phdr) *part = object->dlpi_phdr; part < object->dlpi_phdr + object->dlpi_phnum; part++)
+        if (part->p_type == PT_TLS) thread_local_bytes += part->p_memsz + part->p_align;
+    return 0;
+}
+
+size_t host_thread_local_bytes(void) { return thread_local_bytes; }
+
+int host_main_thread_status(void) {
+    enum { STATE_FIELD = 1, EXIT_CODE_FIELD = 50 }; // after the name, which may hold anything
+    char text[1024];
+    const char *fields = read_text("/proc/self/stat", text, sizeof text) ? strrchr(text, ')') : NULL;
+    const char *state = field_of(fields, ' ', STATE_FIELD);
+    return state && *state == 'Z' ? (int)(number_at(field_of(fields, ' ', EXIT_CODE_FIELD)) >> 8) : -1;
+}
+
 void host_adopt(void) {
-    if (!process_id) find_sure_memory();
+    if (!process_id) {
+        find_sure_memory();
+        dl_iterate_phdr(add_thread_local_bytes, NULL); // later, another thread may hold its lock
+    }
     process_id = sys(getpid, 0);
     thread_id = 0;
     if (unforked) *unforked = true;

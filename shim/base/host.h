@@ -11,6 +11,11 @@ bool host_is_this_process(void);
 // Before a call that may make a child that runs in this very memory.
 void host_expect_shared_memory(void);
 
+// The size of each thread's variables, in the program and the libraries that it started with.
+size_t host_thread_local_bytes(void);
+// The status that the main thread ended with while others went on, or -1. A helper may ask.
+int host_main_thread_status(void);
+
 // Before a call that may unmap or protect this range.
 void host_doubt(uintptr_t address, size_t size_bytes);
 

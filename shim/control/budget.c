@@ -1,67 +1,85 @@
 #include "control/budget.h"
 
-#include <fcntl.h>
-#include <stdlib.h>
+#include <sys/auxv.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
 
 #include "base/heap.h"
+#include "base/host.h"
+#include "base/proc.h"
+#include "control/cgroup.h"
+#include "engine/engine.h"
 
-enum { TEXT_BYTES = 4096 };
+enum { MAX_OPEN_FILES = 900 }; // the engine sizes the helpers' table for 1,024
 
 atomic_int server_files;
 
-// On the heap, since the program's stack may be small.
-struct scratch {
-    char groups[TEXT_BYTES], path[TEXT_BYTES + 64];
-};
-
-static bool read_text(const char *path, char *text, size_t size_bytes) {
-    long fd = sys(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0) return false;
-    long length = sys(read, fd, text, size_bytes - 1);
-    sys(close, fd);
-    text[MAX(length, 0)] = '\0';
-    return length > 0;
-}
-
-// The least that `file` says in a group and in those above it. A container may see only the upper ones, as the root.
-static int64_t least_limit(char *path, const char *root, const char *group, const char *file) {
-    int64_t least_bytes = INT64_MAX;
-    char *top = stpcpy(path, root);
-    for (char *end = mempcpy(top, group, strcspn(group, "\n")); end; end = memrchr(top, '/', (size_t)(end - top))) {
-        char text[32];
-        stpcpy(stpcpy(end, "/"), file);
-        if (read_text(path, text, sizeof text) && strncmp(text, "max", 3))
-            least_bytes = MIN(least_bytes, strtoll(text, NULL, 10));
-    }
-    return least_bytes;
-}
-
-static int64_t memory_limit_bytes(struct scratch *scratch) {
-    static const struct {
-        const char *prefix, *root, *file;
-    } LIMITS[] = {
-        {":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes"},
-        {"0::", "/sys/fs/cgroup", "memory.max"},
-        {"0::", "/sys/fs/cgroup", "memory.high"},
-    };
-    int64_t least_bytes = INT64_MAX;
-    if (!read_text("/proc/self/cgroup", scratch->groups, sizeof scratch->groups)) return least_bytes;
-    for (size_t i = 0; i < COUNT_OF(LIMITS); i++) {
-        const char *line = strstr(scratch->groups, LIMITS[i].prefix);
-        if (!line) continue;
-        int64_t limit_bytes =
-            least_limit(scratch->path, LIMITS[i].root, line + strlen(LIMITS[i].prefix), LIMITS[i].file);
-        least_bytes = MIN(least_bytes, limit_bytes);
-    }
-    return least_bytes;
+static int64_t limit_on(int resource) {
+    struct rlimit limit = {0};
+    sys(prlimit64, 0, resource, NULL, &limit);
+    return (int64_t)MIN(limit.rlim_cur, (rlim_t)INT64_MAX);
 }
 
 int64_t budget_bytes_ahead(void) {
     static _Atomic int64_t known_bytes;
     if (known_bytes) return known_bytes;
-    struct scratch *scratch = heap_allocate(sizeof *scratch);
-    if (!scratch) return 0;
-    int64_t share_bytes = memory_limit_bytes(scratch) / MEMORY_SHARE;
-    heap_free(scratch, sizeof *scratch);
+    int64_t share_bytes = cgroup_memory_bytes() / MEMORY_SHARE;
     return known_bytes = MIN(MAX(share_bytes, 1), MOST_BYTES_AHEAD);
 }
+
+unsigned budget_open_files(void) {
+    int64_t limit = limit_on(RLIMIT_NOFILE);
+    return (unsigned)MIN(limit - limit / 8, MAX_OPEN_FILES);
+}
+
+unsigned budget_files_in_sockets(void) {
+    int64_t share = limit_on(RLIMIT_NOFILE) / SOCKET_SHARE;
+    return (unsigned)MIN(share, SOCKET_FILES);
+}
+
+// ---- Tasks ----
+
+// A process's folder of tasks has a link for each, and two more.
+static void count_tasks_if_ours(int process, void *count) {
+    char path[32];
+    stpcpy(put_number(stpcpy(path, "/proc/"), (unsigned)process), "/task");
+    struct statx status = {0};
+    if (sys(statx, AT_FDCWD, path, 0, STATX_UID | STATX_NLINK, &status) == 0 && status.stx_uid == sys(getuid, 0))
+        *(int64_t *)count += MAX(status.stx_nlink, 3u) - 2;
+}
+
+// Counting the user's own is spared where there is room even for all of the machine's.
+static int64_t users_tasks_left(void) {
+    int64_t limit = limit_on(RLIMIT_NPROC), count = 0;
+    if (limit == INT64_MAX || sys(getuid, 0) == 0) return INT64_MAX;
+    char load[128];
+    int64_t everyones = read_text("/proc/loadavg", load, sizeof load) ? number_at(field_of(load, '/', 1)) : 0;
+    if (limit - everyones >= TASK_SHARE * MOST_THREADS) return limit - everyones;
+    for_each_number_in("/proc", false, count_tasks_if_ours, &count);
+    return limit - count;
+}
+
+// ---- Address space ----
+
+static int64_t bytes_left_under(int resource, unsigned statm_field) {
+    int64_t limit_bytes = limit_on(resource);
+    char sizes[128];
+    if (limit_bytes == INT64_MAX || !read_text("/proc/self/statm", sizes, sizeof sizes)) return limit_bytes;
+    return limit_bytes - number_at(field_of(sizes, ' ', statm_field)) * (int64_t)getauxval(AT_PAGESZ);
+}
+
+static _Atomic int64_t new_tasks_allowed;
+
+unsigned budget_measure(void) {
+    int64_t under_all = bytes_left_under(RLIMIT_AS, 0), under_data = bytes_left_under(RLIMIT_DATA, 5);
+    int64_t share_bytes = MIN(under_all, under_data) / ADDRESS_SHARE - (int64_t)host_thread_local_bytes();
+    // Half is for the heap, and half for stacks.
+    heap_limit((size_t)MAX(share_bytes / 2, 0));
+    int64_t of_user = users_tasks_left(), of_group = cgroup_tasks_left(), tasks = MIN(of_user, of_group);
+    // The new tasks may start more, so they count double and may fill only half of the room.
+    new_tasks_allowed = tasks < TASK_SHARE * LEAST_THREADS ? 0 : tasks / 4;
+    int64_t threads = MIN(tasks / TASK_SHARE, share_bytes / 2 / BARE_STACK_BYTES);
+    return (unsigned)MIN(MAX(threads, 0), INT32_MAX);
+}
+
+bool budget_allows_new_task(void) { return new_tasks_allowed-- > 0; }

@@ -1,4 +1,4 @@
-// The share of its host's limits that the library may take.
+// The share of its host's limits that the library may take. window/helpers.c gives it all back.
 #pragma once
 
 #include "control/tuning.h"
@@ -9,3 +9,13 @@ int64_t budget_bytes_ahead(void);
 
 // Descriptors that the process holds at servers, or is about to, or has yet to close. See SERVER_FILES.
 extern atomic_int server_files;
+
+// Descriptors that may be in the helpers' table, and in sockets. All of a user's processes share the second limit.
+unsigned budget_open_files(void);
+unsigned budget_files_in_sockets(void);
+
+// Measures the room under the limits on tasks and on address space, and holds the heap to its share. Returns how many
+// threads may start now.
+unsigned budget_measure(void);
+// Before the program starts a process or a thread. False if it may need the room that helpers have taken.
+bool budget_allows_new_task(void);

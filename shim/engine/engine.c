@@ -1,121 +1,107 @@
 // Starting and stopping an engine, and choosing between its ring and its pool.
-#include <fcntl.h>
+//
+// The first helper is the *keeper*. Every other descends from it, and so shares its descriptor table. It carries out no
+// request, so nothing can block it, and it ends last.
 #include <sched.h>
-#include <semaphore.h>
-#include <signal.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 
-#include "base/sys.h"
 #include "engine/internal.h"
+#include "engine/table.h"
 
-enum {
-    HELPER_STACK_BYTES = 256 << 10,
-    USUAL_DESCRIPTORS = 1024,
-    UNSHARE_FIRST = 1 << 1, // CLOSE_RANGE_UNSHARE, which older headers lack
-};
+enum { LOOKS_PER_IDLE_TIME = 4 };
 
-static const int64_t FOREVER_NS = INT64_MAX / 2;
-
-int start_helper(pthread_t *thread, void *(*main)(void *), void *argument) {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, HELPER_STACK_BYTES);
-
-    // The thread inherits the mask, so there is no moment at which it could take a signal.
-    sigset_t all, saved;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &saved);
-    int error = pthread_create(thread, &attributes, main, argument);
-    // The stack also holds the program's thread-local variables, which may not fit in a small one.
-    if (error == EINVAL) error = pthread_create(thread, NULL, main, argument);
-    pthread_sigmask(SIG_SETMASK, &saved, NULL);
-
-    pthread_attr_destroy(&attributes);
-    return -error;
+struct helper *start_helper(struct engine *engine, helper_main *main, void *argument) {
+    enum helper_kind kind = engine->options.bare_threads ? HELPER_BARE : HELPER_OF_LIBC;
+    return helper_start(kind, engine->options.thread_local_bytes, main, argument);
 }
 
-// POSIX locks belong to a descriptor table, and closing any descriptor of a file drops that table's
-// locks on it. In a table of their own, helpers can neither do that nor take the program's numbers.
-// Needs Linux 5.9.
-static int leave_descriptor_table(int shared_fd) {
-    long error = sys(close_range, shared_fd < 0 ? 0 : shared_fd + 1, ~0U, UNSHARE_FIRST);
-    if (!error && shared_fd > 0) error = sys(close_range, 0, shared_fd - 1, 0);
-    return (int)error;
-}
-
-// Growing a table that threads share waits for an RCU grace period, tens of milliseconds in which
-// every open stalls. For a thread that is alone in its table it is free. Failing costs only that.
-static void grow_descriptor_table(void) {
-    struct rlimit limit;
-    if (sys(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit)) return;
-    long highest = (limit.rlim_cur < USUAL_DESCRIPTORS ? (long)limit.rlim_cur : USUAL_DESCRIPTORS) - 1;
-
-    long any = sys(eventfd2, 0, 0);
-    if (any < 0) return;
-    long duplicate = sys(fcntl, any, F_DUPFD, highest);
-    if (duplicate >= 0) sys(close, duplicate);
-    sys(close, any);
-}
+// ---- The keeper ----
 
 // A batch thread keeps its share of the processor, but on waking does not take it from another at once.
 static void stop_preempting(void) {
     if (may_change_policy()) sys(sched_setscheduler, 0, SCHED_BATCH, &(struct sched_param){0});
 }
 
-// Lives on the stack of engine_start, until `finished` is posted.
-struct launch {
-    struct engine *engine;
-    const struct engine_options *options;
-    sem_t finished;
-    int error;
-};
-
-// Every other helper descends from this one, and so shares its descriptor table.
-static void *first_helper(void *argument) {
-    struct launch *launch = argument;
-    struct engine *engine = launch->engine;
-    const struct engine_options *options = launch->options;
-
-    int error = options->private_descriptors ? leave_descriptor_table(options->shared_fd) : 0;
-    if (!error && options->private_descriptors) grow_descriptor_table();
-    if (options->defers_to_caller) stop_preempting();
-    if (!error && options->ring_entries) engine->ring = ring_start(engine, options);
-    launch->error = error;
-    sem_post(&launch->finished);
-    return error ? NULL : pool_work(engine);
+static bool is_idle(struct engine *engine) {
+    if (atomic_exchange(&engine->has_had_requests, false)) return false;
+    return pool_is_idle(&engine->pool) && (!engine->ring || ring_is_idle(engine->ring));
 }
+
+static void await_end(struct engine *engine) {
+    const struct engine_options *options = &engine->options;
+    int64_t pause_ns = options->ends_when_idle_ns ? options->ends_when_idle_ns / LOOKS_PER_IDLE_TIME : NO_TIMEOUT;
+    for (unsigned idle_looks = 0; !engine->stopping;) {
+        if (event_wait(&engine->stop_wanted, 0, pause_ns)) continue;
+        idle_looks = is_idle(engine) ? idle_looks + 1 : 0;
+        if (idle_looks >= LOOKS_PER_IDLE_TIME && !(options->is_needed && options->is_needed(options->owner)))
+            engine->stopping = true;
+    }
+}
+
+static void keep(struct helper *self, void *argument) {
+    (void)self;
+    struct engine *engine = argument;
+    const struct engine_options *options = &engine->options;
+    if (options->private_descriptors) table_prepare(options);
+    if (options->defers_to_caller) stop_preempting();
+    if (options->ring_entries) engine->ring = ring_start(engine);
+    engine->stopping = !pool_start(engine);
+    event_post(&engine->started, 1);
+
+    await_end(engine);
+    if (engine->ring) ring_stop(engine->ring);
+    pool_stop(&engine->pool);
+    if (options->before_closing) options->before_closing(options);
+    // The table would go with its last thread, but only after that has been joined.
+    if (options->private_descriptors) table_close_all();
+}
+
+// Where a thread cannot leave its table, it can still start one that has another.
+static void begin_keeping(struct helper *self, void *argument) {
+    struct engine *engine = argument;
+    const struct engine_options *options = &engine->options;
+    struct helper *apart = NULL;
+    if (!options->private_descriptors || table_unshare(options)) {
+        keep(self, engine);
+    } else if (options->bare_threads && (apart = helper_start(HELPER_BARE_APART, 0, keep, engine))) {
+        helper_join(apart, NO_TIMEOUT);
+    } else {
+        engine->stopping = true;
+        event_post(&engine->started, 1);
+    }
+    if (options->before_exit) options->before_exit();
+}
+
+// ---- Callers ----
 
 int engine_start(const struct engine_options *options, struct engine **started) {
     struct engine *engine = calloc(1, sizeof *engine);
     if (!engine) return -ENOMEM;
-    engine->private_descriptors = options->private_descriptors;
+    engine->options = *options;
+    engine->references = 1;
     pool_init(&engine->pool, options->limits);
     engine->pool.sets_policy = !options->defers_to_caller && may_change_policy();
+    if (options->ring_entries) engine->ring_memory = ring_allocate();
 
-    struct launch launch = {.engine = engine, .options = options};
-    sem_init(&launch.finished, 0, 0);
-    pthread_t thread;
-    int error = start_helper(&thread, first_helper, &launch);
-    if (!error) {
-        while (sem_wait(&launch.finished)) continue;
-        error = launch.error;
-        if (error) pthread_join(thread, NULL);
-    }
-    sem_destroy(&launch.finished);
-
-    if (error)
-        engine_free(engine);
-    else
+    struct helper *keeper = helper_start(HELPER_OF_LIBC, options->thread_local_bytes, begin_keeping, engine);
+    while (keeper && !engine->started.count) event_wait(&engine->started, 0, NO_TIMEOUT);
+    if (keeper && !engine->stopping) {
+        engine->keeper = keeper;
         *started = engine;
-    return error;
+        return 0;
+    }
+    if (keeper) helper_join(keeper, NO_TIMEOUT);
+    engine_free(engine);
+    return -EAGAIN;
 }
 
 bool engine_has_ring(const struct engine *engine) { return engine->ring; }
+bool engine_is_running(const struct engine *engine) { return !engine->stopping; }
 
 void engine_set_limits(struct engine *engine, struct pool_limits limits) { pool_set_limits(engine, limits); }
 
 void engine_submit(struct engine *engine, struct request *batch) {
+    if (!engine->has_had_requests) engine->has_had_requests = true;
     struct batch for_ring = {0}, for_pool = {0};
     for (struct request *next; batch; batch = next) {
         next = batch->next;
@@ -132,15 +118,25 @@ void refuse_all(struct request *batch) {
     }
 }
 
+// Whoever takes the keeper does the one join that a thread allows.
 bool engine_stop(struct engine *engine, int64_t timeout_ns) {
-    // The timed forms of join and wait take the real-time clock.
-    struct timespec deadline = timespec_of(clock_ns(CLOCK_REALTIME) + (timeout_ns < 0 ? FOREVER_NS : timeout_ns));
-    atomic_store(&engine->stopping, true);
-    bool ring_stopped = !engine->ring || ring_stop(engine->ring, &deadline);
-    return pool_stop(&engine->pool, &deadline) && ring_stopped;
+    engine->stopping = true;
+    event_post(&engine->stop_wanted, 1);
+    struct helper *keeper = atomic_exchange(&engine->keeper, NULL);
+    if (keeper && helper_join(keeper, timeout_ns))
+        engine->has_stopped = true;
+    else if (keeper)
+        engine->keeper = keeper;
+    return engine->has_stopped;
+}
+
+struct engine *engine_share(struct engine *engine) {
+    engine->references++;
+    return engine;
 }
 
 void engine_free(struct engine *engine) {
-    free(engine->ring);
+    if (--engine->references) return;
+    free(engine->ring_memory);
     free(engine);
 }

@@ -75,15 +75,36 @@ struct engine_options {
     bool sqe_async;        // send every ring request straight to the kernel's workers
     bool defers_to_caller; // for a caller whose own work is the bottleneck: helpers do not interrupt it
 
-    // Gives the helpers a descriptor table of their own, which starts with `shared_fd` (unless it
-    // is negative) and nothing else. Descriptors in requests are then numbers in that table.
+    // For operations and callbacks that keep to the rules in engine/helper.h. Each helper but one then costs only
+    // BARE_STACK_BYTES.
+    bool bare_threads;
+    size_t thread_local_bytes; // that the process has, if that may be much
+
+    // Gives the helpers a descriptor table of their own, which starts with the shared descriptors and nothing else.
+    // Descriptors in requests are then numbers in that table.
     bool private_descriptors;
-    int shared_fd;
+    int shared_fds[2];
+    unsigned shared_count;
+
+    // Unless this is 0, the engine stops by itself once it has had no work for so long, or a quarter longer.
+    int64_t ends_when_idle_ns;
+
+    // Each is optional, and is called on a helper.
+    void *owner;
+    bool (*is_needed)(void *owner);                        // while it is idle: true keeps it going
+    void (*before_closing)(const struct engine_options *); // all requests are done, and the table is still there
+    void (*before_exit)(void);                             // on the last helper
+};
+
+enum {
+    BARE_STACK_BYTES = 64 << 10,
+    ENGINE_OWN_THREADS = 4, // at most, besides the pool's
 };
 
 // Returns 0 or a negative errno. A ring that the kernel refuses is no error: the pool takes over.
 int engine_start(const struct engine_options *, struct engine **);
 bool engine_has_ring(const struct engine *);
+bool engine_is_running(const struct engine *); // false from the moment that it starts to stop
 void engine_set_limits(struct engine *, struct pool_limits);
 
 // Queues requests linked by `next`. A stopped engine ends them at once, on the caller's thread.
@@ -98,7 +119,9 @@ static inline void request_cancel(struct request *request) {
 // if the timeout is negative. Returns whether they did. It may be repeated.
 bool engine_stop(struct engine *, int64_t timeout_ns);
 
-// Only after engine_stop has returned true.
+// The engine is freed when engine_free has been called once more than engine_share. By then engine_stop must have
+// returned true.
+struct engine *engine_share(struct engine *);
 void engine_free(struct engine *);
 
 #ifdef __cplusplus

@@ -2,29 +2,33 @@
 // neither is held while an operation or a `done` callback runs.
 #pragma once
 
-#include <pthread.h>
-#include <stdatomic.h>
-
+#include "engine/event.h"
+#include "engine/helper.h"
 #include "engine/queue.h"
 
 struct pool {
     pthread_mutex_t lock;
-    pthread_cond_t work_arrived, all_exited;
+    struct event work_arrived, all_exited;
     struct queue queue;
     struct pool_limits limits;
     unsigned threads; // including one that is starting
     unsigned idle;
-    bool recruiting;  // a thread is being started or woken, and will look at the queue
-    bool sets_policy; // workers choose their scheduling policy by the load
-    bool has_unjoined;
-    pthread_t unjoined; // the last thread to exit; each joins the one before it
+    bool recruiting;         // a thread is being started or woken, and will look at the queue
+    bool sets_policy;        // workers choose their scheduling policy by the load
+    struct helper *unjoined; // the last thread to exit; each joins the one before it
 };
 
 struct engine {
     struct pool pool;
     struct ring *ring; // NULL without one; set before engine_start returns
-    bool private_descriptors;
-    atomic_bool stopping;
+    atomic_bool stopping, has_had_requests;
+
+    struct engine_options options;
+    struct ring *ring_memory; // allocated by the caller's thread, since a helper's malloc would make an arena
+    struct helper *_Atomic keeper;
+    struct event started, stop_wanted;
+    atomic_bool has_stopped;
+    atomic_uint references;
 };
 
 static inline bool may_start(const struct engine *engine, const struct request *request) {
@@ -36,8 +40,8 @@ static inline bool goes_to_ring(const struct engine *engine, const struct reques
     return engine->ring && request->operation->prepare;
 }
 
-// Starts a joinable thread with all signals blocked. It shares its creator's descriptor table.
-int start_helper(pthread_t *, void *(*main)(void *), void *argument);
+// Of the kind that the options ask for. It shares its creator's descriptor table.
+struct helper *start_helper(struct engine *, helper_main *, void *argument);
 
 // Ends each request of a batch, and whatever follows from it, with -ECANCELED.
 void refuse_all(struct request *batch);
@@ -45,12 +49,17 @@ void refuse_all(struct request *batch);
 // A scheduling policy that the user chose stays. And some seccomp filters kill a process that sets one.
 bool may_change_policy(void);
 
+// Only the keeper starts and stops these two. Stopping waits for their threads.
+
 void pool_init(struct pool *, struct pool_limits);
-void *pool_work(void *engine); // a worker's life; the first thread is counted by pool_init
+bool pool_start(struct engine *);
 void pool_submit(struct engine *, struct request *batch);
 void pool_set_limits(struct engine *, struct pool_limits);
-bool pool_stop(struct pool *, const struct timespec *deadline);
+bool pool_is_idle(struct pool *);
+void pool_stop(struct pool *);
 
-struct ring *ring_start(struct engine *, const struct engine_options *); // NULL if refused
+struct ring *ring_allocate(void);
+struct ring *ring_start(struct engine *); // NULL if refused
 void ring_submit(struct ring *, struct request *batch);
-bool ring_stop(struct ring *, const struct timespec *deadline);
+bool ring_is_idle(struct ring *);
+void ring_stop(struct ring *);

@@ -7,7 +7,6 @@
 #include <sched.h>
 #include <sys/prctl.h>
 
-#include "base/sys.h"
 #include "engine/internal.h"
 
 enum { BULK_REQUESTS = 16 };
@@ -15,10 +14,18 @@ enum { BULK_REQUESTS = 16 };
 bool may_change_policy(void) { return sys(prctl, PR_GET_SECCOMP) == 0 && sys(sched_getscheduler, 0) == SCHED_OTHER; }
 
 void pool_init(struct pool *pool, struct pool_limits limits) {
-    *pool = (struct pool){.limits = limits, .threads = 1, .recruiting = true};
+    *pool = (struct pool){.limits = limits};
     pthread_mutex_init(&pool->lock, NULL);
-    pthread_cond_init(&pool->work_arrived, NULL);
-    pthread_cond_init(&pool->all_exited, NULL);
+}
+
+static helper_main work;
+
+bool pool_start(struct engine *engine) {
+    engine->pool.threads = 1;
+    engine->pool.recruiting = true;
+    if (start_helper(engine, work, engine)) return true;
+    engine->pool.threads = 0;
+    return false;
 }
 
 // Unlocks first, so that the woken worker does not run straight into the lock.
@@ -26,7 +33,7 @@ static void unlock_and_wake_one(struct pool *pool) {
     bool wake = pool->queue.length && pool->idle && !pool->recruiting;
     if (wake) pool->recruiting = true;
     pthread_mutex_unlock(&pool->lock);
-    if (wake) pthread_cond_signal(&pool->work_arrived);
+    if (wake) event_post(&pool->work_arrived, 1);
 }
 
 static void unlock_and_recruit(struct engine *engine) {
@@ -39,29 +46,24 @@ static void unlock_and_recruit(struct engine *engine) {
     pool->threads++;
     pthread_mutex_unlock(&pool->lock);
 
-    pthread_t thread;
-    if (start_helper(&thread, pool_work, engine) == 0) return;
+    if (start_helper(engine, work, engine)) return;
 
     // The system has no more threads to give: make do, rather than ask again for every request.
     pthread_mutex_lock(&pool->lock);
     pool->recruiting = false;
     pool->limits.max_threads = --pool->threads;
-    if (!pool->threads) pthread_cond_broadcast(&pool->all_exited);
+    if (!pool->threads) event_post(&pool->all_exited, 1);
     unlock_and_wake_one(pool);
 }
 
 // Returns false if this worker is no longer needed.
 static bool await_work(struct pool *pool) {
-    int error;
-    if (++pool->idle > pool->limits.max_idle && pool->idle > 1) {
-        struct timespec deadline = timespec_of(clock_ns(CLOCK_REALTIME) + pool->limits.idle_timeout_ns);
-        error = pthread_cond_timedwait(&pool->work_arrived, &pool->lock, &deadline);
-    } else {
-        error = pthread_cond_wait(&pool->work_arrived, &pool->lock);
-    }
+    bool is_spare = ++pool->idle > pool->limits.max_idle && pool->idle > 1;
+    int64_t timeout_ns = is_spare ? pool->limits.idle_timeout_ns : NO_TIMEOUT;
+    bool in_time = event_wait_unlocked(&pool->work_arrived, &pool->lock, timeout_ns);
     pool->idle--;
     pool->recruiting = false;
-    return !error || pool->queue.length || !pool->idle || pool->idle < pool->limits.max_idle;
+    return in_time || pool->queue.length || !pool->idle || pool->idle < pool->limits.max_idle;
 }
 
 static void carry_out(struct engine *engine, struct request *request) {
@@ -75,14 +77,12 @@ static void carry_out(struct engine *engine, struct request *request) {
     ring_submit(engine->ring, request);
 }
 
-static void unlock_and_exit(struct pool *pool) {
-    bool must_join = pool->has_unjoined;
-    pthread_t previous = pool->unjoined;
-    pool->unjoined = pthread_self();
-    pool->has_unjoined = true;
-    if (--pool->threads == 0) pthread_cond_broadcast(&pool->all_exited);
+static void unlock_and_exit(struct pool *pool, struct helper *self) {
+    struct helper *previous = pool->unjoined;
+    pool->unjoined = self;
+    if (--pool->threads == 0) event_post(&pool->all_exited, 1);
     unlock_and_wake_one(pool);
-    if (must_join) pthread_join(previous, NULL);
+    if (previous) helper_join(previous, NO_TIMEOUT);
 }
 
 // A worker that wakes takes the processor from whoever has it, often the thread that uses the results.
@@ -93,7 +93,7 @@ static int policy_for(const struct pool *pool, int policy) {
     return requests >= BULK_REQUESTS ? SCHED_BATCH : requests <= 1 ? SCHED_OTHER : policy;
 }
 
-void *pool_work(void *argument) {
+static void work(struct helper *self, void *argument) {
     struct engine *engine = argument;
     struct pool *pool = &engine->pool;
     int policy = pool->sets_policy ? (int)sys(sched_getscheduler, 0) : SCHED_OTHER;
@@ -112,8 +112,7 @@ void *pool_work(void *argument) {
             break;
         }
     }
-    unlock_and_exit(pool);
-    return NULL;
+    unlock_and_exit(pool, self);
 }
 
 void pool_submit(struct engine *engine, struct request *batch) {
@@ -132,21 +131,24 @@ void pool_set_limits(struct engine *engine, struct pool_limits limits) {
     struct pool *pool = &engine->pool;
     pthread_mutex_lock(&pool->lock);
     pool->limits = limits;
-    pthread_cond_broadcast(&pool->work_arrived);
-    if (engine->private_descriptors)
+    event_post(&pool->work_arrived, EVERY_SLEEPER);
+    if (engine->options.private_descriptors)
         pthread_mutex_unlock(&pool->lock);
     else
         unlock_and_recruit(engine);
 }
 
-bool pool_stop(struct pool *pool, const struct timespec *deadline) {
+bool pool_is_idle(struct pool *pool) {
     pthread_mutex_lock(&pool->lock);
-    pthread_cond_broadcast(&pool->work_arrived);
-    while (pool->threads && pthread_cond_timedwait(&pool->all_exited, &pool->lock, deadline) == 0) continue;
-
-    bool stopped = !pool->threads, must_join = stopped && pool->has_unjoined;
-    if (must_join) pool->has_unjoined = false;
+    bool is_idle = !pool->queue.length && pool->idle == pool->threads;
     pthread_mutex_unlock(&pool->lock);
-    if (must_join) pthread_join(pool->unjoined, NULL);
-    return stopped;
+    return is_idle;
+}
+
+void pool_stop(struct pool *pool) {
+    pthread_mutex_lock(&pool->lock);
+    event_post(&pool->work_arrived, EVERY_SLEEPER);
+    while (pool->threads) event_wait_unlocked(&pool->all_exited, &pool->lock, NO_TIMEOUT);
+    pthread_mutex_unlock(&pool->lock);
+    if (pool->unjoined) helper_join(pool->unjoined, NO_TIMEOUT);
 }

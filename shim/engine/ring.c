@@ -12,13 +12,14 @@
 
 #include <liburing.h>
 #include <poll.h>
-#include <semaphore.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 
-#include "base/sys.h"
-
-enum { REAP_BATCH = 64 };
+enum {
+    REAP_BATCH = 64,
+    MOST_OPCODES = 256,
+    REGISTER_MAX_WORKERS = 19, // which liburing has had a function for only since 2.1
+};
 
 // What it takes to make the driver look at the queue.
 enum summons { NOTHING, SIGNAL, BELL };
@@ -27,38 +28,40 @@ struct ring {
     struct engine *engine;
     unsigned capacity;
     bool sqe_async;
-    pthread_t driver, porter;
-    atomic_bool joined;
+    struct helper *driver, *porter;
 
     // The driver's alone.
     struct io_uring uring;
-    struct io_uring_probe *probe;
-    unsigned in_flight; // apart from the bell
+    struct io_uring_probe *probe; // after this struct
+    unsigned in_flight;           // apart from the bell
     bool hears_bell;
 
     int bell_fd;
-    sem_t bell_wanted;
+    struct event bell_wanted;
     atomic_bool porter_dismissed;
 
     pthread_mutex_t lock;
-    pthread_cond_t work_arrived;
+    struct event work_arrived;
     struct queue queue;
     enum summons summons;
 };
 
 // ---- The porter ----
 
-static void *ring_bell_until_dismissed(void *argument) {
+static void ring_bell_until_dismissed(struct helper *self, void *argument) {
+    (void)self;
     struct ring *ring = argument;
-    while (!ring->porter_dismissed)
-        if (sem_wait(&ring->bell_wanted) == 0) sys(write, ring->bell_fd, &(eventfd_t){1}, sizeof(eventfd_t));
-    return NULL;
+    for (unsigned seen = 0; !ring->porter_dismissed;) {
+        event_wait(&ring->bell_wanted, seen, NO_TIMEOUT);
+        seen = ring->bell_wanted.count;
+        sys(write, ring->bell_fd, &(eventfd_t){1}, sizeof(eventfd_t));
+    }
 }
 
 static void dismiss_porter(struct ring *ring) {
     ring->porter_dismissed = true;
-    sem_post(&ring->bell_wanted);
-    pthread_join(ring->porter, NULL);
+    event_post(&ring->bell_wanted, 1);
+    helper_join(ring->porter, NO_TIMEOUT);
 }
 
 // ---- The driver ----
@@ -148,7 +151,7 @@ static bool take_work(struct ring *ring, struct batch *work) {
     pthread_mutex_lock(&ring->lock);
     while (is_idle(ring) && !ring->engine->stopping) {
         ring->summons = SIGNAL;
-        pthread_cond_wait(&ring->work_arrived, &ring->lock);
+        event_wait_unlocked(&ring->work_arrived, &ring->lock, NO_TIMEOUT);
     }
     bool goes_on = !is_idle(ring);
     unsigned room = ring->capacity - ring->in_flight;
@@ -162,15 +165,16 @@ static bool take_work(struct ring *ring, struct batch *work) {
 
 static void close_ring(struct ring *ring) {
     if (ring->bell_fd >= 0) sys(close, ring->bell_fd);
-    io_uring_free_probe(ring->probe);
     io_uring_queue_exit(&ring->uring);
 }
 
-static void *drive_until_stopped(void *argument) {
+static void drive_until_stopped(struct helper *self, void *argument) {
+    (void)self;
     struct ring *ring = argument;
     // The kernel's default of four workers a core would cap calls that have no asynchronous form,
     // such as statx. Kernels before 5.15 refuse, and keep that cap.
-    io_uring_register_iowq_max_workers(&ring->uring, (unsigned[]){ring->capacity, ring->capacity});
+    unsigned workers[] = {ring->capacity, ring->capacity};
+    sys(io_uring_register, ring->uring.ring_fd, REGISTER_MAX_WORKERS, workers, 2);
 
     for (struct batch work = {0}; take_work(ring, &work); work = (struct batch){0}) {
         if (work.first)
@@ -182,40 +186,43 @@ static void *drive_until_stopped(void *argument) {
 
     dismiss_porter(ring);
     close_ring(ring);
-    return NULL;
 }
 
 // ---- Callers ----
 
 static bool start_threads(struct ring *ring) {
-    if (start_helper(&ring->porter, ring_bell_until_dismissed, ring)) return false;
-    if (start_helper(&ring->driver, drive_until_stopped, ring) == 0) return true;
+    if (!(ring->porter = start_helper(ring->engine, ring_bell_until_dismissed, ring))) return false;
+    if ((ring->driver = start_helper(ring->engine, drive_until_stopped, ring))) return true;
     dismiss_porter(ring);
     return false;
 }
 
 static bool is_usable(struct ring *ring) {
-    ring->probe = io_uring_get_probe_ring(&ring->uring);
     ring->bell_fd = (int)sys(eventfd2, 0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (!ring->probe || ring->bell_fd < 0 || io_uring_ring_dontfork(&ring->uring)) return false;
+    if (io_uring_register_probe(&ring->uring, ring->probe, MOST_OPCODES)) return false;
+    if (ring->bell_fd < 0 || io_uring_ring_dontfork(&ring->uring)) return false;
     // Entering the ring takes a system call of its own, which a sandbox may refuse separately.
     return sys(io_uring_enter, ring->uring.ring_fd, 0, 0, 0, NULL, 0) == 0;
 }
 
-struct ring *ring_start(struct engine *engine, const struct engine_options *options) {
-    struct ring *ring = malloc(sizeof *ring);
+struct ring *ring_allocate(void) {
+    return calloc(1, sizeof(struct ring) + sizeof(struct io_uring_probe) +
+                         MOST_OPCODES * sizeof(struct io_uring_probe_op));
+}
+
+struct ring *ring_start(struct engine *engine) {
+    const struct engine_options *options = &engine->options;
+    struct ring *ring = engine->ring_memory;
     if (!ring) return NULL;
     *ring = (struct ring){.engine = engine, .capacity = options->ring_entries, .sqe_async = options->sqe_async};
+    ring->probe = (void *)(ring + 1);
     pthread_mutex_init(&ring->lock, NULL);
-    pthread_cond_init(&ring->work_arrived, NULL);
-    sem_init(&ring->bell_wanted, 0, 0);
 
     // The completion queue is twice this size, which leaves room for the bell.
     if (io_uring_queue_init(ring->capacity, &ring->uring, 0) == 0) {
         if (is_usable(ring) && start_threads(ring)) return ring;
         close_ring(ring);
     }
-    free(ring);
     return NULL;
 }
 
@@ -224,8 +231,8 @@ static void unlock_and_summon(struct ring *ring) {
     enum summons summons = ring->summons;
     ring->summons = NOTHING;
     pthread_mutex_unlock(&ring->lock);
-    if (summons == SIGNAL) pthread_cond_signal(&ring->work_arrived);
-    if (summons == BELL) sem_post(&ring->bell_wanted);
+    if (summons == SIGNAL) event_post(&ring->work_arrived, 1);
+    if (summons == BELL) event_post(&ring->bell_wanted, 1);
 }
 
 void ring_submit(struct ring *ring, struct request *batch) {
@@ -237,32 +244,30 @@ void ring_submit(struct ring *ring, struct request *batch) {
     if (stopping) refuse_all(batch);
 }
 
-bool ring_stop(struct ring *ring, const struct timespec *deadline) {
+// The driver asks for a signal only when it has nothing queued or in flight.
+bool ring_is_idle(struct ring *ring) {
+    pthread_mutex_lock(&ring->lock);
+    bool sleeps = ring->summons == SIGNAL;
+    pthread_mutex_unlock(&ring->lock);
+    return sleeps;
+}
+
+void ring_stop(struct ring *ring) {
     pthread_mutex_lock(&ring->lock);
     unlock_and_summon(ring);
-
-    // Whoever sets the flag does the one join that a thread allows.
-    if (atomic_exchange(&ring->joined, true)) return true;
-    if (pthread_timedjoin_np(ring->driver, NULL, deadline) == 0) return true;
-    ring->joined = false;
-    return false;
+    helper_join(ring->driver, NO_TIMEOUT);
 }
 
 #else // Built without liburing: there is never a ring.
 
-struct ring *ring_start(struct engine *engine, const struct engine_options *options) {
-    (void)engine, (void)options;
+struct ring *ring_allocate(void) {
     return NULL;
 }
-
-void ring_submit(struct ring *ring, struct request *batch) {
-    (void)ring;
-    refuse_all(batch);
+struct ring *ring_start(struct engine *engine) {
+    return (void)engine, NULL;
 }
-
-bool ring_stop(struct ring *ring, const struct timespec *deadline) {
-    (void)ring, (void)deadline;
-    return true;
-}
+void ring_submit(struct ring *ring, struct request *batch) { (void)ring, refuse_all(batch); }
+bool ring_is_idle(struct ring *ring) { return (void)ring, true; }
+void ring_stop(struct ring *ring) { (void)ring; }
 
 #endif

@@ -4,10 +4,10 @@
 #include "fetch/file_job.h"
 
 #include <limits.h>
-#include <stdio.h>
 
 #include "fetch/operations.h"
 #include "fetch/probe.h"
+#include "storage/atimes.h"
 
 static struct file_job *fetch_of(struct request *request) { return (struct file_job *)job_of(request); }
 static bool wants(const struct file_job *fetch, enum step step) { return fetch->plan & step; }
@@ -19,9 +19,11 @@ static bool creates(const struct file_job *fetch) { return wants(fetch, STEP_OPE
 static long handle_of_programs_file(const struct file_job *fetch) {
     if (fetch->import.fd == AT_FDCWD || fetch->path[0] == '/')
         return sys(openat, AT_FDCWD, fetch->path[0] ? fetch->path : ".", O_PATH);
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "/proc/self/task/%d/fd/%d%s%s", fetch->import.thread, fetch->import.fd,
-             fetch->path[0] ? "/" : "", fetch->path);
+    char path[PATH_MAX + 64];
+    if (strlen(fetch->path) >= PATH_MAX) return -ENAMETOOLONG;
+    char *end = put_number(stpcpy(path, "/proc/self/task/"), (unsigned)fetch->import.thread);
+    end = put_number(stpcpy(end, "/fd/"), (unsigned)fetch->import.fd);
+    if (fetch->path[0]) stpcpy(stpcpy(end, "/"), fetch->path);
     return sys(openat, AT_FDCWD, path, O_PATH);
 }
 
@@ -30,6 +32,13 @@ static bool holds_plain_files(const struct mount *mount) { return mount_is_local
 static void note_opening(const struct file_job *fetch) {
     atomic_bool *has_opened = fetch->limits.has_opened_remote_files;
     if (has_opened && mount_is_remote(fetch->mount)) *has_opened = true;
+}
+
+// A file of the program's is one that it has read itself.
+static void note_reading(const struct file_job *fetch) {
+    uid_t user = (uid_t)sys(geteuid, 0);
+    bool is_anothers = fetch->without_noatime || (user && user != fetch->status.stx_uid);
+    if (!fetch->import.kind && (is_anothers || mount_is_remote(fetch->mount))) atimes_keep(&fetch->status);
 }
 
 static long reopen(struct file_job *fetch, int handle) {
@@ -42,7 +51,7 @@ static long reopen(struct file_job *fetch, int handle) {
 
     // The program reads a file of its own anyway, and its access time should show that.
     char path[48];
-    snprintf(path, sizeof path, "/proc/thread-self/fd/%d", handle);
+    put_number(stpcpy(path, "/proc/thread-self/fd/"), (unsigned)handle);
     note_opening(fetch);
     return sys(openat, AT_FDCWD, path, fetch->flags);
 }
@@ -68,6 +77,7 @@ static int64_t run_classify(struct request *request) {
 static int64_t run_readlink(struct request *request) {
     struct file_job *fetch = fetch_of(request);
     char target[PATH_MAX];
+    note_reading(fetch);
     long length = sys(readlinkat, fetch->directory_fd, fetch->path, target, sizeof target);
     if (length < 0) return length;
     fetch->link = block_new((size_t)length);
@@ -80,6 +90,7 @@ static int64_t run_readlink(struct request *request) {
 // opened.
 static int64_t run_list(struct request *request) {
     struct file_job *fetch = fetch_of(request);
+    note_reading(fetch);
     fetch->listing =
         fetch->import.kind || fetch->achieved & STEP_OPEN_UNREAD
             ? listing_read(fetch->import.kind ? fetch->fd : fetch->unread_fd, ".", 0, fetch->list_position)
@@ -101,6 +112,7 @@ static int64_t run_probe(struct request *request) {
     struct file_job *fetch = fetch_of(request);
     int flags = (fetch->flags & O_NOFOLLOW) | O_NOCTTY | O_NONBLOCK;
     note_opening(fetch);
+    note_reading(fetch);
     probe_mount(fetch->mount, !is_kept(fetch), fetch->directory_fd, fetch->path, flags);
     return 0;
 }
@@ -135,14 +147,23 @@ static bool begin_stat(struct file_job *fetch) {
     return true;
 }
 
+// Before Linux 5.8 only the device tells, and a subvolume is then taken for a mount.
+static bool is_mount_point(const struct file_job *fetch) {
+    const struct statx *status = &fetch->status;
+    if (status->stx_attributes_mask & STATX_ATTR_MOUNT_ROOT) return status->stx_attributes & STATX_ATTR_MOUNT_ROOT;
+    return S_ISDIR(status->stx_mode) && fetch->directory_device &&
+           identity_of(status).device != fetch->directory_device;
+}
+
 // Opening anything else may wake a writer, rewind a tape or mount a file system.
-static bool is_safe_to_open(const struct statx *status) {
-    if (status->stx_attributes & (STATX_ATTR_MOUNT_ROOT | STATX_ATTR_AUTOMOUNT)) return false;
+static bool is_safe_to_open(const struct file_job *fetch) {
+    const struct statx *status = &fetch->status;
+    if (is_mount_point(fetch) || status->stx_attributes & STATX_ATTR_AUTOMOUNT) return false;
     return S_ISREG(status->stx_mode) || S_ISDIR(status->stx_mode);
 }
 
 static bool may_open(const struct file_job *fetch) {
-    return wants(fetch, STEP_OPEN) && !fetch->import.kind && is_safe_to_open(&fetch->status);
+    return wants(fetch, STEP_OPEN) && !fetch->import.kind && is_safe_to_open(fetch);
 }
 
 static bool may_readlink(const struct file_job *fetch) {
@@ -223,6 +244,7 @@ static bool begin_open(struct file_job *fetch) {
 
 static bool begin_warm(struct file_job *fetch) {
     if (!wants(fetch, STEP_WARM) || fetch->fd < 0 || !fetch->reserved_bytes) return false;
+    note_reading(fetch);
     fetch->job.request.offset_bytes = 0;
     fetch->job.request.size_bytes = (size_t)bytes_to_warm(fetch);
     fetch->job.request.buffer = &fetch->is_overdue;
@@ -231,7 +253,7 @@ static bool begin_warm(struct file_job *fetch) {
 
 static bool begin_open_unread(struct file_job *fetch) {
     return wants(fetch, STEP_OPEN_UNREAD) && fetch->fd >= 0 && S_ISDIR(fetch->status.stx_mode) && is_kept(fetch) &&
-           is_safe_to_open(&fetch->status) && set_up_open(fetch);
+           is_safe_to_open(fetch) && set_up_open(fetch);
 }
 
 static bool begin_list(struct file_job *fetch) {

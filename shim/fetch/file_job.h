@@ -37,8 +37,9 @@ struct file_job {
     struct job job;
 
     // What to do.
-    unsigned plan;    // steps
-    int directory_fd; // descriptors here are in the helpers' table
+    unsigned plan;             // steps
+    int directory_fd;          // descriptors here are in the helpers' table
+    uint64_t directory_device; // or 0
     const char *path;
     bool follows; // a symbolic link in the last name
     int flags;

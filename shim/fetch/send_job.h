@@ -9,7 +9,7 @@ struct send_job {
     struct job job;
     int socket;
     uint32_t first_ticket, count, sent;
-    int fds[SERVER_FILES];
+    int fds[SOCKET_FILES];
 };
 
 void send_job_begin(struct send_job *);

@@ -1,6 +1,7 @@
 #include "follow/events.h"
 
 #include "base/host.h"
+#include "control/budget.h"
 #include "graph/release.h"
 #include "graph/thread.h"
 #include "report/trace.h"
@@ -21,22 +22,43 @@ void observe_removal(int directory, const char *path) {
     release_remote_files();
 }
 
-static void stop_helpers(bool for_good) {
+static void stop_helpers(int64_t away_ns) {
     note_synchronisation();
     if (!thread_enter()) return;
-    helpers_stop_all(HANG_NS, for_good);
-    if (for_good) {
-        journal_flush(&trace_journal);
-        trace_journal.path = NULL;
-        settings.on = false;
-    }
+    helpers_stop_all(HANG_NS, away_ns);
     thread_leave();
 }
 
-void observe_new_identity(void) { stop_helpers(false); }
-void observe_sandbox(void) { stop_helpers(true); }
+void observe_new_identity(void) { stop_helpers(0); }
+void observe_memory_lock(void) { stop_helpers(NEVER); }
 
 void observe_new_namespace(void) {
-    stop_helpers(false);
+    stop_helpers(0);
     if (settings.on) helpers_await_exit();
+}
+
+void observe_sandbox(void) {
+    stop_helpers(NEVER);
+    if (!thread_enter()) return;
+    journal_flush(&trace_journal);
+    trace_journal.path = NULL;
+    settings.on = false;
+    thread_leave();
+}
+
+void observe_new_task(void) {
+    if (helpers_any_started() && !self.is_inside && !budget_allows_new_task()) stop_helpers(0);
+}
+
+// Python counts the threads of a process that has just forked, and warns if there are several. Ending the helpers at
+// every fork would cost `find -exec` and rsync all of their early work, so they end only for a program that looks.
+void observe_fork(void) {
+    note_synchronisation();
+    if (helpers_any_started()) self.opens_after_fork = FREE_TRIES;
+}
+
+void observe_open_after_fork(const char *path) {
+    self.opens_after_fork--;
+    if (!settings.on || !host_can_read_path(path) || strncmp(path, "/proc/self/", 11)) return;
+    if (!strncmp(path + 11, "stat", 4) || !strncmp(path + 11, "task", 4)) stop_helpers(LONGEST_GAP_NS);
 }

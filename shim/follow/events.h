@@ -6,9 +6,18 @@ void observe_name_change(int directory, const char *path);
 // Before it removes or replaces one.
 void observe_removal(int directory, const char *path);
 
-// Before the process changes its rights or its view of the file system.
+// Before the process changes its rights, its limits or its view of the file system, or takes a lease.
 void observe_new_identity(void);
 // Before a change that the kernel may refuse to a process with more than one thread.
 void observe_new_namespace(void);
+// Before it locks all of its memory, which our stacks and buffers would count towards. No helper starts again.
+void observe_memory_lock(void);
 // Before it restricts its own system calls. From then on we make none.
 void observe_sandbox(void);
+
+// Before it starts a process or a thread.
+void observe_new_task(void);
+// In the parent, after a fork.
+void observe_fork(void);
+// Before an open, while `self.opens_after_fork`.
+void observe_open_after_fork(const char *path);

@@ -36,7 +36,7 @@ static void end_innermost(void) {
     innermost = innermost->outer;
     effects_abandon(run);
     // A file that is open for writing cannot be executed or leased.
-    bool must_close = run_has_effects(run) && run->engine;
+    bool must_close = run_has_effects(run) && run->connection;
     run_end(run);
     if (must_close) window_drain(&prefetcher->window, PATIENCE_NS);
 }

@@ -3,9 +3,12 @@
 
 #include "base/heap.h"
 #include "base/host.h"
+#include "base/preload.h"
+#include "follow/events.h"
 #include "follow/follower.h"
 #include "report/findings.h"
 #include "report/trace.h"
+#include "window/hazards.h"
 
 static void end_followers(void) { FOR_EACH_FOLLOWER_WITH(end, follower) follower->end(); }
 
@@ -35,14 +38,17 @@ static void start_once(void) {
     int saved_errno = errno;
     host_adopt();
     settings_read();
+    hazards_note_start();
     if (settings.on)
-        settings.on = threads_start(on_thread_end) && !pthread_atfork(NULL, note_synchronisation, in_child);
+        settings.on = threads_start(on_thread_end) && !pthread_atfork(observe_new_task, observe_fork, in_child);
     errno = saved_errno;
 }
 
 EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
     start_once();
-    if (settings.on) graph_add(plugin);
+    if (!settings.on) return;
+    preload_note_ours(plugin);
+    graph_add(plugin);
 }
 
 // glibc passes main's arguments to constructors.

@@ -109,8 +109,10 @@ static bool is_worth_following(const struct file *file, const struct stream *str
     bool forwards = stream->stride_bytes > 0;
     int64_t rest_bytes = forwards ? (int64_t)status->stx_size - stream->offset_bytes : stream->offset_bytes;
     if (rest_bytes / LEAST_RUN_CALLS < (forwards ? stream->stride_bytes : -stream->stride_bytes)) return false;
+    if (file->open_flags & O_DIRECT)
+        return graph_on(FOREACTOR_ON_READ)->serves && writers_of(file->identity) != WRITERS_UNSEEN;
     // The kernel's own read-ahead does for less, and on some file systems opening a file again empties its cache.
-    return file->open_flags & O_DIRECT ? graph_on(FOREACTOR_ON_READ)->serves : rest_bytes >= MOST_WARM_BYTES;
+    return rest_bytes >= MOST_WARM_BYTES;
 }
 
 // A server in user space may stream each open file, so that reading out of order is slow or fails. No probe is safe

@@ -27,7 +27,11 @@ void graph_count_call(struct graph *graph) {
 }
 
 void graphs_forget_calls(void) {
-    for (unsigned slot = 0; stats_table && slot < graph_count; slot++) graphs[slot].has_seen_a_call = false;
+    for (struct graph *graph = graphs; graph < graphs + graph_count; graph++) {
+        // Writing would cost each child a copy of the page.
+        if (graph->has_seen_a_call) graph->has_seen_a_call = false;
+        if (graph->helpers.holds) graph->helpers.holds = 0;
+    }
 }
 
 static bool names_this_program(const struct foreactor_plugin *plugin) {

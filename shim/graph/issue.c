@@ -25,14 +25,25 @@ static bool may_read_beside_program(const struct file *file) {
     return mount && mount->seeks == FACT_YES;
 }
 
+// A link may lead anywhere, such as to a mount that hangs. If the program stops at links, so do the guesses.
+static void stop_at_links_as_program_does(const struct prefetcher *prefetcher, struct prediction *prediction) {
+    bool stops = prefetcher->open_patterns[prediction->site].open_flags & O_NOFOLLOW;
+    if (stops && prediction->is_named && !prefetcher->graph->is_exact && !prediction->file->tried)
+        prediction->file->fetch.follows = false;
+}
+
 static void issue(struct run *run, struct prediction *prediction, int priority) {
     struct prefetcher *prefetcher = run->prefetcher;
+    stop_at_links_as_program_does(prefetcher, prediction);
     if (prediction->kind == FOREACTOR_OPEN) apply_open_pattern(prefetcher, prediction);
     if (prediction->file && !prediction->is_named && !may_read_beside_program(prediction->file)) return;
     if (prediction->kind == FOREACTOR_READ && !prediction->file->is_open && !prediction->file->approved) return;
     prediction_issue(prediction, &prefetcher->window, priority);
     if (!prediction->issued) return;
+    // Helpers get the read only at the end of this pass.
     if (prediction->buffers) prediction->version = run_version_of(run, prediction);
+    if (prediction->buffers && prediction->file->open_flags & O_DIRECT)
+        prediction->writers = writers_of(prediction->file->identity);
     run_count_outstanding(run, 1);
     run->advice_calls += prediction_is_advice(prediction);
     stats_add(prefetcher->graph->plugin->id, COUNT_PRE_ISSUED, 1);

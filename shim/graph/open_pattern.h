@@ -1,4 +1,4 @@
-// How the program makes the open of one site.
+// How the program makes the open of one site. Of a stat, it holds only O_NOFOLLOW.
 #pragma once
 
 #include "control/tuning.h"

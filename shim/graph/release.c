@@ -26,7 +26,7 @@ void release_remote_files(void) {
         if (must_stop || graph->plugin->has_side_effects) prefetcher_settle(prefetcher);
     }
     if (must_stop) {
-        helpers_stop_all(HANG_NS, false);
+        helpers_stop_all(HANG_NS, 0);
         struct timespec pause = timespec_of(RELEASE_NS);
         sys(nanosleep, &pause, NULL);
     }

@@ -52,6 +52,7 @@ void run_end(struct run *run) {
     struct prefetcher *prefetcher = run->prefetcher;
     while (!run_is_over(run)) run_discard(run, run->timeline.next);
     if (run->class->finish) run->class->finish(run);
+    if (run->connection) prefetcher->graph->helpers.holds -= prefetcher->graph->is_exact;
     release(run->effects.series);
     release(run->last_named);
 
@@ -67,8 +68,12 @@ bool run_may_issue(struct run *run) {
     const struct prefetcher *prefetcher = run->prefetcher;
     if (!prefetcher_is_awake(prefetcher) || prefetcher->graph->disabled || !window_is_connected(&prefetcher->window))
         return false;
-    if (!run->engine) run->engine = prefetcher->window.engine;
-    return run->engine == prefetcher->window.engine;
+    if (!run->connection) {
+        run->connection = prefetcher->window.connection;
+        // A function that pauses is not done with its files, and its run could not be started again.
+        prefetcher->graph->helpers.holds += prefetcher->graph->is_exact;
+    }
+    return run->connection == prefetcher->window.connection;
 }
 
 struct file *run_program_file(struct run *run, int fd) {

@@ -47,8 +47,8 @@ struct run {
     struct prefetcher *prefetcher;
     struct run *next;
     struct node timeline;
-    const struct engine *engine; // whose descriptors its files have
-    struct file *last_named;     // which the next call on the same name shares
+    unsigned connection;     // of its window, once it has issued anything
+    struct file *last_named; // which the next call on the same name shares
     struct file *program_files[PROGRAM_FILES];
     unsigned next_program_file;
 

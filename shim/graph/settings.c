@@ -1,5 +1,4 @@
 // The environment's variables. A bad one gets a line on standard error, and counts as unset.
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/host.h"
@@ -28,8 +27,14 @@ static enum serving read_serving(void) {
     return SERVE_NO;
 }
 
+// It runs one thread at a time, keeps descriptors of its own that helpers would lack, and reports our probes of memory.
+static bool is_under_valgrind(void) {
+    const char *libraries = variable("LD_PRELOAD");
+    return libraries && strstr(libraries, "/vgpreload_core");
+}
+
 void settings_read(void) {
-    if (!is(variable("USE_FOREACTOR"), "yes")) return;
+    if (!is(variable("USE_FOREACTOR"), "yes") || is_under_valgrind()) return;
     settings.serving = read_serving();
     const char *path;
     if ((path = variable("FOREACTOR_STATS"))) stats_open(path);
@@ -38,12 +43,8 @@ void settings_read(void) {
     settings.on = true;
 }
 
-// By hand, because snprintf would take longer than all else that a short-lived process asks of us.
 static const char *graph_variable(char name[NAME_BYTES], const char *prefix, unsigned id) {
-    char *end = stpcpy(name, prefix);
-    for (unsigned unit = 100; unit; unit /= 10)
-        if (id >= unit || unit == 1) *end++ = (char)('0' + id / unit % 10);
-    *end = '\0';
+    put_number(stpcpy(name, prefix), id);
     return variable(name);
 }
 

@@ -44,7 +44,12 @@ static void on_exit_of_host(void *unused) {
         thread_leave();
     }
     self.has_ended = true;
-    if (--hosts == 0) helpers_stop_all(-1, false);
+    if (--hosts == 0) helpers_stop_all(NEVER, 0);
+}
+
+void thread_end_without_libc(void) {
+    if (settings.on && host_is_this_process() && !self.has_ended && pthread_getspecific(exit_key))
+        on_exit_of_host(NULL);
 }
 
 bool threads_start(void (*on_thread_end)(void)) {

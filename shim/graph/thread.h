@@ -8,8 +8,9 @@ struct thread {
     // While we are at work, calls from a signal handler or from a plugin's C helper go straight through.
     volatile bool is_inside;
     bool has_ended;
-    bool named_stat_last; // see `follows_stat` in base/call.h
-    unsigned visits;      // so that the end of a call can tell whether anything happened since its start
+    bool named_stat_last;      // see `follows_stat` in base/call.h
+    unsigned visits;           // so that the end of a call can tell whether anything happened since its start
+    unsigned opens_after_fork; // see observe_open_after_fork
     unsigned live_runs;
     unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
     struct meter meter;
@@ -24,6 +25,8 @@ extern THREAD_LOCAL struct thread self;
 // Once, at start-up. `on_thread_end` is called, entered, for each thread that ends with prefetchers. Returns false if
 // threads cannot be kept track of.
 bool threads_start(void (*on_thread_end)(void));
+// Before a thread ends by a system call, which runs no destructors.
+void thread_end_without_libc(void);
 // In the child of a fork.
 void threads_forget(void);
 

@@ -1,7 +1,6 @@
 // Closing and replacing descriptors, and locks. To the program, our one descriptor is a free number.
-#include <stdio.h>
-
 #include "interpose/interpose.h"
+#include "storage/atimes.h"
 #include "window/channel.h"
 
 static void yield(long fd) { channel_yield((unsigned)fd, (unsigned)fd); }
@@ -11,14 +10,21 @@ void before_replacing(unsigned first_fd, unsigned last_fd) {
     note_descriptor_change(first_fd, last_fd);
 }
 
+// The number may be one that stdio writes to.
+void after_replacing(int fd) {
+    if (fd >= 0 && settings.on) writers_note_open(fd);
+}
+
 WRAPPER(int, close, int fd) {
     before_replacing(fd, fd);
-    OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
+    if (atimes_any_kept() && settings.on) atimes_note_close(fd);
+    return OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
 }
 
 static int close_stream(int (*plain)(void *), void *stream, int fd) {
     if (fd < 0) return plain(stream);
     note_descriptor_change(fd, fd);
+    if (atimes_any_kept() && settings.on) atimes_note_close(fd);
     if (observe_skips()) return plain(stream);
     struct observation seen = {.call = {FOREACTOR_CLOSE, fd}};
     observe_begin(&seen);
@@ -26,7 +32,9 @@ static int close_stream(int (*plain)(void *), void *stream, int fd) {
 }
 
 WRAPPER(int, fclose, void *stream) {
-    return close_stream(NEXT(fclose), stream, stream ? ((FILE *)stream)->_fileno : -1);
+    int fd = descriptor_of(stream), result = close_stream(NEXT(fclose), stream, fd);
+    writers_note_close(fd);
+    return result;
 }
 
 WRAPPER(int, closedir, void *stream) {
@@ -35,12 +43,10 @@ WRAPPER(int, closedir, void *stream) {
 }
 
 FORWARDER(dup, yield(a), channel_make_room((int)result))
-FORWARDER(dup2, (yield(a), before_replacing(b, b)), )
-FORWARDER(dup3, (yield(a), before_replacing(b, b)), )
+FORWARDER(dup2, (yield(a), before_replacing(b, b)), after_replacing((int)result))
+FORWARDER(dup3, (yield(a), before_replacing(b, b)), after_replacing((int)result))
 FORWARDER(close_range, before_replacing(a, b), )
 FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
-FORWARDER(freopen, note_descriptor_change(0, ~0U), observe_name_change(AT_FDCWD, NULL))
-FORWARDER(freopen64, note_descriptor_change(0, ~0U), observe_name_change(AT_FDCWD, NULL))
 
 // Such a lock belongs to the open file. If that was served, a helper's copy would keep it past the program's close.
 void before_flock(void) { release_served_files(); }
@@ -48,10 +54,13 @@ void before_flock(void) { release_served_files(); }
 void before_fcntl(long fd, int command, long argument) {
     yield(fd);
     if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) channel_make_room((int)argument);
-    if (command == F_OFD_SETLK || command == F_OFD_SETLKW || command == F_SETLEASE) before_flock();
+    if (command == F_OFD_SETLK || command == F_OFD_SETLKW) before_flock();
+    // The kernel refuses a lease on a file that helpers have open. None start while it is held: see window/hazards.c.
+    if (command == F_SETLEASE && (int)argument != F_UNLCK) observe_new_identity();
 }
 
 void after_fcntl(int command, int result) {
+    if (command == F_SETLEASE && helpers_any_started()) observe_new_identity(); // another thread has started them
     if (command == F_SETFL) note_descriptor_change(0, ~0U);
     if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) channel_make_room(result);
     if (command == F_SETLK || command == F_SETLKW || command == F_GETLK || command == F_OFD_SETLK ||

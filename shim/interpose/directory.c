@@ -11,6 +11,7 @@ WRAPPER(DIR *, opendir, const char *path) {
         .call = {FOREACTOR_OPEN, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC}};
     seen.call.must_be_plain = IS_WRAPPED_AGAIN(opendir);
     DIR *stream = NULL;
+    before_open(path);
     if (observe_begin(&seen) && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
     if (!stream) stream = NEXT(opendir)(path);
     channel_make_room((int)observe_end(&seen, stream ? dirfd(stream) : -1));

@@ -7,6 +7,9 @@
 // - `errno` changes only as the plain call changes it.
 #pragma once
 
+#include <stdarg.h>
+#include <stdio.h>
+
 #include "follow/events.h"
 #include "follow/observe.h"
 #include "graph/release.h"
@@ -23,6 +26,22 @@ void find_next(struct next *, const char *name);
 void after_read(int64_t start_ns, int fd);
 void after_write(int fd);
 
+// From open.c.
+void after_open(int fd, int directory, const char *path, int flags);
+static inline void before_open(const char *path) {
+    if (self.opens_after_fork) observe_open_after_fork(path);
+}
+
+// From process.c and memory.c, for the wrapper of `syscall` too.
+void before_limit(int resource);
+void after_mmap(long address, long flags, int fd);
+
+// As fileno, which would set errno. A stream in memory leaves the field unset.
+static inline int descriptor_of(const FILE *stream) {
+    enum { HAS_FILE = 0x2000 }; // glibc's _IO_IS_FILEBUF
+    return stream && stream->_flags & HAS_FILE ? stream->_fileno : -1;
+}
+
 // From directory.c, for the wrappers of `closedir` and `syscall`.
 void before_closedir(const DIR *);
 void before_getdents(int fd);
@@ -30,6 +49,7 @@ void after_getdents(int fd, char *records, long size_bytes);
 
 // From descriptors.c, for the wrapper of `syscall` too.
 void before_replacing(unsigned first_fd, unsigned last_fd);
+void after_replacing(int fd);
 void before_flock(void);
 void before_fcntl(long fd, int command, long argument);
 void after_fcntl(int command, int result);
@@ -52,15 +72,16 @@ static inline struct next *next_of(struct next *next, const char *name) {
 #define NEXT(name) ((__typeof__(&wrap_##name))next_of(&next_##name, #name)->function)
 #define IS_WRAPPED_AGAIN(name) (!next_of(&next_##name, #name)->is_libc)
 
-// The body of a wrapper: the plain call's arguments in brackets, and then the fields of its call.
+// The result of a wrapper, from the plain call's arguments in brackets and then the fields of its call.
 #define OBSERVED(name, arguments, ...)                                                                                 \
-    if (observe_skips()) return NEXT(name) arguments;                                                                  \
-    ALWAYS_OBSERVED(name, arguments, __VA_ARGS__)
+    (observe_skips() ? NEXT(name) arguments : ALWAYS_OBSERVED(name, arguments, __VA_ARGS__))
 
 #define ALWAYS_OBSERVED(name, arguments, ...)                                                                          \
-    struct observation seen = {.call = {__VA_ARGS__}};                                                                 \
-    seen.call.must_be_plain |= IS_WRAPPED_AGAIN(name);                                                                 \
-    return observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(name) arguments)
+    __extension__({                                                                                                    \
+        struct observation seen = {.call = {__VA_ARGS__}};                                                             \
+        seen.call.must_be_plain |= IS_WRAPPED_AGAIN(name);                                                             \
+        observe_begin(&seen) ? observe_served(&seen) : observe_end(&seen, NEXT(name) arguments);                       \
+    })
 
 // A wrapper that need not know the signature: on both architectures, up to six integers or pointers
 // arrive in registers, and one result leaves in a register.
@@ -71,3 +92,11 @@ static inline struct next *next_of(struct next *next, const char *name) {
         after;                                                                                                         \
         return result;                                                                                                 \
     }
+
+// The body of a function that takes `format, ...`. It ends in the form that takes a list, after these arguments.
+#define PASS_REST(function, ...)                                                                                       \
+    va_list rest;                                                                                                      \
+    va_start(rest, format);                                                                                            \
+    int count = function(__VA_ARGS__, format, rest);                                                                   \
+    va_end(rest);                                                                                                      \
+    return count

@@ -1,4 +1,7 @@
 // Reading and writing by descriptor.
+#include <aio.h>
+
+#include "base/host.h"
 #include "interpose/interpose.h"
 
 // A negative offset is an error, and must not be taken for the file's position.
@@ -6,8 +9,8 @@ static int64_t explicit(off_t offset) { return offset < 0 ? INT64_MIN : offset; 
 
 #define TRANSFER(name, arguments, kind, offset, plain)                                                                 \
     if (observe_skips()) return observe_skipped(kind, fd, NEXT(name) arguments);                                       \
-    ALWAYS_OBSERVED(name, arguments, kind, fd, .buffer = (void *)buffer, .size_bytes = size, .offset_bytes = offset,   \
-                    .must_be_plain = (plain))
+    return ALWAYS_OBSERVED(name, arguments, kind, fd, .buffer = (void *)buffer, .size_bytes = size,                    \
+                           .offset_bytes = offset, .must_be_plain = (plain))
 
 WRAPPER(ssize_t, read, int fd, void *buffer, size_t size) {
     TRANSFER(read, (fd, buffer, size), FOREACTOR_READ, AT_POSITION, false);
@@ -33,14 +36,15 @@ WRAPPER(ssize_t, write, int fd, const void *buffer, size_t size) {
         TRANSFER(pwrite##suffix, (fd, buffer, size, offset), FOREACTOR_WRITE, explicit(offset), false);                \
     }                                                                                                                  \
     WRAPPER(off_t, lseek##suffix, int fd, off_t offset, int whence) {                                                  \
-        OBSERVED(lseek##suffix, (fd, offset, whence), FOREACTOR_LSEEK, fd, .flags = whence, .offset_bytes = offset);   \
+        return OBSERVED(lseek##suffix, (fd, offset, whence), FOREACTOR_LSEEK, fd, .flags = whence,                     \
+                        .offset_bytes = offset);                                                                       \
     }
 
 POSITIONED_WRAPPERS()
 POSITIONED_WRAPPERS(64)
 
-WRAPPER(int, fsync, int fd) { OBSERVED(fsync, (fd), FOREACTOR_FSYNC, fd); }
-WRAPPER(int, fdatasync, int fd) { OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd); }
+WRAPPER(int, fsync, int fd) { return OBSERVED(fsync, (fd), FOREACTOR_FSYNC, fd); }
+WRAPPER(int, fdatasync, int fd) { return OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd); }
 
 // ---- Calls that no graph predicts, but that spoil early results or show the storage to be slow ----
 
@@ -78,3 +82,34 @@ COPIES(sendfile, b, a)
 COPIES(sendfile64, b, a)
 FORWARDER(truncate, , note_synchronisation())
 FORWARDER(truncate64, , note_synchronisation())
+
+// ---- Writes that libc makes for the program ----
+
+static void before_queueing(const struct aiocb *request) {
+    if (settings.on && host_can_read(request, sizeof *request)) writers_note_unseen(request->aio_fildes);
+}
+
+static void before_queueing_all(struct aiocb *const *requests, int count) {
+    for (int i = 0; i < count; i++)
+        if (requests[i] && requests[i]->aio_lio_opcode == LIO_WRITE) before_queueing(requests[i]);
+}
+
+FORWARDER(aio_write, before_queueing((void *)a), )
+FORWARDER(aio_write64, before_queueing((void *)a), )
+FORWARDER(lio_listio, before_queueing_all((void *)b, (int)c), )
+FORWARDER(lio_listio64, before_queueing_all((void *)b, (int)c), )
+
+WRAPPER(int, vdprintf, int fd, const char *format, va_list rest) {
+    int count = NEXT(vdprintf)(fd, format, rest);
+    after_write(fd);
+    return count;
+}
+
+WRAPPER(int, __vdprintf_chk, int fd, int level, const char *format, va_list rest) {
+    int count = NEXT(__vdprintf_chk)(fd, level, format, rest);
+    after_write(fd);
+    return count;
+}
+
+STAND_IN(int, dprintf, int fd, const char *format, ...) { PASS_REST(wrap_vdprintf, fd); }
+STAND_IN(int, __dprintf_chk, int fd, int level, const char *format, ...) { PASS_REST(wrap___vdprintf_chk, fd, level); }

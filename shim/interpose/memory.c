@@ -9,13 +9,19 @@ static void doubt_if(long flags, long replacing_flag, long address, long size_by
     if (flags & replacing_flag) host_doubt(address, size_bytes);
 }
 
+void after_mmap(long address, long flags, int fd) {
+    if (address == -1 || flags & MAP_ANONYMOUS || !settings.on) return;
+    usage_note_mapping(&self.usage, fd);
+    if (flags & MAP_SHARED) writers_note_mapping(fd);
+}
+
 #define WITHDRAWS(name) FORWARDER(name, host_doubt(a, b), )
 
 WITHDRAWS(munmap)
 WITHDRAWS(mprotect)
 WITHDRAWS(pkey_mprotect)
-FORWARDER(mmap, doubt_if(d, MAP_FIXED, a, b), usage_note_mapping(&self.usage, (int)e))
-FORWARDER(mmap64, doubt_if(d, MAP_FIXED, a, b), usage_note_mapping(&self.usage, (int)e))
+FORWARDER(mmap, doubt_if(d, MAP_FIXED, a, b), after_mmap(result, d, (int)e))
+FORWARDER(mmap64, doubt_if(d, MAP_FIXED, a, b), after_mmap(result, d, (int)e))
 FORWARDER(mremap, (host_doubt(a, b), doubt_if(d, MREMAP_FIXED, e, c)), )
 FORWARDER(shmat, doubt_if(c, SHM_REMAP, b, -1), )
 

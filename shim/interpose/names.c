@@ -56,7 +56,7 @@ WRAPPER(int, unlinkat, int fd, const char *path, int flags) {
     return removed((int)result, fd, path);
 }
 
-MAKES(rmdir, AT_FDCWD, a)
+FORWARDER(rmdir, observe_removal(AT_FDCWD, (char *)a), changed(result, AT_FDCWD, a))
 FORWARDER(remove, observe_removal(AT_FDCWD, (char *)a), changed(result, AT_FDCWD, a))
 
 #define RENAMES(name, from_directory, from, to_directory, to)                                                          \

@@ -1,18 +1,19 @@
 // Opening files.
-#include <stdarg.h>
-#include <stdio.h>
-
 #include "control/budget.h"
 #include "interpose/interpose.h"
 #include "window/channel.h"
 
 static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE; }
 
-static int opened(long fd, int directory, const char *path, int flags) {
-    if (fd < 0) return -1;
-    channel_make_room((int)fd);
-    if (flags & O_TRUNC) note_output((int)fd);
+void after_open(int fd, int directory, const char *path, int flags) {
+    if (fd < 0 || !settings.on) return;
+    channel_make_room(fd);
+    if (opens_for_writing(flags)) writers_note_open(fd);
     if (flags & O_CREAT) observe_name_change(directory, path);
+}
+
+static int opened(long fd, int directory, const char *path, int flags) {
+    after_open((int)fd, directory, path, flags);
     return (int)fd;
 }
 
@@ -24,6 +25,7 @@ static bool frees_room_at_server(long result) {
 }
 
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
+    before_open(path);                                                                                                 \
     if (observe_skips()) return opened(NEXT(name) arguments, directory, path, flags);                                  \
     struct observation seen = {.call = {FOREACTOR_OPEN, directory, path, flags, mode}};                                \
     seen.call.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                       \
@@ -70,15 +72,38 @@ static int flags_of_stdio_mode(const char *mode) {
     return flags | (strchr(mode, '+') ? O_RDWR : mode[0] == 'r' ? O_RDONLY : O_WRONLY);
 }
 
+static FILE *note_stream(FILE *stream, const char *mode) {
+    if (settings.on && opens_for_writing(flags_of_stdio_mode(mode))) writers_note_unseen(descriptor_of(stream));
+    return stream;
+}
+
 // A stream can only be warmed: fdopen would not make the same one in every mode.
 static FILE *open_stream(FILE *(*plain)(const char *, const char *), const char *path, const char *mode) {
     struct observation seen = {.call = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
     seen.call.must_be_plain = true;
+    before_open(path);
     observe_begin(&seen);
     FILE *stream = plain(path, mode);
     opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.call.flags);
-    return stream;
+    return note_stream(stream, mode);
 }
 
 WRAPPER(FILE *, fopen, const char *path, const char *mode) { return open_stream(NEXT(fopen), path, mode); }
 WRAPPER(FILE *, fopen64, const char *path, const char *mode) { return open_stream(NEXT(fopen64), path, mode); }
+WRAPPER(FILE *, fdopen, int fd, const char *mode) { return note_stream(NEXT(fdopen)(fd, mode), mode); }
+
+static FILE *reopen_stream(FILE *(*plain)(const char *, const char *, FILE *), const char *path, const char *mode,
+                           FILE *stream) {
+    note_descriptor_change(0, ~0U);
+    stream = plain(path, mode, stream);
+    after_open(descriptor_of(stream), AT_FDCWD, path, flags_of_stdio_mode(mode));
+    return note_stream(stream, mode);
+}
+
+WRAPPER(FILE *, freopen, const char *path, const char *mode, FILE *stream) {
+    return reopen_stream(NEXT(freopen), path, mode, stream);
+}
+
+WRAPPER(FILE *, freopen64, const char *path, const char *mode, FILE *stream) {
+    return reopen_stream(NEXT(freopen64), path, mode, stream);
+}

@@ -1,5 +1,6 @@
 // Changes to the process itself: its rights, its view of the file system, its sandbox, and its children.
 #include <sys/prctl.h>
+#include <sys/resource.h>
 
 #include "base/host.h"
 #include "interpose/interpose.h"
@@ -30,19 +31,33 @@ STOPS_HELPERS(umount2)
 FORWARDER(unshare, observe_new_namespace(), note_synchronisation())
 FORWARDER(setns, observe_new_namespace(), note_synchronisation())
 
-// Our descriptor may lie beyond a lower limit, or take the last place under a higher one.
-FORWARDER(setrlimit, channel_yield(0, ~0U), )
-FORWARDER(setrlimit64, channel_yield(0, ~0U), )
+// Our descriptor may lie beyond a lower limit, or take the last place under a higher one. Under the other limits,
+// helpers that start again take their share of the new one.
+void before_limit(int resource) {
+    if (resource == RLIMIT_NOFILE) channel_yield(0, ~0U);
+    if (resource == RLIMIT_NPROC || resource == RLIMIT_AS || resource == RLIMIT_DATA) observe_new_identity();
+}
+
+FORWARDER(setrlimit, before_limit((int)a), )
+FORWARDER(setrlimit64, before_limit((int)a), )
+FORWARDER(prlimit, c ? before_limit((int)b) : (void)0, )
+FORWARDER(prlimit64, c ? before_limit((int)b) : (void)0, )
+FORWARDER(mlockall, observe_memory_lock(), )
+
+FORWARDER(pthread_create, observe_new_task(), )
+FORWARDER(thrd_create, observe_new_task(), )
 
 FORWARDER(prctl, (int)a == PR_SET_SECCOMP ? observe_sandbox() : (void)0, )
 
 WRAPPER(int, clone, long main, long stack, long flags, long argument, long parent_id, long tls, long child_id) {
+    observe_new_task();
     host_expect_shared_memory();
     return NEXT(clone)(main, stack, flags, argument, parent_id, tls, child_id);
 }
 
 __attribute__((used)) static void *before_vfork(void) {
     static struct next next;
+    observe_new_task();
     host_expect_shared_memory();
     note_synchronisation(); // before is as good as after: this thread issues nothing until the child lets it go on
     return next_of(&next, "vfork")->function;

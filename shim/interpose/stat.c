@@ -1,6 +1,7 @@
 // Attributes and links.
 #include "base/host.h"
 #include "interpose/interpose.h"
+#include "storage/atimes.h"
 
 // An empty path stands for the descriptor itself. A bad pointer is left for the kernel to refuse.
 static const char *name_in(const char *path, int flags) {
@@ -8,7 +9,12 @@ static const char *name_in(const char *path, int flags) {
     return !path || (host_can_read(path, 1) && !*path) ? NULL : path;
 }
 
-#define STAT(name, arguments, ...) OBSERVED(name, arguments, FOREACTOR_STAT, __VA_ARGS__)
+static bool may_restore(long result) { return atimes_any_kept() && result == 0 && settings.on; }
+
+#define STAT(name, arguments, fd, path, ...)                                                                           \
+    long result = OBSERVED(name, arguments, FOREACTOR_STAT, fd, path, __VA_ARGS__);                                    \
+    if (may_restore(result)) atimes_restore(path ? -1 : fd, status);                                                   \
+    return (int)result
 
 // Programs that were built before glibc 2.33 call the forms that take a version.
 #define STAT_WRAPPERS(suffix)                                                                                          \
@@ -18,19 +24,21 @@ static const char *name_in(const char *path, int flags) {
     WRAPPER(int, lstat##suffix, const char *path, void *status) {                                                      \
         STAT(lstat##suffix, (path, status), AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, .buffer = status);                    \
     }                                                                                                                  \
-    WRAPPER(int, fstat##suffix, int fd, void *status) { STAT(fstat##suffix, (fd, status), fd, .buffer = status); }     \
+    WRAPPER(int, fstat##suffix, int fd, void *status) {                                                                \
+        STAT(fstat##suffix, (fd, status), fd, NULL, .buffer = status);                                                 \
+    }                                                                                                                  \
     WRAPPER(int, fstatat##suffix, int fd, const char *path, void *status, int flags) {                                 \
         STAT(fstatat##suffix, (fd, path, status, flags), fd, name_in(path, flags), flags,                              \
              .buffer = path ? status : NULL);                                                                          \
     }                                                                                                                  \
     WRAPPER(int, __xstat##suffix, int version, const char *path, void *status) {                                       \
-        STAT(__xstat##suffix, (version, path, status), AT_FDCWD, path);                                                \
+        STAT(__xstat##suffix, (version, path, status), AT_FDCWD, path, 0);                                             \
     }                                                                                                                  \
     WRAPPER(int, __lxstat##suffix, int version, const char *path, void *status) {                                      \
         STAT(__lxstat##suffix, (version, path, status), AT_FDCWD, path, AT_SYMLINK_NOFOLLOW);                          \
     }                                                                                                                  \
     WRAPPER(int, __fxstat##suffix, int version, int fd, void *status) {                                                \
-        STAT(__fxstat##suffix, (version, fd, status), fd);                                                             \
+        STAT(__fxstat##suffix, (version, fd, status), fd, NULL, 0);                                                    \
     }                                                                                                                  \
     WRAPPER(int, __fxstatat##suffix, int version, int fd, const char *path, void *status, int flags) {                 \
         STAT(__fxstatat##suffix, (version, fd, path, status, flags), fd, name_in(path, flags), flags);                 \
@@ -40,12 +48,14 @@ STAT_WRAPPERS()
 STAT_WRAPPERS(64)
 
 WRAPPER(int, statx, int fd, const char *path, int flags, unsigned mask, void *status) {
-    STAT(statx, (fd, path, flags, mask, status), fd, name_in(path, flags), flags);
+    long result = OBSERVED(statx, (fd, path, flags, mask, status), FOREACTOR_STAT, fd, name_in(path, flags), flags);
+    if (may_restore(result)) atimes_restore_extended(name_in(path, flags) ? -1 : fd, status);
+    return (int)result;
 }
 
 #define READLINK(name, arguments, directory, plain)                                                                    \
-    OBSERVED(name, arguments, FOREACTOR_READLINK, directory, path, .buffer = buffer, .size_bytes = size,               \
-             .must_be_plain = (plain))
+    return OBSERVED(name, arguments, FOREACTOR_READLINK, directory, path, .buffer = buffer, .size_bytes = size,        \
+                    .must_be_plain = (plain))
 
 WRAPPER(ssize_t, readlink, const char *path, char *buffer, size_t size) {
     READLINK(readlink, (path, buffer, size), AT_FDCWD, false);

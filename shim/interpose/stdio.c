@@ -1,13 +1,9 @@
 // Reading through stdio. Its own system calls are invisible, so each function that may make one stands for it.
-#include <stdarg.h>
-#include <stdio.h>
-
 #include "interpose/interpose.h"
 
-// A stream that has no descriptor gives -1 here, where fileno would set errno. A read of no bytes succeeds with no
-// stream at all.
+// A read of no bytes succeeds with no stream at all.
 static void after_stream_read(int64_t start_ns, const FILE *stream) {
-    if (stream && stream->_fileno >= 0) after_read(start_ns, stream->_fileno);
+    if (descriptor_of(stream) >= 0) after_read(start_ns, stream->_fileno);
 }
 
 // ---- Blocks and lines ----
@@ -15,7 +11,7 @@ static void after_stream_read(int64_t start_ns, const FILE *stream) {
 // With large reads the file's position advances evenly, so they can be followed as a stream.
 static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *buffer, size_t size, size_t count,
                          FILE *stream) {
-    if (size * count < LARGE_READ_BYTES || self.exact_runs || stream->_fileno < 0) {
+    if (size * count < LARGE_READ_BYTES || self.exact_runs || descriptor_of(stream) < 0) {
         int64_t start_ns = observe_wait_begin();
         size_t items = plain(buffer, size, count, stream);
         after_stream_read(start_ns, stream);
@@ -52,8 +48,9 @@ READS_STREAM(__getdelim, d)
 
 // A seek fills the buffer at the new position.
 #define SEEKS_STREAM(name)                                                                                             \
-    FORWARDER(name, int64_t start_ns = observe_wait_begin(),                                                           \
-              (after_stream_read(start_ns, (FILE *)a), usage_note_seek(&self.usage, ((FILE *)a)->_fileno, b, (int)c)))
+    FORWARDER(                                                                                                         \
+        name, int64_t start_ns = observe_wait_begin(),                                                                 \
+        (after_stream_read(start_ns, (FILE *)a), usage_note_seek(&self.usage, descriptor_of((FILE *)a), b, (int)c)))
 
 SEEKS_STREAM(fseek)
 SEEKS_STREAM(fseeko)
@@ -91,13 +88,6 @@ GETS_CHARACTER(getchar_unlocked, stdin)
 // ---- Formats ----
 
 // Arguments cannot be passed on one by one, so all four forms end in the one that takes a stream and a list.
-#define SCAN_REST(scan, stream)                                                                                        \
-    va_list rest;                                                                                                      \
-    va_start(rest, format);                                                                                            \
-    int count = scan(stream, format, rest);                                                                            \
-    va_end(rest);                                                                                                      \
-    return count
-
 #define SCAN_WRAPPERS(plain, f, v, vf)                                                                                 \
     WRAPPER(int, vf, FILE *stream, const char *format, va_list rest) {                                                 \
         int64_t start_ns = observe_wait_begin();                                                                       \
@@ -106,8 +96,8 @@ GETS_CHARACTER(getchar_unlocked, stdin)
         return count;                                                                                                  \
     }                                                                                                                  \
     STAND_IN(int, v, const char *format, va_list rest) { return wrap_##vf(stdin, format, rest); }                      \
-    STAND_IN(int, f, FILE *stream, const char *format, ...) { SCAN_REST(wrap_##vf, stream); }                          \
-    STAND_IN(int, plain, const char *format, ...) { SCAN_REST(wrap_##vf, stdin); }
+    STAND_IN(int, f, FILE *stream, const char *format, ...) { PASS_REST(wrap_##vf, stream); }                          \
+    STAND_IN(int, plain, const char *format, ...) { PASS_REST(wrap_##vf, stdin); }
 
 // The headers choose among these by the program's C standard.
 SCAN_WRAPPERS(scanf, fscanf, vscanf, vfscanf)

@@ -1,5 +1,5 @@
 // Calls after which the program may know of another process's changes, and would expect to see them.
-// Reads and locks are among them too: see io.c, stdio.c and descriptors.c.
+// Reads and locks are among them too: see io.c, stdio.c, descriptors.c and exec.c.
 #include <poll.h>
 #include <sys/select.h>
 
@@ -12,7 +12,6 @@ SYNCHRONISES(wait3)
 SYNCHRONISES(wait4)
 SYNCHRONISES(waitpid)
 SYNCHRONISES(waitid)
-SYNCHRONISES(system)
 SYNCHRONISES(pclose)
 
 // The kernel has just written these arrays, so they can be read. A timeout is a sleep, and counts.

@@ -5,10 +5,6 @@
 #include "base/host.h"
 #include "interpose/interpose.h"
 
-#ifndef SYS_landlock_restrict_self
-#define SYS_landlock_restrict_self 446
-#endif
-
 static void before_syscall(long number, long a, long b, long c, long d) {
     switch (number) {
     case SYS_seccomp:
@@ -30,6 +26,7 @@ static void before_syscall(long number, long a, long b, long c, long d) {
     case SYS_fcntl: return before_fcntl(a, (int)b, c);
 
 #ifdef SYS_unlink
+    case SYS_rmdir:
     case SYS_unlink: return observe_removal(AT_FDCWD, (char *)a);
     case SYS_rename: return observe_removal(AT_FDCWD, (char *)b);
 #endif
@@ -46,8 +43,20 @@ static void before_syscall(long number, long a, long b, long c, long d) {
     case SYS_shmat:
     case SYS_brk: return host_doubt(0, SIZE_MAX);
 
+#ifdef SYS_fork
+    case SYS_fork: return observe_new_task();
+#endif
     case SYS_clone:
-    case SYS_clone3: return host_expect_shared_memory();
+    case SYS_clone3: return observe_new_task(), host_expect_shared_memory();
+    case SYS_exit: return thread_end_without_libc();
+
+    case SYS_setrlimit: return before_limit((int)a);
+    case SYS_prlimit64: return c ? before_limit((int)b) : (void)0;
+    case SYS_mlockall: return observe_memory_lock();
+    case SYS_io_setup:
+    case SYS_io_submit:
+    case SYS_io_uring_setup:
+    case SYS_io_uring_enter: return writers_note_kernel_queue();
 
     case SYS_setuid:
     case SYS_setreuid:
@@ -60,23 +69,40 @@ static void before_syscall(long number, long a, long b, long c, long d) {
     case SYS_setgroups:
     case SYS_capset:
     case SYS_chroot:
+    case SYS_mount:
+    case SYS_umount2:
     case SYS_pivot_root: return observe_new_identity();
     case SYS_unshare:
     case SYS_setns: return observe_new_namespace();
     }
 }
 
-static void after_syscall(long number, long a, long b, long c, long result) {
+static void after_syscall(long number, long a, long b, long c, long d, long e, long result) {
     switch (number) {
     case SYS_read:
     case SYS_readv: return after_read(0, (int)a);
+    case SYS_write:
+    case SYS_writev:
+    case SYS_pwrite64:
+    case SYS_pwritev:
+    case SYS_pwritev2:
+    case SYS_ftruncate:
+    case SYS_fallocate:
+    case SYS_sendfile: return after_write((int)a);
+    case SYS_splice:
     case SYS_copy_file_range: return after_write((int)c);
+    case SYS_truncate: return note_synchronisation();
+    case SYS_mmap: return after_mmap(result, d, (int)e);
+#ifdef SYS_dup2
+    case SYS_dup2:
+#endif
+    case SYS_dup3: return after_replacing((int)result);
     case SYS_fcntl: return after_fcntl((int)b, (int)result);
     case SYS_getdents64: return after_getdents((int)a, (char *)b, result);
 
 #ifdef SYS_open
-    case SYS_open: return b & O_CREAT ? observe_name_change(AT_FDCWD, NULL) : (void)0;
-    case SYS_creat:
+    case SYS_open: return after_open((int)result, AT_FDCWD, NULL, (int)b);
+    case SYS_creat: return after_open((int)result, AT_FDCWD, NULL, O_CREAT);
     case SYS_mkdir:
     case SYS_rmdir:
     case SYS_mknod:
@@ -85,7 +111,6 @@ static void after_syscall(long number, long a, long b, long c, long result) {
     case SYS_unlink:
     case SYS_rename:
 #endif
-    case SYS_openat2:
     case SYS_mkdirat:
     case SYS_mknodat:
     case SYS_linkat:
@@ -94,7 +119,8 @@ static void after_syscall(long number, long a, long b, long c, long result) {
     case SYS_renameat:
     case SYS_renameat2:
     case SYS_bind: return observe_name_change(AT_FDCWD, NULL);
-    case SYS_openat: return c & O_CREAT ? observe_name_change(AT_FDCWD, NULL) : (void)0;
+    case SYS_openat: return after_open((int)result, AT_FDCWD, NULL, (int)c);
+    case SYS_openat2: return after_open((int)result, AT_FDCWD, NULL, O_CREAT);
 
 #ifdef SYS_poll
     case SYS_poll:
@@ -119,6 +145,6 @@ WRAPPER(long, syscall, long number, long a, long b, long c, long d, long e, long
     int64_t start_ns = number == SYS_copy_file_range ? observe_wait_begin() : 0;
     long result = NEXT(syscall)(number, a, b, c, d, e, f);
     observe_wait_end(start_ns, -1);
-    after_syscall(number, a, b, c, result);
+    after_syscall(number, a, b, c, d, e, result);
     return result;
 }

@@ -18,6 +18,10 @@ void note_output(int fd) {
     if (peek_status(fd, "", &status) && S_ISREG(status.stx_mode)) changes[change_counter_of(identity_of(&status))]++;
 }
 
+void note_output_anywhere(void) {
+    for (unsigned i = 0; watching_output && i < CHANGE_COUNTERS; i++) changes[i]++;
+}
+
 static atomic_uint *name_counter_of(struct identity directory) {
     return &name_changes[hash_identity(directory) % COUNT_OF(name_changes)];
 }

@@ -12,6 +12,7 @@ static inline unsigned change_counter_of(struct identity file) { return (file.in
 unsigned changes_to(struct identity);
 // After a write to `fd`, or anything else that changes its contents.
 void note_output(int fd);
+void note_output_anywhere(void);
 
 // ---- To the names in a directory ----
 

@@ -10,6 +10,17 @@
 // Left out of the question, it is given from the cache: from before our read, as the plain run sees it.
 #define STATX_BUT_ATIME (STATX_BASIC_STATS & ~STATX_ATIME)
 
+// Both came with Linux 5.8. Older kernels leave them clear, and older headers have no names for them.
+#ifndef STATX_ATTR_MOUNT_ROOT
+#define STATX_ATTR_MOUNT_ROOT 0x2000
+#endif
+
+static inline uint64_t mount_id_of(const struct statx *status) {
+    uint64_t id;
+    memcpy(&id, (const char *)status + offsetof(struct statx, stx_dev_minor) + sizeof status->stx_dev_minor, sizeof id);
+    return id;
+}
+
 // All zeros when it is not known.
 struct identity {
     uint64_t device, inode;

@@ -3,6 +3,7 @@
 #include <sys/resource.h>
 
 #include "base/host.h"
+#include "control/budget.h"
 #include "fetch/send_job.h"
 #include "storage/identity.h"
 
@@ -25,39 +26,57 @@ static bool is_still_ours(int fd) {
     return fd >= 0 && peek_status(fd, "", &status) && same_identity(identity_of(&status), program_end_identity);
 }
 
-int channel_open(const struct window *window) {
+bool channel_open(const struct window *window, int ends[2]) {
     struct rlimit limit = {0};
-    int pair[2] = {-1, -1};
     // Only its owner can tell that nothing is still being sent to an earlier socket.
-    if (program_end >= 0 || (owner && owner != window)) return -1;
-    if (sys(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit) || limit.rlim_cur <= LOWEST_FD) return -1;
-    if (sys(socketpair, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, pair)) return -1;
+    if (program_end >= 0 || (owner && owner != window)) return false;
+    if (sys(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit) || limit.rlim_cur <= LOWEST_FD) return false;
+    if (sys(socketpair, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, ends)) return false;
 
-    int high = (int)sys(fcntl, pair[0], F_DUPFD_CLOEXEC, MIN(limit.rlim_cur - 1, (rlim_t)HIGHEST_FD));
-    struct statx status = {0};
-    peek_status(pair[0], "", &status);
-    sys(close, pair[0]);
+    int high =
+        (int)sys(fcntl, ends[CHANNEL_PROGRAMS_END], F_DUPFD_CLOEXEC, MIN(limit.rlim_cur - 1, (rlim_t)HIGHEST_FD));
     if (high < 0) {
-        sys(close, pair[1]);
-        return -1;
+        sys(close, ends[0]);
+        sys(close, ends[1]);
+        return false;
     }
-    program_end_identity = identity_of(&status);
+    program_end_identity = identity_at(high, "");
+    channel.helpers_end = ends[CHANNEL_HELPERS_END];
+    channel.most_files = budget_files_in_sockets();
     channel.last_received = channel.last_sent;
     owner = window;
     program_end = high;
-    return channel.helpers_end = pair[1];
+    return true;
 }
 
+static void shut_and_drain(int fd) {
+    uint32_t ticket;
+    sys(shutdown, fd, SHUT_RDWR);
+    while (sys(recvfrom, fd, &ticket, sizeof ticket, MSG_DONTWAIT) > 0) continue;
+}
+
+// The lock keeps it from taking one message out of those that the owner is counting.
+void channel_empty(int programs_end) {
+    if (!brief_lock_take(&program_end_lock)) return;
+    shut_and_drain(programs_end);
+    brief_lock_drop(&program_end_lock);
+}
+
+// The helpers have this end too, so closing it alone would leave the files in it.
 void channel_close(void) {
     bool locked = brief_lock_take(&program_end_lock);
     int fd = atomic_exchange(&program_end, -1);
-    if (is_still_ours(fd)) sys(close, fd);
+    if (is_still_ours(fd)) {
+        shut_and_drain(fd);
+        sys(close, fd);
+    }
     if (locked) brief_lock_drop(&program_end_lock);
 }
 
 void channel_forget(void) {
     brief_lock_drop(&program_end_lock);
-    channel_close();
+    int fd = atomic_exchange(&program_end, -1);
+    if (is_still_ours(fd)) sys(close, fd);
     owner = NULL;
 }
 

@@ -12,14 +12,19 @@ struct window;
 // The owner's alone. Each file that is sent has a ticket, and those count up from 1.
 struct channel {
     int helpers_end;
+    unsigned most_files; // in the socket at once
     uint32_t last_sent, last_received;
 };
 
 extern struct channel channel;
 
-// Returns the helpers' end, for the caller to close once they have it, or -1.
-int channel_open(const struct window *owner);
+enum { CHANNEL_PROGRAMS_END, CHANNEL_HELPERS_END };
+
+// Gives both ends, for the caller to close once the helpers have them.
+bool channel_open(const struct window *owner, int ends[2]);
 void channel_close(void);
+// From any thread that has the program's end: throws away the files that are in the socket, and takes no more.
+void channel_empty(int programs_end);
 void channel_forget(void); // in the child of a fork
 bool channel_belongs_to(const struct window *);
 

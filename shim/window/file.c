@@ -6,7 +6,7 @@
 static void close_later(struct file *file, int *fd, bool is_real) {
     bool is_at_server = is_real && file->server_files;
     file->server_files -= is_at_server;
-    window_close_later(window_of(&file->fetch.job), file->engine, *fd, is_at_server);
+    window_close_later(window_of(&file->fetch.job), file->connection, *fd, is_at_server);
     *fd = -1;
 }
 
@@ -181,7 +181,7 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
         fetch->mode = file->open_mode;
         fetch->limits = window->limits;
         fetch->is_overdue = false;
-        file->engine = window->engine;
+        file->connection = window->connection;
     }
     window->open_files += !!(steps & STEP_OPEN) + !!(steps & STEP_OPEN_UNREAD);
     unsigned real_opens = steps & (STEP_LIST | STEP_OPEN_UNREAD | (file->open_flags & O_DIRECTORY ? 0 : STEP_OPEN));
@@ -196,6 +196,7 @@ static void queue_steps(struct file *file, struct window *window, unsigned steps
     }
     fetch->plan = fetch->achieved = 0;
     fetch->directory_fd = borrows_parent(file) ? file->parent->fetch.fd : AT_FDCWD;
+    fetch->directory_device = borrows_parent(file) ? file->parent->identity.device : 0;
     if (borrows_parent(file)) file->parent->borrowers++;
     file->fetch.job.unblocks = false;
     plan(file, window, steps | STEP_STAT);

@@ -16,7 +16,7 @@ struct file {
     bool approved;        // the open is issued or has been made: calls through it may go ahead
     bool is_open;         // `fetch.fd` is ready for other jobs
     unsigned borrowers;   // jobs that are using it
-    const struct engine *engine;
+    unsigned connection;  // whose table its descriptors are in
     struct identity identity;
     struct stamp stamp, listed; // of the open or the link, and of the listing
     uint32_t ticket;            // its place in the channel, or 0

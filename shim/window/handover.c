@@ -5,7 +5,7 @@
 
 struct sending {
     struct send_job batch;
-    struct file *files[SERVER_FILES];
+    struct file *files[SOCKET_FILES];
 };
 
 // The tickets of files that were not sent are taken back, so that those in the socket have no gaps.
@@ -47,9 +47,8 @@ static bool add_to_batch(struct window *window, struct file *file) {
     return true;
 }
 
-// Files in sockets count against a limit that all of the user's processes share.
 bool handover_send(struct window *window, struct file *file) {
-    return channel.last_sent - channel.last_received < SERVER_FILES && add_to_batch(window, file);
+    return channel.last_sent - channel.last_received < channel.most_files && add_to_batch(window, file);
 }
 
 static bool await_sending(struct window *window) {

@@ -1,4 +1,7 @@
-// A graph's helpers: one engine, which all threads of the program share, started at first need.
+// A graph's helpers: one engine, which all threads of the program share.
+//
+// They start at first need and within the budget. They end, and give back their threads, stacks and open files, when
+// they go idle or the program needs them gone. Then they start again at the next need.
 #pragma once
 
 #include "base/base.h"
@@ -13,23 +16,30 @@ struct helpers {
     bool sqe_async;
     bool wants_channel, has_side_effects;
 
-    // An engine is never freed, as another thread may be about to submit to it. So its address also
-    // names its table of descriptors for good.
-    struct engine *_Atomic engine;
+    atomic_uint holds;                   // while there is one, they stay though they are idle
     atomic_bool has_opened_remote_files; // regular ones, since the engine started
-    bool failed;
+
+    // Under the lock in helpers.c.
+    struct engine *engine;
+    bool has_channel, failed;
+    int64_t next_try_ns;
     struct helpers *next_started;
 };
 
-// NULL if there is none to be had now. Starting one allocates, so it is not for signal handlers. The window
-// that asks first gets the channel. `stall_ns` is how long it expects a request to take.
+// A running engine, for the caller to give to engine_free, or NULL if there is none to be had now. Starting one
+// allocates, so it is not for signal handlers. The window that asks first gets the channel. `stall_ns` is how long it
+// expects a request to take.
 struct engine *helpers_engine(struct helpers *, const struct window *asking, int64_t stall_ns);
 
-// Before the process changes in a way that helpers must not outlive. They start again at need,
-// from a thread that has the new rights, unless this is `for_good`.
-void helpers_stop_all(int64_t timeout_ns, bool for_good);
+// Whether any have been started and not stopped since. They may have ended for being idle.
+bool helpers_any_started(void);
+// Before the process changes in a way that helpers must not outlive. Later ones start from a thread that has the new
+// rights, and not before `away_ns` have passed.
+void helpers_stop_all(int64_t timeout_ns, int64_t away_ns);
 bool helpers_have_opened_remote_files(void);
-// A thread that has been joined is still one of the process's for a moment, and so are a ring's workers.
+// A ring's workers are still threads of the process for a moment after that.
 void helpers_await_exit(void);
 // In the child of a fork.
 void helpers_forget(void);
+
+#define NEVER INT64_MAX // as a deadline or a timeout

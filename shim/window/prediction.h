@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/call.h"
+#include "storage/writers.h"
 #include "window/file.h"
 
 // A place in a timeline: see graph/timeline.h.
@@ -35,7 +36,8 @@ struct prediction {
     bool pinned;      // a later write has been issued over it, so only the early result is right
     bool is_stale;    // an earlier write has been predicted since it was issued
     struct stamp stamp;
-    unsigned version; // of the file's contents when it was issued
+    unsigned version;     // of the file's contents when it was issued
+    enum writers writers; // then
 
     // What a graph sees: the early result if that was a full success, or else the program's own.
     bool known;

@@ -15,14 +15,12 @@ enum {
     ADJUSTABLE_FLAGS = O_CLOEXEC | O_NOCTTY | O_NONBLOCK | O_LARGEFILE,
 };
 
-static const int64_t QUIET_NS = 100 * NS_PER_MS;
-
 // The walk down the path also checks the program's right to search it.
 static bool still_names(const struct call *call, bool follows, const struct file *file) {
     struct statx status = {0};
     int flags = AT_NO_AUTOMOUNT | (follows ? 0 : AT_SYMLINK_NOFOLLOW);
     return stamp_is_fresh(file->stamp) && sys(statx, call->fd, call->path, flags, STATX_BUT_ATIME, &status) == 0 &&
-           is_unchanged(&file->fetch.status, &status) && status.stx_mnt_id == file->fetch.status.stx_mnt_id;
+           is_unchanged(&file->fetch.status, &status) && mount_id_of(&status) == mount_id_of(&file->fetch.status);
 }
 
 bool prediction_is_servable_open(const struct prediction *prediction) {
@@ -72,24 +70,28 @@ static bool serve_readlink(const struct prediction *prediction, struct call *cal
 
 // Timestamps move in ticks, and before a write's bytes land. So they may hide a write that closely follows another.
 static bool was_quiet_at(const struct statx *status, struct stamp stamp) {
-    int64_t time_ns = clock_ns(CLOCK_REALTIME) - (now_ns() - stamp.time_ns) - QUIET_NS;
+    int64_t time_ns = clock_ns(CLOCK_REALTIME) - (now_ns() - stamp.time_ns) - WRITERS_LIFE_NS;
     struct timespec limit = timespec_of(time_ns);
     return status->stx_mtime.tv_sec != limit.tv_sec ? status->stx_mtime.tv_sec < limit.tv_sec
                                                     : status->stx_mtime.tv_nsec < limit.tv_nsec;
 }
 
-// glibc may have closed and reused the number unseen. Timestamps show writes that we could not see,
-// unless the graph's own are moving them.
+// glibc may have closed and reused the number unseen. Timestamps show most writes by other processes and in assembly,
+// unless the graph's own are moving them. Asking for them makes a network file system fetch any that a write has
+// voided.
 static bool is_same_open_file(const struct prediction *prediction, int fd) {
     const struct file *file = prediction->file;
     struct statx status = {0};
     long flags = prediction->pinned ? sys(fcntl, fd, F_GETFL) : flags_of_descriptor(fd);
     if (flags < 0 || flags & O_PATH || (flags & O_ACCMODE) == O_WRONLY || (flags ^ file->open_flags) & O_DIRECT)
         return false;
-    if (!peek_status(fd, "", &status) || !same_identity(identity_of(&status), file->identity)) return false;
+    int syncing = opens_for_writing(file->open_flags) ? AT_STATX_DONT_SYNC : 0;
+    if (sys(statx, fd, "", AT_EMPTY_PATH | syncing, STATX_BUT_ATIME, &status) ||
+        !same_identity(identity_of(&status), file->identity))
+        return false;
     if (opens_for_writing(file->open_flags)) return true;
-    // A program that can write may do so through a ring of its own, as databases do.
-    if ((flags & O_ACCMODE) == O_RDWR && !prediction->pinned && !was_quiet_at(&status, prediction->stamp)) return false;
+    if (prediction->writers == WRITERS_SEEN && !prediction->pinned && !was_quiet_at(&status, prediction->stamp))
+        return false;
     return file_is_idle(file) && is_unchanged(&file->fetch.status, &status);
 }
 
@@ -116,8 +118,8 @@ static bool serve_read(struct prediction *prediction, struct call *call, unsigne
         return false;
     bool direct = prediction->file->open_flags & O_DIRECT;
     if (direct && (uintptr_t)call->buffer % SECTOR_BYTES) return false;
-    if (!prediction->pinned && !(direct && prediction->version == version && stamp_is_fresh(prediction->stamp)))
-        return false;
+    bool is_untouched = prediction->version == version && prediction->writers != WRITERS_UNSEEN;
+    if (!prediction->pinned && !(direct && is_untouched && stamp_is_fresh(prediction->stamp))) return false;
     call->result = (int64_t)call->size_bytes;
     const struct mount *mount = mount_recall(prediction->file->identity.device);
     if (mount && mount->has_own_server)

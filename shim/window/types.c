@@ -19,7 +19,7 @@ static void lookup_completed(struct job *job) {
     struct window *window = window_of(job);
     directory->stalled_ns += job->stalls.total_ns;
     bool is_wanted =
-        directory->fetch.job.object.references > directory->type_lookups && directory->engine == window->engine;
+        directory->fetch.job.object.references > directory->type_lookups && directory->connection == window->connection;
     if (job->request.result >= 0 && is_wanted) return queue_lookup(lookup, window);
 
     struct type_lookup **link = &window->type_lookups;

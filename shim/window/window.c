@@ -1,27 +1,25 @@
 #include "window/window.h"
 
 #include <linux/futex.h>
-#include <sys/resource.h>
 
 #include "control/budget.h"
 #include "fetch/close_job.h"
 #include "report/stats.h"
 
-enum { MAX_OPEN_FILES = 900 }; // the engine sizes the helpers' table for 1,024
-
 bool window_connect(struct window *window) {
     if (window_is_connected(window)) return true;
     window_flush_closes(window);
     struct helpers *helpers = window->helpers;
-    window->engine = helpers_engine(helpers, window, window->stall_ns);
+    struct engine *engine = helpers_engine(helpers, window, window->stall_ns);
+    if (!engine) return false;
+    if (window->engine) engine_free(window->engine);
+    window->engine = engine;
+    window->connection++;
     window->limits.bytes_ahead = &window->bytes_ahead;
     // A graph that writes sees to its own files before it removes any.
     window->limits.has_opened_remote_files = helpers->has_side_effects ? NULL : &helpers->has_opened_remote_files;
-
-    struct rlimit limit = {0};
-    sys(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit);
-    window->max_open_files = (unsigned)MIN(limit.rlim_cur * 7 / 8, (rlim_t)MAX_OPEN_FILES);
-    return window->engine;
+    window->max_open_files = budget_open_files();
+    return true;
 }
 
 void window_queue(struct job *job, struct window *window, int priority) {
@@ -112,11 +110,11 @@ static void queue_closes(struct window *window) {
 
 // A last close may be a round trip, so one at a server gets a job to itself. A descriptor that cannot be closed, for
 // want of memory, stays open until the helpers end.
-void window_close_later(struct window *window, const struct engine *engine, int fd, bool is_at_server) {
+void window_close_later(struct window *window, unsigned connection, int fd, bool is_at_server) {
     static const struct object_class class = {0};
     window->open_files--;
     struct close_job *closing = is_at_server ? NULL : window->closing;
-    if (engine != window->engine || !(closing || (closing = object_new(&class, sizeof *closing)))) {
+    if (connection != window->connection || !(closing || (closing = object_new(&class, sizeof *closing)))) {
         server_files -= is_at_server;
         return;
     }

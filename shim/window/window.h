@@ -11,6 +11,7 @@
 struct window {
     struct helpers *helpers;
     struct engine *engine; // NULL until connected
+    unsigned connection;   // counts engines, from 1. Each has its own table of descriptors.
     struct batch queued;
     struct close_job *closing;        // still gathering descriptors
     struct sending *sending;          // at most one is on its way, which keeps the order: see handover.c
@@ -32,14 +33,12 @@ struct window {
     struct inbox inbox;
 };
 
-#define NEVER INT64_MAX // as a deadline or a timeout
-
 static inline struct window *window_of(const struct job *job) { return CONTAINER_OF(job->inbox, struct window, inbox); }
 
 // Starts the helpers if need be. False if there are none to be had.
 bool window_connect(struct window *);
 static inline bool window_is_connected(const struct window *window) {
-    return window->engine && window->engine == window->helpers->engine;
+    return window->engine && engine_is_running(window->engine);
 }
 
 // Queues a job that has its first step. The window holds a reference until it is collected.
@@ -56,6 +55,6 @@ bool window_await(struct window *, struct job *, int64_t timeout_ns);
 // Waits until nothing is in flight, and every descriptor that was given up is closed.
 void window_drain(struct window *, int64_t timeout_ns);
 
-// Gives up a descriptor in the table of `engine`. Closes are gathered, and go with a later flush.
-void window_close_later(struct window *, const struct engine *, int fd, bool is_at_server);
+// Gives up a descriptor in the table of this `connection`. Closes are gathered, and go with a later flush.
+void window_close_later(struct window *, unsigned connection, int fd, bool is_at_server);
 void window_flush_closes(struct window *);

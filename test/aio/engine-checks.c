@@ -22,7 +22,6 @@ enum { RING_REFUSED = 77, WIDTH = 32 };
 static struct engine *engine;
 static struct engine_options options = {
     .limits = {.max_threads = WIDTH, .max_idle = 2, .idle_timeout_ns = NS_PER_MS},
-    .shared_fd = -1,
 };
 static sem_t finished, blocked, released;
 
@@ -96,7 +95,7 @@ static void check_private_descriptors(void) {
     int hidden = open("file", O_RDWR | O_CREAT, 0600), shared = open(".", O_RDONLY), next_free = dup(shared);
     REQUIRE(close(next_free) == 0 && lockf(hidden, F_LOCK, 0) == 0);
     options.private_descriptors = true;
-    options.shared_fd = shared;
+    options.shared_fds[options.shared_count++] = shared;
     start();
 
     REQUIRE(PERFORM(op_lseek, .fd = hidden) == -EBADF);

@@ -126,6 +126,9 @@ REFUSE(MEMORY, NULL, void *, calloc, (size_t number, size_t size), (number, size
 REFUSE(THREADS, EAGAIN, int, pthread_create,
        (pthread_t *thread, const pthread_attr_t *attributes, void *(*main)(void *), void *argument),
        (thread, attributes, main, argument))
+REFUSE(THREADS, -1, int, __clone,
+       (int (*main)(void *), void *stack, int flags, void *argument, void *parent_id, void *tls, void *child_id),
+       (main, stack, flags, argument, parent_id, tls, child_id))
 #ifdef HAVE_LIBURING
 REFUSE(RING, -ENOMEM, int, io_uring_queue_init, (unsigned size, struct io_uring *ring, unsigned flags), (size, ring, flags))
 REFUSE(RING, -EAGAIN, int, io_uring_submit, (struct io_uring *ring), (ring))

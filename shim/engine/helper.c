@@ -1,0 +1,108 @@
+#include "engine/helper.h"
+
+#include <sched.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+
+#include "engine/engine.h"
+#include "engine/event.h"
+
+enum { LIBC_STACK_BYTES = 256 << 10, MOST_LOOKS_FOR_END = 200 };
+
+struct helper {
+    helper_main *main;
+    void *argument;
+    long thread_id;
+    pthread_t pthread;
+
+    // A bare one lies at the top of its own mapping.
+    size_t mapped_bytes;
+    atomic_int running; // the kernel clears it, and wakes whoever waits for that, when it has left the stack
+};
+
+static int run_bare(void *argument) {
+    struct helper *helper = argument;
+    helper->thread_id = sys(gettid, 0);
+    helper->main(helper, helper->argument);
+    return 0;
+}
+
+static void *run_in_libc(void *helper) {
+    run_bare(helper);
+    return NULL;
+}
+
+static struct helper *start_in_libc(size_t thread_local_bytes, helper_main *main, void *argument) {
+    struct helper *helper = malloc(sizeof *helper);
+    if (!helper) return NULL;
+    *helper = (struct helper){main, argument};
+    // libc takes the thread-local variables out of the stack.
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, LIBC_STACK_BYTES + thread_local_bytes);
+
+    // The thread inherits the mask, so there is no moment at which it could take a signal.
+    sigset_t all, saved;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &saved);
+    int error = pthread_create(&helper->pthread, &attributes, run_in_libc, helper);
+    if (error == EINVAL) error = pthread_create(&helper->pthread, NULL, run_in_libc, helper);
+    pthread_sigmask(SIG_SETMASK, &saved, NULL);
+
+    pthread_attr_destroy(&attributes);
+    if (error) free(helper);
+    return error ? NULL : helper;
+}
+
+// libc's own name for clone, which nobody wraps.
+int __clone(int (*)(void *), void *stack, int flags, void *argument, ...);
+
+static void unmap_bare(struct helper *helper) {
+    sys(munmap, (char *)(helper + 1) - helper->mapped_bytes, helper->mapped_bytes);
+}
+
+static struct helper *start_bare(bool shares_descriptors, helper_main *main, void *argument) {
+    size_t guard_bytes = getauxval(AT_PAGESZ), size_bytes = guard_bytes + BARE_STACK_BYTES;
+    long start = sys(mmap, NULL, size_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+    if (start < 0) return NULL;
+    sys(mprotect, start, guard_bytes, PROT_NONE);
+    struct helper *helper = (struct helper *)(start + size_bytes) - 1;
+    *helper = (struct helper){main, argument, .mapped_bytes = size_bytes, .running = 1};
+
+    int flags = CLONE_VM | CLONE_FS | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_CHILD_CLEARTID;
+    if (shares_descriptors) flags |= CLONE_FILES;
+    void *stack = (void *)((uintptr_t)helper & -16);
+    if (__clone(run_bare, stack, flags, helper, NULL, NULL, &helper->running) > 0) return helper;
+    unmap_bare(helper);
+    return NULL;
+}
+
+struct helper *helper_start(enum helper_kind kind, size_t thread_local_bytes, helper_main *main, void *argument) {
+    if (kind == HELPER_OF_LIBC) return start_in_libc(thread_local_bytes, main, argument);
+    return start_bare(kind == HELPER_BARE, main, argument);
+}
+
+// A thread leaves its stack a moment before the kernel takes it off the books. Under a debugger that can take any time.
+static void await_release(long thread_id) {
+    struct timespec pause = timespec_of(20 * NS_PER_US);
+    long process_id = sys(getpid, 0);
+    for (int look = 0; look < MOST_LOOKS_FOR_END && sys(tgkill, process_id, thread_id, 0) == 0; look++)
+        sys(nanosleep, &pause, NULL);
+}
+
+static bool join_in_libc(pthread_t thread, int64_t timeout_ns) {
+    if (timeout_ns < 0) return pthread_join(thread, NULL) == 0;
+    struct timespec deadline = timespec_of(clock_ns(CLOCK_REALTIME) + timeout_ns);
+    return pthread_timedjoin_np(thread, NULL, &deadline) == 0;
+}
+
+bool helper_join(struct helper *helper, int64_t timeout_ns) {
+    bool is_bare = helper->mapped_bytes;
+    if (!is_bare && !join_in_libc(helper->pthread, timeout_ns)) return false;
+    while (helper->running) sys(futex, &helper->running, FUTEX_WAIT, 1, NULL);
+    await_release(helper->thread_id);
+    is_bare ? unmap_bare(helper) : free(helper);
+    return true;
+}
