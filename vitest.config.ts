@@ -10,7 +10,7 @@ const common = { testTimeout: timeoutMs, hookTimeout: timeoutMs, env };
 function sanitized(name: string) {
   const include = ['test/{transparency,property}/*.test.ts', 'test/storage/{habits,listings}.test.ts'];
   // These are about the shim as it is installed, and its size. A sanitizer would also report rsync's own slips.
-  const exclude = ['**/{real-software,network,memory,large-trees}.test.ts'];
+  const exclude = ['**/{host,real-software,network,memory,large-trees}.test.ts'];
   return { test: { ...common, name, include, exclude, env: { ...env, SANITIZER: name } } };
 }
 

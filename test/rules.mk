@@ -1,4 +1,5 @@
-TEST_PACKAGES += bindfs fakeroot git perl python3 rsync sqlite3 time
+TEST_PACKAGES += bindfs fakeroot git perl python3 rsync sqlite3 time valgrind
+TEST_PACKAGES += $(if $(filter x86_64,$(shell uname -m)),libc6-i386)
 
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
@@ -9,13 +10,13 @@ build/test:
 	@mkdir -p $@
 
 build/test/scenarios: $(wildcard test/transparency/scenarios/*) | build/test
-	$(CC) $(TEST_CFLAGS) $(filter %.c,$^) -lutil -o $@
+	$(CC) $(TEST_CFLAGS) $(filter %.c,$^) -lutil -lrt -o $@
 
 build/test/%.so: test/transparency/programs/%.c | build/test
 	$(CC) $(TEST_CFLAGS) -shared -fPIC $< -o $@
 
 build/test/perform: test/property/perform.c | build/test
-	$(CC) $(TEST_CFLAGS) $< -o $@
+	$(CC) $(TEST_CFLAGS) $< -lrt -o $@
 
 build/test/controller-model: test/control/controller-model.c build/shim/control/controller.o | build/test
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $^ -o $@
@@ -68,6 +69,7 @@ test-network:
 # The properties at length, from a new seed unless one is given.
 SOAK_SEED ?= $(shell date +%j%H%M | sed 's/^0*//')
 SOAK_CALLS ?= 1000000
+SOAK_MOUNT_CALLS ?= 100000
 SOAK_PLUGINS ?= 50
 SOAK_ENTRIES ?= 1000000
 
@@ -75,3 +77,5 @@ SOAK_ENTRIES ?= 1000000
 soak: all $(TEST_PRODUCTS)
 	SOAK_SEED=$(SOAK_SEED) SOAK_CALLS=$(SOAK_CALLS) SOAK_PLUGINS=$(SOAK_PLUGINS) SOAK_ENTRIES=$(SOAK_ENTRIES) \
 	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory
+	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) \
+	    $(BIN)/vitest run --project tests test/storage/real-calls --testNamePattern '^sshfs$$'

@@ -122,7 +122,7 @@ export const overhead: Suite = {
       await timeCached(bench, row, 1.03, bench.runs * CACHED_ROUNDS_FACTOR, () => ({ directory: bench.tree(), argv }));
     }
     const argv = ['sh', '-c', 'for i in $(seq 1000); do /bin/true; done'];
-    await timeCached(bench, 'sh starting 1000 processes', 1.2, bench.runs * 3, () => ({
+    await timeCached(bench, 'sh starting 1000 processes', 1.1, bench.runs * 3, () => ({
       directory: bench.folder(),
       argv,
     }));

@@ -59,22 +59,25 @@ static struct engine_options options_for(struct helpers *helpers, int64_t stall_
     };
 }
 
-static void start(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
-    int64_t time_ns = now_ns();
-    if (helpers->failed || time_ns < MAX(helpers->next_try_ns, away_until_ns)) return;
+static bool try_start(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
     unsigned most_threads = hazards_exist() ? 0 : budget_measure();
-    if (most_threads <= ENGINE_OWN_THREADS) {
-        // Asking again and again must cost the program no more than a hundredth of its time.
-        helpers->next_try_ns = time_ns + 100 * (now_ns() - time_ns);
-        return;
-    }
+    if (most_threads <= ENGINE_OWN_THREADS) return false;
     struct engine_options options = options_for(helpers, stall_ns, most_threads - ENGINE_OWN_THREADS);
     helpers->has_channel = helpers->wants_channel && channel_open(asking, options.shared_fds);
     options.shared_count = helpers->has_channel ? COUNT_OF(options.shared_fds) : 0;
-    helpers->failed = engine_start(&options, &helpers->engine) != 0;
+    bool has_started = engine_start(&options, &helpers->engine) == 0;
     for (unsigned i = 0; i < options.shared_count; i++) sys(close, options.shared_fds[i]);
-    if (helpers->failed) {
-        if (helpers->has_channel) channel_close();
+    if (!has_started && helpers->has_channel) channel_close();
+    return has_started;
+}
+
+static void start(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
+    int64_t time_ns = now_ns();
+    if (time_ns < MAX(helpers->next_try_ns, away_until_ns)) return;
+    if (!try_start(helpers, asking, stall_ns)) {
+        // Trying again and again should cost the program a hundredth of its time. The first try may wait for a server.
+        int64_t taken_ns = now_ns() - time_ns;
+        helpers->next_try_ns = time_ns + taken_ns + MIN(100 * taken_ns, PATIENCE_NS);
         return;
     }
     stats_note_engine(helpers->graph_id, engine_has_ring(helpers->engine) ? ENGINE_RING : ENGINE_POOL);

@@ -21,7 +21,7 @@ struct helpers {
 
     // Under the lock in helpers.c.
     struct engine *engine;
-    bool has_channel, failed;
+    bool has_channel;
     int64_t next_try_ns;
     struct helpers *next_started;
 };

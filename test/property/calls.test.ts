@@ -1,9 +1,10 @@
+import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
-import { ENGINES, FAULTY_SHIM, GRAPH, run, scratchFolder } from '../support/shim.js';
+import { ENGINES, FAULTY_SHIM, GRAPH, run, SANITIZER, scratchFolder } from '../support/shim.js';
 import { describeTree, plantTree, scripts, trees } from './scripts.js';
 import { LEAST_CALLS, SEED, SOAKING, TIMEOUT_MS } from './settings.js';
 
@@ -23,8 +24,10 @@ async function compareCase(folder, totals, [tree, script, { program, depth, serv
   const perform = async (mode) => {
     const cwd = mkdtempSync(join(folder, mode));
     plantTree(cwd, tree);
+    const user = extraOptions.user ? [String(extraOptions.user)] : [];
+    if (extraOptions.user) execFileSync('chown', ['-hR', ...user, cwd]);
     const options = { graphs: [GRAPH[program], GRAPH.stream], argv0: program, depth, serve, cwd, ...extraOptions };
-    const { stdout, stderr, status, counters } = await run(mode, [PERFORM, scriptFile], options);
+    const { stdout, stderr, status, counters } = await run(mode, [PERFORM, scriptFile, ...user], options);
     const seen = { stderr, status, results: stdout.split('\n').slice(1), tree: describeTree(cwd) };
     rmSync(cwd, { recursive: true });
     return { seen, counters };
@@ -72,3 +75,9 @@ test('and the same while the engine fails at random', { timeout: TIMEOUT_MS }, (
     fc.nat().map((seed) => ({ preload: [FAULTY_SHIM], env: { FAULTS: 'all', FAULT_SEED: String(seed) } })),
   ),
 );
+
+// A sanitizer needs more address space than the limit leaves.
+test('and under tight limits', { timeout: TIMEOUT_MS }, ({ skip }) => {
+  skip(process.getuid() !== 0 || !!SANITIZER, 'needs root, and no sanitizer');
+  return checkCalls(LEAST_CALLS / 2, fc.constant({ user: 3_000_000 + process.pid }));
+});

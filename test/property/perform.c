@@ -1,16 +1,22 @@
-// usage: perform SCRIPT    Makes the file calls of a script from ./scripts.ts, and prints a line for each result.
+// usage: perform SCRIPT [USER]    Makes the file calls of a script from ./scripts.ts, and prints a line for each
+// result.
+//
+// With a user's number, it runs as that user and under tight limits.
 //
 // A line of the script is `verb place place number number`. A place is a path, or `@n` for the entry that the walk
 // will reach in n steps, which is where the shim is, or `@n/name` for a name in that. No path has `..` in it, so all
 // stay inside the working directory.
+#include <aio.h>
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/aio_abi.h>
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -255,6 +261,17 @@ static void act_on_names(const struct line *line) {
     if (IS("umask")) DO(umask(line->a & 077));
 }
 
+static void *close_apart(void *slot) {
+    DO(close(*(int *)slot));
+    return NULL;
+}
+
+static void in_a_thread(void *(*run)(void *), void *argument) {
+    pthread_t thread;
+    if (pthread_create(&thread, NULL, run, argument)) abort();
+    pthread_join(thread, NULL);
+}
+
 // A slot keeps its number when that is closed, so later lines act on whatever takes the number next.
 static void act_on_descriptors(const struct line *line) {
     static const int FLAGS[] = {O_RDONLY,          O_RDONLY | O_DIRECT,        O_RDWR,
@@ -267,6 +284,7 @@ static void act_on_descriptors(const struct line *line) {
     if (IS("walkfd") && walker.depth) *slot = walker.levels[walker.depth - 1].fd;
     if (IS("close")) DO(close(fd));
     if (IS("rawclose")) DO(syscall(SYS_close, fd));
+    if (IS("threadclose")) in_a_thread(close_apart, slot);
     if (IS("closefrom")) DO(close_range(FIRST_OWN_FD + line->a, ~0U, 0));
     if (IS("dup")) *slot = (int)DO(dup(other));
     if (IS("dup2")) DO(dup2(other, fd));
@@ -275,6 +293,36 @@ static void act_on_descriptors(const struct line *line) {
         FILE *file = fdopen(fd, "r");
         DO(file ? fclose(file) : -1);
     }
+}
+
+static long write_by_stdio(int fd, void *data, off_t at) {
+    int copy = dup(fd);
+    FILE *file = fdopen(copy, "r+");
+    if (!file) return close(copy) - 1;
+    long count = fseeko(file, at, SEEK_SET) ?: (long)fwrite(data, 1, BLOCK_BYTES, file);
+    return fclose(file) ?: count;
+}
+
+// A child of a fork would wait for its parent's idle thread, so that is made to end at once.
+static long write_by_posix_aio(int fd, void *data, off_t at) {
+    aio_init(&(struct aioinit){.aio_threads = 1, .aio_num = 1, .aio_idle_time = -1});
+    struct aiocb request = {.aio_fildes = fd, .aio_buf = data, .aio_nbytes = BLOCK_BYTES, .aio_offset = at};
+    if (aio_write(&request)) return -1;
+    while (aio_error(&request) == EINPROGRESS) sched_yield();
+    return aio_return(&request);
+}
+
+static long write_by_linux_aio(int fd, void *data, off_t at) {
+    static aio_context_t queue;
+    static pid_t owner;
+    if (owner != getpid() && (queue = 0, syscall(SYS_io_setup, 1, &queue))) abort();
+    owner = getpid();
+    struct iocb request = {.aio_lio_opcode = IOCB_CMD_PWRITE, .aio_fildes = fd, .aio_nbytes = BLOCK_BYTES};
+    request.aio_buf = (unsigned long)data;
+    request.aio_offset = at;
+    struct io_event done;
+    if (syscall(SYS_io_submit, queue, 1, &(struct iocb *){&request}) != 1) return -1;
+    return syscall(SYS_io_getevents, queue, 1, 1, &done, NULL) == 1 ? done.res : -1;
 }
 
 static void act_on_contents(const struct line *line) {
@@ -287,6 +335,10 @@ static void act_on_contents(const struct line *line) {
         show_data(&walker, DO(pread(fd, data, BLOCK_BYTES, *block * BLOCK_BYTES)));
     if (IS("write")) DO(write(fd, data, line->b % 2 ? BLOCK_BYTES : line->b));
     if (IS("pwrite")) DO(pwrite(fd, data, BLOCK_BYTES, at));
+    if (IS("rawpwrite")) DO(syscall(SYS_pwrite64, fd, data, BLOCK_BYTES, at));
+    if (IS("fwrite")) DO(write_by_stdio(fd, data, at));
+    if (IS("aio")) DO(write_by_posix_aio(fd, data, at));
+    if (IS("kernelaio")) DO(write_by_linux_aio(fd, data, at));
     if (IS("ftruncate")) DO(ftruncate(fd, at));
     if (IS("lseek")) DO(lseek(fd, at, SEEK_SET));
     if (IS("fstat")) show_stat(&walker, (struct place){fd, ""}, AT_EMPTY_PATH);
@@ -314,11 +366,7 @@ static void perform_in_child(struct part part) {
     DO(waitpid(child, &status, 0) == child ? status : -1);
 }
 
-static void perform_in_thread(struct part part) {
-    pthread_t thread;
-    if (pthread_create(&thread, NULL, perform, &part)) abort();
-    pthread_join(thread, NULL);
-}
+static void perform_in_thread(struct part part) { in_a_thread(perform, &part); }
 
 static void *perform(void *part) {
     const struct line *end = ((struct part *)part)->end;
@@ -341,8 +389,18 @@ static void *perform(void *part) {
     return NULL;
 }
 
+static void tighten_limits(uid_t user) {
+    static const struct {
+        int resource;
+        rlim_t most;
+    } LIMITS[] = {{RLIMIT_NOFILE, 160}, {RLIMIT_NPROC, 72}, {RLIMIT_STACK, 1 << 20}, {RLIMIT_DATA, 256 << 20}};
+    for (size_t i = 0; i < sizeof LIMITS / sizeof *LIMITS; i++)
+        if (setrlimit(LIMITS[i].resource, &(struct rlimit){LIMITS[i].most, LIMITS[i].most})) abort();
+    if (setuid(user)) abort();
+}
+
 int main(int argc, char **argv) {
-    FILE *file = argc == 2 ? fopen(argv[1], "r") : NULL;
+    FILE *file = argc >= 2 ? fopen(argv[1], "r") : NULL;
     if (!file) return EXIT_FAILURE;
     struct line *end = script;
     while (end < script + MOST_LINES &&
@@ -350,6 +408,7 @@ int main(int argc, char **argv) {
         end++;
     fclose(file);
 
+    if (argc > 2) tighten_limits((uid_t)atoi(argv[2]));
     walker.report = stdout;
     perform(&(struct part){script, end});
     return EXIT_SUCCESS;

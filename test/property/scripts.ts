@@ -65,9 +65,12 @@ const VERBS_BY_WEIGHT = {
   2: 'stat cat readlink enter skip link symlink unlink rmdir mkdir chmod truncate fputs ftruncate lseek fstat copy',
   1: 'chdir umask rawopen walkfd close rawclose closefrom dup dup2 rawdup3 fclose parallel mknod rawmkdir rawunlink',
 };
+/** The sanitizers do not know the threads that libc starts for POSIX aio. */
+const UNSEEN = `rawpwrite fwrite kernelaio threadclose${process.env.SANITIZER ? '' : ' aio'}`.split(' ');
 
 const verb = fc.constantFrom(
   ...Object.entries(VERBS_BY_WEIGHT).flatMap(([weight, verbs]) => Array(Number(weight)).fill(verbs.split(' ')).flat()),
+  ...UNSEEN,
 );
 const place = fc.oneof(
   fc.nat(3).map((steps) => `@${steps}`),

@@ -3,10 +3,10 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { mostBytesFor, runAs } from '../support/cold-runs.js';
-import { realStorage } from '../support/real-storage.js';
+import { compareCold, mostBytesFor, runAs } from '../support/cold-runs.js';
+import { real, realStorage } from '../support/real-storage.js';
 import { GRAPH, outcome } from '../support/shim.js';
-import { newFolder } from '../transparency/harness.js';
+import { makeFixture, newFolder, SCENARIOS } from '../transparency/harness.js';
 
 const BYTES = 24 << 20;
 const folder = newFolder();
@@ -25,4 +25,14 @@ test.for([
     expect(result.counters.seen, setup).toBeGreaterThan(0);
     expect(counts.bytesFetched, setup).toBeLessThanOrEqual(mostBytesFor(BYTES));
   }
+});
+
+test('a file that is being written can be written on, though rclone ends it at any close of a copy', async (context) => {
+  const storage = real(context, makeFixture(), { kind: 'rclone' });
+  const options = { graphs: [GRAPH.tar], argv0: 'tar' };
+  const { plain, shimmed } = await compareCold(storage, [SCENARIOS, 'output_kept_open_during_a_walk'], options, [
+    'pool',
+  ]);
+  expect(plain.stdout).toContain('write(fd, "after", 5) = 5');
+  for (const [, { counters }] of shimmed) expect(counters.preIssued).toBeGreaterThan(0);
 });

@@ -2,12 +2,12 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { plantTree, scripts, trees } from '../property/scripts.js';
-import { SEED } from '../property/settings.js';
+import { LEAST_MOUNT_CALLS, SEED, SOAKING, TIMEOUT_MS } from '../property/settings.js';
 import { type ColdStorage, runAs, type Setup } from '../support/cold-runs.js';
-import { MOUNTS, real } from '../support/real-storage.js';
+import { type MountCase, MOUNTS, real } from '../support/real-storage.js';
 import { ENGINES, GRAPH } from '../support/shim.js';
 import { newFolder } from '../transparency/harness.js';
 
@@ -21,7 +21,8 @@ const MOST_LINES = 100;
  */
 const BY_CHANCE = /^(link|parallel) /;
 /** rclone and s3fs upload after the close, and until then answer by how far that has come. */
-const WRITING = /^(write|pwrite|fputs|truncate|ftruncate|copy|mknod) |^(open|rawopen) \S+ \S+ \d+ (\d+)$/;
+const WRITING =
+  /^(write|pwrite|rawpwrite|fwrite|aio|kernelaio|fputs|truncate|ftruncate|copy|mknod) |^(open|rawopen) \S+ \S+ \d+ (\d+)$/;
 /** Given a folder, these store an object for it. rclone's S3 server refuses that, and s3fs retries for minutes. */
 const STORING_FOLDERS = /^(mkdir|rawmkdir|rename|exchange|chmod|symlink) /;
 
@@ -33,9 +34,9 @@ function suits(kind: string, line: string): boolean {
   return writing[3] !== undefined && Number(writing[3]) % 8 < 2;
 }
 
-function makeCases(kind: string) {
+function makeCases(kind: string, round: number) {
   const [folder, scriptFolder] = [newFolder(), newFolder()];
-  const examples = fc.sample(fc.tuple(trees, scripts), { seed: SEED, numRuns: PROGRAMS.length });
+  const examples = fc.sample(fc.tuple(trees, scripts), { seed: SEED + 100_000 * round, numRuns: PROGRAMS.length });
   const cases = examples.map(([tree, script], at) => {
     const program = PROGRAMS[at];
     mkdirSync(join(folder, program));
@@ -71,9 +72,9 @@ function withTypesHiddenAsIn(plain: string[], results: string[]): string[] {
   return results.map((line, at) => (line.replace(/ type=\d+$/, ' type=0') === plain[at] ? plain[at] : line));
 }
 
-// FUSE releases a closed file in the background, so once in a while even a plain run finds it in the way.
-test.concurrent.for(MOUNTS)('%s', { retry: 1, timeout: 1_200_000 }, async ([, mount], context) => {
-  const { folder, cases } = makeCases(mount.kind);
+/** Returns how many results it has compared. */
+async function compareRound(context: TestContext, mount: MountCase, round: number): Promise<number> {
+  const { folder, cases } = makeCases(mount.kind, round);
   const storage = real(context, folder, mount);
   const plain = await performAll(storage, 'plain', cases);
   for (const seen of plain.seen) expect(seen).toMatchObject({ stderr: '', status: 0 });
@@ -85,4 +86,14 @@ test.concurrent.for(MOUNTS)('%s', { retry: 1, timeout: 1_200_000 }, async ([, mo
     }
     expect(preIssued).toBeGreaterThan(0);
   }
+  return plain.seen.reduce((sum, { results }) => sum + results.length, 0);
+}
+
+test.concurrent.for(MOUNTS)('%s', { timeout: Math.max(TIMEOUT_MS, 1_200_000) }, async ([, mount], context) => {
+  let calls = 0;
+  for (let round = 0; calls < LEAST_MOUNT_CALLS; round++) {
+    // FUSE releases a closed file in the background, so once in a while even a plain run finds it in the way.
+    calls += await compareRound(context, mount, round).catch(() => compareRound(context, mount, round));
+  }
+  if (SOAKING) console.log(`No difference from seed ${SEED} in ${calls} calls`);
 });

@@ -1,5 +1,8 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ENGINES, GRAPH } from '../support/shim.js';
+import { packagePath } from '../../cli/paths.js';
+import { buildPlugin } from '../../plugins/compiler/index.js';
+import { ENGINES, GRAPH, scratchFolder } from '../support/shim.js';
 import { compare, ENTRIES, WALKING } from '../transparency/harness.js';
 import { expectPredicted, expectSameFilesAsPlain } from './tree.js';
 
@@ -41,7 +44,9 @@ test("rsync's sender is served, although it polls between files", async () => {
 
 test("no file is held open for a walk that stats before each open, as rsync's generator does", async () => {
   // Like rsync's, this graph has no stat there. Unlike it, it goes in the scenario's order.
-  const runs = await compare('undisturbed_files', { ...WALKING, graphs: [GRAPH.grep], argv0: 'grep' });
+  const plugin = join(scratchFolder(), 'plugin.so');
+  await buildPlugin(packagePath('test/transparency/programs/opens-only.ts'), plugin, {});
+  const runs = await compare('undisturbed_files', { ...WALKING, graphs: [1], plugins: [plugin] });
   for (const engine of ENGINES) {
     expect(runs[engine].counters.warmed).toBeGreaterThan(ENTRIES / 2);
     expect(runs[engine].counters.served).toBe(0);

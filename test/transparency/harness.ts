@@ -42,7 +42,7 @@ export function makeFixture(): string {
   return folder;
 }
 
-function makeBlocks(): string {
+export function makeBlocks(): string {
   const folder = newFolder();
   for (const name of ['blocks', 'other-blocks']) {
     const blocks = Array.from({ length: 400 }, (_, i) => `${name} ${i}`.padEnd(4096));
@@ -63,10 +63,11 @@ export const STREAMING: RunOptions = { ...WALKING, graphs: [GRAPH.stream], cwd: 
 /** What a sanitizer's own run-time library breaks, with or without the shim. */
 const BEYOND_SANITIZER = {
   // Its allocator's locks are not reset in the child of a fork, and a cancelled thread's stack stays poisoned.
-  address: /^child_of_a_threaded_program$|^threads_cancelled$/,
+  // Neither sanitizer knows the threads that libc starts for POSIX aio.
+  address: /^child_of_a_threaded_program$|^threads_cancelled$|^written_.*posix_aio$/,
   // This one's locks are not reset either. It also keeps a thread of its own, which never ends.
   thread:
-    /^child_of_a_threaded_program$|^confined_by_(unshare|setns)$|^threads_(outlive|end_with_pthread_exit_from)_main$/,
+    /^child_of_a_threaded_program$|^confined_by_(unshare|setns)$|^threads_(outlive|end_with_pthread_exit_from)_main$|posix_aio$/,
 };
 
 /** A test for each scenario whose name starts with the prefix. */

@@ -47,6 +47,7 @@ const SCRIPTS = {
       git commit -qam second; git gc -q; git fsck --strict; git log --format='%H %T'; cd ..
     done`,
   'sqlite3 with two writers': `
+    sqlite3 :memory: "select count(data) from fsdir('tree/d4')"
     sqlite3 tree/d5/database 'create table files(writer, name, data)'
     write() {
       for directory in tree/d{6..11}; do

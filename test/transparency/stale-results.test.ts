@@ -16,6 +16,8 @@ import {
   SCENARIOS,
   skipUnlessRoot,
   skipWithoutDirectIo,
+  makeBlocks,
+  mountMirror,
   STREAMING,
   WALKING,
 } from './harness.js';
@@ -58,6 +60,21 @@ describe('the program sees its own changes', () => {
     const runs = await compare('unrelated_writes');
     for (const engine of ENGINES) expect(runs[engine].counters.served).toBeGreaterThan(ENTRIES / 2);
   });
+});
+
+describe('a direct read sees a write that libc or the kernel has made', () => {
+  async function expectChanged(name, options) {
+    const { plain } = await compareServed(name, options);
+    expect(plain.stdout).toContain("4096 'changed");
+  }
+
+  describe('on a local disk', () =>
+    eachScenario('written_', (name, context) => (skipWithoutDirectIo(context), expectChanged(name, STREAMING))));
+
+  describe('through FUSE', () =>
+    eachScenario('written_', (name, context) =>
+      expectChanged(name, { ...STREAMING, cwd: () => mountMirror(context, makeBlocks()).path }),
+    ));
 });
 
 describe('the program sees the changes of a process that it has synchronised with', () => {

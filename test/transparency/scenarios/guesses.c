@@ -84,12 +84,19 @@ SCENARIO(watched_by_inotify) {
 }
 
 // Any open breaks a write lease. This one is never given up, so an open that waited for that would block.
+// The lease is another process's. While the program has one itself, no helper starts.
 SCENARIO(watched_by_a_lease) {
     signal(SIGIO, SIG_IGN);
     // By number, or the shim would take this for the start of a walk.
     int fd = (int)MUST(syscall(SYS_openat, AT_FDCWD, future_victim(), O_RDONLY));
     MUST(fcntl(fd, F_SETLEASE, F_WRLCK));
-    walk_past_victim();
+    pid_t walker = fork_flushed();
+    if (walker == 0) {
+        MUST(close(fd));
+        walk_past_victim();
+        exit(0);
+    }
+    show_exit(walker);
     puts(fcntl(fd, F_GETLEASE) != F_WRLCK ? "it was opened" : "it was not opened");
 }
 

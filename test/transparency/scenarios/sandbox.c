@@ -38,7 +38,8 @@ SCENARIO(ring_refused_with_eperm) { start_refusing(CALLS(SYS_io_uring_setup), EP
 SCENARIO(ring_refused_with_enosys) { start_refusing(CALLS(SYS_io_uring_setup), ENOSYS); }
 SCENARIO(ring_refused_with_enomem) { start_refusing(CALLS(SYS_io_uring_setup), ENOMEM); }
 SCENARIO(helpers_refused_threads) { start_refusing(CALLS(SYS_io_uring_setup, SYS_clone, SYS_clone3), EAGAIN); }
-SCENARIO(helpers_refused_a_private_table) { start_refusing(CALLS(SYS_close_range), ENOSYS); }
+SCENARIO(refused_close_range) { start_refusing(CALLS(SYS_close_range), ENOSYS); }
+SCENARIO(refused_close_range_and_unshare) { start_refusing(CALLS(SYS_close_range, SYS_unshare), EPERM); }
 
 // Allows just what the rest of the walk needs, and kills the process for any other call.
 static struct sock_fprog strict_filter(void) {

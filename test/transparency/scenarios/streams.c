@@ -1,4 +1,8 @@
 // Evenly spaced O_DIRECT reads, which the shim serves from its own buffers. Each block starts with its own name.
+#include <aio.h>
+#include <linux/aio_abi.h>
+#include <stdint.h>
+#include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <sys/uio.h>
 
@@ -115,6 +119,90 @@ MID_PREAD(blocks_overwritten_by_a_hard_link) {
     int writer = (int)MUST(open("second-name", O_WRONLY));
     first_preads(fd);
     MUST(pwritev(writer, &(struct iovec){"changed", 7}, 1, AHEAD_BYTES));
+}
+
+// ---- Writes that libc or the kernel makes. Each route is opened once before the reads, and once among them. ----
+
+static void write_by_a_raw_call(int fd) { MUST(syscall(SYS_pwrite64, fd, "changed", 7, AHEAD_BYTES)); }
+
+static void write_by_dprintf(int fd) {
+    MUST(lseek(fd, AHEAD_BYTES, SEEK_SET));
+    MUST(dprintf(fd, "%s%c", "change", 'd'));
+}
+
+static void write_by_fdopen(int fd) {
+    static FILE *file;
+    if (!file) file = fdopen(fd, "w");
+    MUST(fseek(file, AHEAD_BYTES, SEEK_SET));
+    fputs("changed", file);
+    MUST(fflush(file));
+}
+
+static void write_by_posix_aio(int fd) {
+    struct aiocb request = {.aio_fildes = fd, .aio_buf = "changed", .aio_nbytes = 7, .aio_offset = AHEAD_BYTES};
+    MUST(aio_write(&request));
+    while (aio_error(&request) == EINPROGRESS) continue;
+}
+
+static void write_by_linux_aio(int fd) {
+    aio_context_t queue = 0;
+    struct iocb request = {.aio_lio_opcode = IOCB_CMD_PWRITE, .aio_fildes = fd, .aio_nbytes = 7};
+    request.aio_buf = (uintptr_t) "changed";
+    request.aio_offset = AHEAD_BYTES;
+    MUST(syscall(SYS_io_setup, 1, &queue));
+    MUST(syscall(SYS_io_submit, queue, 1, &(struct iocb *){&request}));
+    MUST(syscall(SYS_io_getevents, queue, 1, 1, &(struct io_event){0}, NULL));
+}
+
+static void write_by_a_mapping(int fd) {
+    static char *bytes;
+    if (!bytes) bytes = (char *)MUST(mmap(NULL, AHEAD_BYTES + BLOCK_BYTES, PROT_WRITE, MAP_SHARED, fd, 0));
+    memcpy(bytes + AHEAD_BYTES, "changed", 7);
+    MUST(msync(bytes, AHEAD_BYTES + BLOCK_BYTES, MS_SYNC));
+}
+
+// The file looks old before and after the write, as it does where times are coarse or the server's clock lags.
+static void write_leaving_no_trace(void (*write_by)(int), int fd) {
+    write_by(fd);
+    MUST(futimens(fd, (struct timespec[]){{1000, 0}, {1000, 0}}));
+}
+
+static void overwrite_among_reads(void (*write_by)(int), bool has_been_used) {
+    first_preads((int)MUST(open("other-blocks", O_RDONLY | O_DIRECT)));
+    int writer = (int)MUST(open("blocks", O_RDWR)), reader = (int)MUST(open("blocks", O_RDONLY | O_DIRECT));
+    if (has_been_used) write_by(writer);
+    MUST(pwrite(writer, "old one", 7, AHEAD_BYTES));
+    MUST(futimens(writer, (struct timespec[]){{1000, 0}, {1000, 0}}));
+    first_preads(reader);
+    write_leaving_no_trace(write_by, writer);
+    next_preads(reader);
+}
+
+#define OVERWRITTEN(route)                                                                                             \
+    SCENARIO(written_##route) { overwrite_among_reads(write_##route, false); }                                         \
+    SCENARIO(written_again_##route) { overwrite_among_reads(write_##route, true); }
+
+OVERWRITTEN(by_a_raw_call)
+OVERWRITTEN(by_dprintf)
+OVERWRITTEN(by_fdopen)
+OVERWRITTEN(by_posix_aio)
+OVERWRITTEN(by_linux_aio)
+OVERWRITTEN(by_a_mapping)
+
+// ---- Leases, which another open of the file would refuse or break ----
+
+MID_PREAD(leased_among_the_reads) {
+    SHOW(fcntl(fd, F_SETLEASE, F_WRLCK));
+    first_preads(fd);
+    SHOW(fcntl(fd, F_GETLEASE));
+}
+
+SCENARIO(leased_before_the_reads) {
+    first_preads((int)MUST(open("other-blocks", O_RDONLY | O_DIRECT)));
+    int fd = (int)MUST(open("blocks", O_RDONLY | O_DIRECT));
+    SHOW(fcntl(fd, F_SETLEASE, F_WRLCK));
+    first_preads(fd);
+    SHOW(fcntl(fd, F_GETLEASE));
 }
 
 // Reads that the kernel refuses must fail though the shim has their bytes.
