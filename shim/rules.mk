@@ -5,8 +5,8 @@ SHIM_CFLAGS := -std=c11 -D_GNU_SOURCE $(if $(LIBURING),-DHAVE_LIBURING) -Ishim -
     -fPIC -fvisibility=hidden -pthread $(WARNINGS) -Wno-missing-field-initializers
 
 # Binding at load time keeps the dynamic linker out of signal handlers, and off helpers' small stacks. A symbol that is
-# missing would then end every program, so it fails the link.
-SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-Bsymbolic-functions,--exclude-libs,ALL,--as-needed
+# missing would then end every program, so it fails the link. Fewer segments are quicker to map.
+SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-code,-Bsymbolic-functions,--exclude-libs,ALL,--as-needed
 SHIM_LIBRARIES := $(LIBURING) -ldl
 
 shim_objects = $(patsubst %.c,build/%.o,$(wildcard $(1:%=shim/%/*.c)))

@@ -121,10 +121,11 @@ export const overhead: Suite = {
     for (const [row, argv] of Object.entries(TREE_COMMANDS)) {
       await timeCached(bench, row, 1.03, bench.runs * CACHED_ROUNDS_FACTOR, () => ({ directory: bench.tree(), argv }));
     }
-    const argv = ['sh', '-c', 'for i in $(seq 1000); do /bin/true; done'];
-    await timeCached(bench, 'sh starting 1000 processes', 1.1, bench.runs * 3, () => ({
+    const starting = (program: string) => () => ({
       directory: bench.folder(),
-      argv,
-    }));
+      argv: ['sh', '-c', `for i in $(seq 1000); do ${program}; done`],
+    });
+    await timeCached(bench, 'sh starting 1000 processes', 1.1, bench.runs * 3, starting('/bin/true'));
+    await timeCached(bench, 'sh starting 1000 that load it', 1.2, bench.runs * 3, starting('/bin/cat /dev/null'));
   },
 };

@@ -1,4 +1,4 @@
-// Which loader a program that is about to be run will get.
+// Whether a program that is about to be run can load this library, and could gain from it.
 #pragma once
 
 #include "base/base.h"
@@ -9,6 +9,11 @@ struct program {
     bool searches_path; // as execvp does
 };
 
-// True for one of another C library, word size or processor. A script counts as its interpreter. False for one that
-// cannot be read, and for a static one, which ignores LD_PRELOAD and may pass it on.
-bool has_another_loader(struct program);
+enum program_kind {
+    PROGRAM_USUAL,    // or static, which ignores LD_PRELOAD and may pass it on, or unreadable
+    PROGRAM_FOREIGN,  // of another C library, word size or processor
+    PROGRAM_FILELESS, // it uses only libc, and nothing there that opens or reads a file or runs a program
+};
+
+// A script counts as its interpreter.
+enum program_kind kind_of_program(struct program);

@@ -44,6 +44,11 @@ static const char *value_in(char *const *environment, size_t *count) {
     return value;
 }
 
+// Loading any library makes a short-lived program a tenth slower. But a user's plugin may wrap anything.
+static bool should_load(enum program_kind kind) {
+    return kind == PROGRAM_USUAL || (kind == PROGRAM_FILELESS && our_count > 1);
+}
+
 // A library goes out of reach with a change of root, of mounts or of user.
 size_t preload_room_needed(struct program program, char *const *environment) {
     size_t count, length;
@@ -54,7 +59,7 @@ size_t preload_room_needed(struct program program, char *const *environment) {
         has_ours |= !!path;
         is_out_of_reach |= path && sys(faccessat, AT_FDCWD, path, R_OK);
     }
-    if (!has_ours || !(is_out_of_reach || has_another_loader(program))) return 0;
+    if (!has_ours || (!is_out_of_reach && should_load(kind_of_program(program)))) return 0;
     return (count + 1) * sizeof *environment + sizeof VARIABLE + strlen(value) + 1;
 }
 

@@ -1,4 +1,5 @@
-// Keeping our libraries out of LD_PRELOAD for a program that cannot load them. Its loader would complain, or give up.
+// Keeping our libraries out of LD_PRELOAD for a program that cannot load them, whose loader would complain or give up,
+// and for one that has no use for them.
 //
 // These allocate nothing, since they run in the child of vfork.
 #pragma once

@@ -127,3 +127,14 @@ describe('a child that cannot load the library runs, in silence', () => {
     expect([stdout.split('\n').at(-2), stderr]).toEqual([`${own}:${own}`, '']);
   });
 });
+
+test.for([
+  ['/bin/true', false],
+  ['/bin/cat /dev/null', true],
+  ['/usr/bin/env /bin/cat /dev/null', true],
+] as const)('a child loads the library only if it may have a use for it: %s', async ([command, loads]) => {
+  const { stderr } = await run('pool', ['sh', '-c', `LD_DEBUG=files ${command}`], { graphs: [] });
+  const lastProgram = stderr.split('transferring control').at(-2);
+  expect(lastProgram).toContain('libc.so.6');
+  expect(lastProgram.includes('libforeactor.so')).toBe(loads);
+});
