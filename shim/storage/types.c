@@ -34,20 +34,24 @@ static void types_unmark(struct identity directory) {
     for (uint64_t mark = mark_of(directory); replace(mark, mark, 0);) mark_count--;
 }
 
-static atomic_uint typed_listings;
+static atomic_uint typed_listings[BUCKETS];
+
+static atomic_uint *typed_listings_of(struct identity directory) {
+    return &typed_listings[hash_identity(directory) % BUCKETS];
+}
 
 struct types_listing types_begin_listing(struct identity directory) {
-    unsigned count = typed_listings;
+    unsigned count = *typed_listings_of(directory);
     return (struct types_listing){directory, types_mark(directory), count};
 }
 
 // Two helpers may list one directory at once, and the one that marked it need not be the one that gets the types.
 void types_end_listing(struct types_listing listing, bool gave_types) {
     if (gave_types)
-        typed_listings++;
+        ++*typed_listings_of(listing.directory);
     else if (listing.has_marked)
         types_unmark(listing.directory);
-    if (typed_listings != listing.typed_listings) types_mark(listing.directory);
+    if (*typed_listings_of(listing.directory) != listing.typed_listings) types_mark(listing.directory);
 }
 
 bool types_any_marked(void) { return atomic_load_explicit(&mark_count, memory_order_relaxed); }
@@ -59,8 +63,12 @@ unsigned char type_of_entry(int fd, const char *name) {
 }
 
 void types_restore_at(int fd, const char *name, unsigned char *type) {
-    if (*type != DT_UNKNOWN || !types_any_marked()) return;
-    if (has_overflowed || is_marked(mark_of(identity_at(fd, "")))) *type = type_of_entry(fd, name);
+    static THREAD_LOCAL bool has_just_restored;
+    if (!types_any_marked()) return;
+    // A listing that gives some types is hiding none. s3fs leaves out those of directories, which are slow to look up.
+    if (*type != DT_UNKNOWN && has_just_restored) types_note_end(fd);
+    has_just_restored = *type == DT_UNKNOWN && (has_overflowed || is_marked(mark_of(identity_at(fd, ""))));
+    if (has_just_restored) *type = type_of_entry(fd, name);
 }
 
 void types_note_end(int fd) {

@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "base/heap.h"
+#include "storage/types.h"
 
 // A recursive walk holds a stream for each level. Deeper ones are read plainly.
 enum { MAX_STREAMS = 32 };
@@ -60,6 +61,12 @@ static long end_position(const struct entries *entries) {
     return position;
 }
 
+static bool has_types(const struct entries *entries) {
+    for (size_t at = 0; at < entries->size_bytes; at += record_at(entries, at)->d_reclen)
+        if (record_at(entries, at)->d_type != DT_UNKNOWN) return true;
+    return false;
+}
+
 // A server in user space may expect an open directory's first read to be from its start, and sshfs aborts otherwise. So
 // one that we move unread is marked, by naming the signal that it would send anyway. That goes with the open file, to
 // every duplicate and every child.
@@ -88,6 +95,7 @@ struct entries *entries_attach(DIR *stream, const struct file *directory) {
         // A server has seen the helper's read. A local directory's access time moves only with the program's.
         if (!mount_is_remote(directory->fetch.mount)) sys(getdents64, fd, entries->records, records->size_bytes);
         memcpy(entries->records, records->bytes, records->size_bytes);
+        if (has_types(entries)) types_note_end(fd); // it is the very listing that used them up
         bool may_move = !directory->fetch.mount->has_own_server || mark_as_unread(fd);
         if (may_move && sys(lseek, fd, end_position(entries), SEEK_SET) >= 0) return entries;
     }

@@ -21,9 +21,10 @@ struct file {
     struct stamp stamp, listed; // of the open or the link, and of the listing
     uint32_t ticket;            // its place in the channel, or 0
     bool is_being_sent;
-    int server_files;      // that it counts for
-    int64_t stalled_ns;    // that its jobs have waited, until the program uses it
-    unsigned type_lookups; // each of which holds a reference
+    int server_files;       // that it counts for
+    int64_t stalled_ns;     // that its jobs have waited, until the program uses it
+    unsigned type_lookups;  // each of which holds a reference
+    int64_t last_lookup_ns; // when one of them last ended
 
     int open_flags;
     unsigned open_mode;
