@@ -123,8 +123,8 @@ void controller_start_baseline(struct controller *controller, const struct meter
 }
 
 static void start_trial(struct verdict_state *verdict) {
-    verdict->earlier = verdict->period = (struct progress){0};
-    verdict->spared_ns = 0;
+    verdict->history = verdict->period = (struct progress){0};
+    verdict->history_spared_ns = verdict->spared_ns = 0;
 }
 
 static void rest(struct controller *controller, const struct meter *meter, double rest_ns) {
@@ -143,34 +143,39 @@ static double rest_after_failure(struct verdict_state *verdict, double trial_ns)
     return MIN(trials, LONGEST_REST_TRIALS) * trial_ns;
 }
 
+// Older periods count ever less, so that one large file or one lost turn on the processor does not decide.
+static void remember_period(struct verdict_state *verdict) {
+    struct progress kept = {verdict->history.calls * HISTORY_KEPT, verdict->history.time_ns * HISTORY_KEPT};
+    verdict->history = sum_of(kept, verdict->period);
+    verdict->history_spared_ns = verdict->history_spared_ns * HISTORY_KEPT + verdict->spared_ns;
+    verdict->period = (struct progress){0};
+    verdict->spared_ns = 0;
+}
+
 void controller_judge(struct controller *controller, const struct meter *meter, struct stalls completed) {
     if (controller->is_fixed || !controller->depth) return;
     stalls_add(&controller->knee.stalls, completed);
-
-    // The rate is that of the last two periods, so the first verdict takes two.
     struct verdict_state *verdict = &controller->verdict;
     verdict->unused_ns += (double)completed.total_ns;
-    double trial_ns = 2 * (double)controller_period_ns(controller);
-    double time_ns =
-        verdict->earlier.time_ns + verdict->period.time_ns + progress_since(verdict->period_start, meter).time_ns;
-    if (time_ns < trial_ns) return;
-    close_period(verdict, meter);
 
-    double most_gain = 1 + verdict->spared_ns / verdict->period.time_ns;
-    double gain = MIN(rate_of(sum_of(verdict->earlier, verdict->period)) / rate_of(verdict->baseline), most_gain);
+    // The first verdict takes two periods.
+    double trial_ns = 2 * (double)controller_period_ns(controller);
+    double time_ns = verdict->period.time_ns + progress_since(verdict->period_start, meter).time_ns;
+    if (time_ns < (verdict->history.time_ns ? trial_ns / 2 : trial_ns)) return;
+    close_period(verdict, meter);
+    bool is_cached = !meter_is_slow(meter) && verdict->spared_ns < (LEAST_GAIN - 1) * time_ns;
     bool has_prospects = verdict->repeats_left && verdict->unused_ns > MAX(verdict->spared_ns, trial_ns);
     verdict->repeats_left -= verdict->repeats_left > 0;
-    if (gain < LEAST_GAIN && has_prospects) return start_trial(verdict);
-    if (gain < LEAST_GAIN) {
-        bool is_cached = !meter_is_slow(meter) && most_gain < LEAST_GAIN;
-        return rest(controller, meter, is_cached ? 0 : rest_after_failure(verdict, trial_ns));
-    }
+    remember_period(verdict);
+
+    double most_gain = 1 + verdict->history_spared_ns / verdict->history.time_ns;
+    double gain = MIN(rate_of(verdict->history) / rate_of(verdict->baseline), most_gain);
+    if ((is_cached || gain < LEAST_GAIN) && has_prospects) return start_trial(verdict);
+    if (is_cached) return rest(controller, meter, 0);
+    if (gain < LEAST_GAIN) return rest(controller, meter, rest_after_failure(verdict, trial_ns));
+
+    verdict->failures -= verdict->failures > 0;
     double awake_ns = progress_since(verdict->awake_since, meter).time_ns;
-    if (awake_ns > BASELINE_LIFE * gain * gain * verdict->baseline.time_ns) {
-        verdict->failures = 0;
-        return rest(controller, meter, MAX(2 * verdict->baseline.time_ns, trial_ns / 2));
-    }
-    verdict->earlier = (struct progress){rate_of(verdict->period) * trial_ns / 2, trial_ns / 2};
-    verdict->period = (struct progress){0};
-    verdict->spared_ns = 0;
+    if (awake_ns > BASELINE_LIFE * gain * gain * verdict->baseline.time_ns)
+        rest(controller, meter, MAX(2 * verdict->baseline.time_ns, trial_ns / 2));
 }

@@ -33,14 +33,14 @@ static inline void stalls_add(struct stalls *sum, struct stalls more) {
 
 // Whether early work pays.
 struct verdict_state {
-    struct progress baseline;        // older samples decay
-    struct progress earlier, period; // awake: the last period, and this one up to `period_start`
-    double spared_ns;                // in this period, at most
-    double unused_ns;                // that early work has waited since the waking, and not yet spared the program
+    struct progress baseline;            // older samples decay
+    struct progress history, period;     // awake: the earlier periods, and this one up to `period_start`
+    double history_spared_ns, spared_ns; // in them, at most
+    double unused_ns;                    // that early work has waited since the waking, and not yet spared the program
     unsigned repeats_left;
     struct progress period_start, awake_since, resting_since;
     int64_t rest_ns, rest_until_ns;
-    unsigned failures; // in a row
+    unsigned failures; // less the successes since
 };
 
 // Where more depth stops paying.

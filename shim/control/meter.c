@@ -31,6 +31,7 @@ static void note_stall(struct meter *meter, int64_t taken_ns) {
     start.time_ns -= (double)taken_ns;
     if (!meter->calls_left) {
         meter->stalls = 0;
+        meter->waited_ns = 0;
         meter->stalled_ns = meter->stalled_ns2 = 0;
         meter->mark[1] = start;
     }
@@ -40,6 +41,7 @@ static void note_stall(struct meter *meter, int64_t taken_ns) {
         meter->stalled_ns /= 2;
         meter->stalled_ns2 /= 2;
     }
+    meter->waited_ns += taken_ns;
     meter->stalled_ns += (double)taken_ns;
     meter->stalled_ns2 += (double)taken_ns * (double)taken_ns;
     int memory_calls = (int)MIN(MAX(taken_ns / JOB_COST_NS, SHORTEST_SPELL_CALLS), LONGEST_SPELL_CALLS);
@@ -51,7 +53,8 @@ static void note_stall(struct meter *meter, int64_t taken_ns) {
 void meter_end(struct meter *meter, int64_t start_ns, int fd) {
     if (!start_ns) return;
     int64_t taken_ns = meter_depart(meter) - start_ns;
-    bool is_long = taken_ns > SLOW_NS, is_fair = is_long && fd >= 0 && taken_ns <= meter->fair_wait_ns;
+    bool is_long = taken_ns > (fd >= 0 ? SLOW_READ_NS : SLOW_NS),
+         is_fair = is_long && fd >= 0 && taken_ns <= meter->fair_wait_ns;
     if (is_fair) meter->fair_wait_ns -= taken_ns;
     if (is_long && !is_fair && has_blocked(meter)) {
         if (fd < 0 || sys(lseek, fd, 0, SEEK_CUR) >= 0) return note_stall(meter, taken_ns);

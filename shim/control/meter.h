@@ -20,6 +20,7 @@ struct meter {
     // A stall is a call that waited for storage. Those that follow each other closely make a spell.
     int calls_left;          // quick ones, until the spell is over
     unsigned stalls;         // in this spell
+    int64_t waited_ns;       // by them all
     double stalled_ns;       // a decaying sum of their lengths
     double stalled_ns2;      // and of their squares
     struct progress mark[2]; // an earlier and a later point in this spell
@@ -43,7 +44,7 @@ int64_t meter_arrive(struct meter *);
 static inline int64_t meter_depart(struct meter *meter) { return meter->last_ns = now_ns(); }
 
 static inline bool meter_is_slow(const struct meter *meter) {
-    return meter->calls_left && meter->stalls >= STALLS_TO_WAKE;
+    return meter->calls_left && meter->stalls >= STALLS_TO_WAKE && meter->waited_ns >= WAIT_TO_WAKE_NS;
 }
 
 // The length of the stalls that most of the waiting is in. A FUSE mount mixes round trips with far shorter waits.

@@ -8,8 +8,11 @@
 
 // A call that takes longer did not come from a cache.
 #define SLOW_NS (50 * NS_PER_US)
-// Fewer in a row happen to any program that starts.
+// Nor did a small read that takes longer than this. The quickest SSDs answer in twice that.
+#define SLOW_READ_NS (10 * NS_PER_US)
+// Fewer in a row happen to any program that starts, and a shorter wait in all says little of its rate.
 #define STALLS_TO_WAKE 3
+#define WAIT_TO_WAKE_NS (3 * NS_PER_MS)
 // What predicting, issuing and matching one call costs the program's thread.
 #define JOB_COST_NS (3 * NS_PER_US)
 // A stall is remembered for as many calls as could have been predicted in its time, within these bounds. One block of
@@ -45,8 +48,10 @@
 
 // A period is this many of the program's own waits long, so that chance does not decide it.
 #define STALLS_PER_PERIOD 16
-// And no shorter than a slice of the scheduler's.
-#define SHORTEST_PERIOD_NS (4 * NS_PER_MS)
+// And no shorter than two slices of the scheduler's.
+#define SHORTEST_PERIOD_NS (8 * NS_PER_MS)
+// The share of their weight that earlier periods keep at each verdict, which makes for a memory of about five.
+#define HISTORY_KEPT 0.8
 // Ratio of the program's rate with early work to its rate without, below which that work stops.
 #define LEAST_GAIN 1.08
 // Trials after a waking that may be repeated. Listings take several round trips before the program gains from them.

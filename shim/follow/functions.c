@@ -23,6 +23,7 @@ struct entry {
     int64_t start_ns;
     bool began_dormant;
     unsigned dormant_calls; // in a row
+    int64_t dormant_since_ns;
     struct verification verification;
 };
 
@@ -276,14 +277,18 @@ static void take_result(struct match match, const struct call *call) {
         learn_seeking((struct function_prefetcher *)run->prefetcher, file->identity, call);
 }
 
-// An entry that stays dormant for long is not followed to its end.
+// An entry that stays dormant through many quick calls is not followed to its end. Beside slow ones, following is
+// cheap.
 static void hit(struct run *run, bool served) {
     (void)served;
     struct entry *entry = (struct entry *)run;
     const struct prefetcher *prefetcher = run->prefetcher;
     entry->dormant_calls = prefetcher_is_awake(prefetcher) || run->outstanding ? 0 : entry->dormant_calls + 1;
     bool may_end = entry == innermost && prefetcher->graph->fixed_depth == ADAPTIVE && !verifying();
-    if (may_end && entry->dormant_calls >= MOST_VAIN_CALLS) end_innermost();
+    if (entry->dormant_calls == 1) entry->dormant_since_ns = self.meter.last_ns;
+    if (!may_end || entry->dormant_calls < MOST_VAIN_CALLS) return;
+    entry->dormant_calls = 0;
+    if (self.meter.last_ns - entry->dormant_since_ns < MOST_VAIN_CALLS * SLOW_READ_NS) end_innermost();
 }
 
 const struct follower functions_follower = {

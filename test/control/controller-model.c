@@ -20,6 +20,7 @@ static double requests_at_once(unsigned depth, double most) {
 static void note_own_call(struct meter *meter, double stall_ns) {
     meter->calls_left = stall_ns > 0;
     meter->stalls++;
+    meter->waited_ns += WAIT_TO_WAKE_NS;
     meter->stalled_ns = stall_ns;
     meter->stalled_ns2 = stall_ns * stall_ns;
 }
