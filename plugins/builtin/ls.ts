@@ -1,13 +1,17 @@
-import { definePlugin, type Directory, list, lstat, openDirectory, readlink, sorted } from 'foreactor/plugin';
+import { definePlugin, type Directory, list, lstat, openDirectory, readlink, sorted, trust } from 'foreactor/plugin';
+import { hasOption } from './shared/options.js';
 
-function walk(directory: Directory): void {
+function walk(directory: Directory, descends: boolean): void {
   const entries = list(directory);
   for (const entry of entries) {
     lstat(directory, entry.name);
     if (entry.isSymlink) readlink(directory, entry.name);
   }
   for (const entry of sorted(entries, 'locale')) {
-    if (entry.isDirectory) walk(openDirectory(directory, entry.name));
+    if (!entry.isDirectory) continue;
+    const below = openDirectory(directory, entry.name);
+    if (descends) trust(below);
+    walk(below, descends);
   }
 }
 
@@ -18,5 +22,7 @@ export default definePlugin({
   programs: ['ls', 'dir', 'vdir'],
   serve: true,
   on: 'list',
-  graph: walk,
+  graph(directory: Directory) {
+    walk(directory, hasOption('R', '--rec'));
+  },
 });

@@ -8,11 +8,13 @@ import {
   openDirectory,
   readlink,
   sorted,
+  trust,
   warm,
 } from 'foreactor/plugin';
+import { hasOption } from './shared/options.js';
 
 /** The sender makes this walk twice at once: ahead to build the file list, and behind to send what differs. */
-function walk(directory: Directory): void {
+function walk(directory: Directory, descends: boolean): void {
   const entries = list(directory);
   for (const entry of entries) {
     lstat(directory, entry.name);
@@ -23,7 +25,10 @@ function walk(directory: Directory): void {
     if (entry.isFile) warm(openat(directory, entry.name, O_NOFOLLOW));
   }
   for (const entry of byPath) {
-    if (entry.isDirectory) walk(openDirectory(directory, entry.name));
+    if (!entry.isDirectory) continue;
+    const below = openDirectory(directory, entry.name);
+    if (descends) trust(below);
+    walk(below, descends);
   }
 }
 
@@ -36,5 +41,7 @@ export default definePlugin({
   // Its sockets lead to the other rsync, which only asks for files. A list of names comes through a file or a pipe.
   quietSockets: true,
   on: 'list',
-  graph: walk,
+  graph(directory: Directory) {
+    walk(directory, hasOption('a', '--archive') || hasOption('r', '--recursive'));
+  },
 });

@@ -96,6 +96,12 @@ export declare function warmRange(file: Fd, size: number, offset: number): void;
 /** The same for a range of one of the program's mappings. */
 export declare function warmMapping(start: Bytes, size: number): void;
 
+/**
+ * A graph that follows an event issues a call only once the program has made one like it. This says that it will, so that
+ * such calls go ahead from the start. They stop as usual if the program skips them.
+ */
+export declare function trust(call: Outcome | Directory): void;
+
 /** The program's command line, without its own name. */
 export declare function programArguments(): readonly string[];
 

@@ -103,6 +103,14 @@ static enum outcome evaluate_guess(const struct run *run, foreactor_value *resul
     return choices >= 1 && is_extent(choices) ? give_number(result, (double)(run->guess % (uint64_t)choices)) : FAULT;
 }
 
+static enum outcome evaluate_trust(struct run *run, foreactor_value subject) {
+    const struct prediction *prediction = object_as(&prediction_class, subject.owner);
+    uint64_t site_bit = prediction ? UINT64_C(1) << prediction->site % 64 : 0;
+    if (site_bit & ~run->vouched_sites && !run->confidence[prediction->site]) run->confidence[prediction->site] = 1;
+    run->vouched_sites |= site_bit;
+    return DONE;
+}
+
 static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_primitive primitive,
                              foreactor_value *result, const foreactor_value *arguments) {
     if (primitive == FOREACTOR_ARGUMENTS)
@@ -129,6 +137,7 @@ static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_pri
     case FOREACTOR_NAME:
         foreactor_assign(result, (foreactor_value){subject.owner, subject.number + offsetof(struct dirent64, d_name)});
         return records ? DONE : FAULT;
+    case FOREACTOR_TRUST: return evaluate_trust(strand->run, subject);
     case FOREACTOR_GUESS: return evaluate_guess(strand->run, result, subject.number);
     case FOREACTOR_TEXT_AT:
     case FOREACTOR_BUFFER:

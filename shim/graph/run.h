@@ -60,6 +60,7 @@ struct run {
 
     // For each site, whether the program has lately been making its calls. Only those above 0 are issued.
     int8_t *confidence;
+    uint64_t vouched_sites; // by the graph, each once; modulo 64
 
     struct refill_state refill;
     struct effects effects;

@@ -93,6 +93,7 @@ enum foreactor_primitive {
     FOREACTOR_ADDRESS,      // memory or text, for a helper
     FOREACTOR_LEVELS_BELOW, // directory
     FOREACTOR_ARGUMENTS,
+    FOREACTOR_TRUST, // call
 };
 
 // How a number is stored: its size in bytes, and at most one of these.

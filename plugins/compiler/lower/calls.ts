@@ -58,6 +58,7 @@ const PRIMITIVES = new Map<string, ir.Primitive>([
   ['sorted', 'SORTED'],
   ['warm', 'WARM'],
   ['guess', 'GUESS'],
+  ['trust', 'TRUST'],
   ['programArguments', 'ARGUMENTS'],
   ['levelsBelow', 'LEVELS_BELOW'],
   ['buffer', 'BUFFER'],
