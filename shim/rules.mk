@@ -1,13 +1,16 @@
 # liburing is linked statically, so that nothing needs it at run time. Without it there is only the pool.
 # One that is too old, or was not compiled for a shared library, counts as none.
 LIBURING := $(shell shim/find-liburing $(CC))
-SHIM_CFLAGS := -std=c11 -D_GNU_SOURCE $(if $(LIBURING),-DHAVE_LIBURING) -Ishim -Ishim/include \
+
+# The fortified functions are glibc's alone: see ONLY_IN_GLIBC.
+SHIM_CFLAGS := -std=c11 -D_GNU_SOURCE -U_FORTIFY_SOURCE $(if $(LIBURING),-DHAVE_LIBURING) -Ishim -Ishim/include \
     -fPIC -fvisibility=hidden -pthread $(WARNINGS) -Wno-missing-field-initializers
 
 # Binding at load time keeps the dynamic linker out of signal handlers, and off helpers' small stacks. A symbol that is
 # missing would then end every program, so it fails the link. Fewer segments are quicker to map.
 SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-code,-Bsymbolic-functions,--exclude-libs,ALL,--as-needed
-SHIM_LIBRARIES := $(LIBURING) -ldl
+# Before glibc 2.34 some of the functions that we wrap are in librt, which a program may load where we cannot see it.
+SHIM_LIBRARIES := $(LIBURING) -ldl -Wl,--no-as-needed -lrt -Wl,--as-needed
 
 shim_objects = $(patsubst %.c,build/%.o,$(wildcard $(1:%=shim/%/*.c)))
 ENGINE_OBJECTS := $(call shim_objects,engine)

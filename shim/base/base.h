@@ -12,6 +12,9 @@
 #define EXPORT __attribute__((visibility("default")))
 // Other models may allocate at first use.
 #define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
+// musl's loader ends a program if a preloaded library needs anything that musl lacks. So all that only glibc has is
+// weak, and the library stays off without it.
+#define ONLY_IN_GLIBC __attribute__((weak))
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 

@@ -20,7 +20,7 @@ enum { KERNEL_SIGSET_BYTES = 8 };
 
 enum { MAIN_STACK_BYTES = 1 << 20 }; // the kernel maps nothing else so close to it
 
-extern void *__curbrk; // libc's note of the break
+ONLY_IN_GLIBC extern void *__curbrk; // libc's note of the break
 static atomic_uintptr_t heap_start, stack_end;
 
 static void find_sure_memory(void) {
@@ -66,6 +66,12 @@ static void map_unforked(void) {
     *(atomic_bool *)page = true;
     unforked = (atomic_bool *)page;
 }
+
+ONLY_IN_GLIBC extern struct r_debug _r_debug;
+
+bool host_has_glibc(void) { return &__curbrk && &_r_debug; }
+const struct link_map *host_objects(void) { return host_has_glibc() ? _r_debug.r_map : NULL; }
+uintptr_t host_loader_address(void) { return _r_debug.r_ldbase; }
 
 static size_t thread_local_bytes;
 

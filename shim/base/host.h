@@ -4,6 +4,14 @@
 
 #include "base/base.h"
 
+struct link_map;
+
+bool host_has_glibc(void);
+
+// The objects that are loaded, the program first. NULL without glibc.
+const struct link_map *host_objects(void);
+uintptr_t host_loader_address(void);
+
 // Notes which process this is: at the start, and in the child of a fork.
 void host_adopt(void);
 // False in the child of vfork or of a raw clone, which has our memory but none of our helpers.

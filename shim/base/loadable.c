@@ -26,8 +26,8 @@ static bool find_status(int directory, const char *path, struct statx *status) {
 }
 
 static const char *our_loader(void) {
-    const struct link_map *object = _r_debug.r_map;
-    while (object && object->l_addr != _r_debug.r_ldbase) object = object->l_next;
+    const struct link_map *object = host_objects();
+    while (object && object->l_addr != host_loader_address()) object = object->l_next;
     return object ? object->l_name : "";
 }
 

@@ -14,7 +14,7 @@ static unsigned our_count;
 
 void preload_note_ours(const void *address) {
     const struct link_map *nearest = NULL;
-    for (const struct link_map *object = _r_debug.r_map; object; object = object->l_next)
+    for (const struct link_map *object = host_objects(); object; object = object->l_next)
         if (object->l_addr <= (uintptr_t)address && (!nearest || object->l_addr > nearest->l_addr)) nearest = object;
     for (unsigned i = 0; i < our_count; i++)
         if (ours[i] == nearest) return;

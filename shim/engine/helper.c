@@ -6,6 +6,7 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
+#include "base/base.h"
 #include "engine/engine.h"
 #include "engine/event.h"
 
@@ -57,7 +58,7 @@ static struct helper *start_in_libc(size_t thread_local_bytes, helper_main *main
 }
 
 // libc's own name for clone, which nobody wraps.
-int __clone(int (*)(void *), void *stack, int flags, void *argument, ...);
+ONLY_IN_GLIBC int __clone(int (*)(void *), void *stack, int flags, void *argument, ...);
 
 static void unmap_bare(struct helper *helper) {
     sys(munmap, (char *)(helper + 1) - helper->mapped_bytes, helper->mapped_bytes);

@@ -86,6 +86,18 @@ static int64_t run_readlink(struct request *request) {
     return 0;
 }
 
+// Only the kernel's cache is of interest, and a file may well have none.
+static int64_t run_acl(struct request *request) {
+    const struct file_job *fetch = fetch_of(request);
+    char path[PATH_MAX + 64], *end = path;
+    if (strlen(fetch->path) >= PATH_MAX) return 0;
+    if (fetch->directory_fd != AT_FDCWD)
+        end = stpcpy(put_number(stpcpy(path, "/proc/thread-self/fd/"), (unsigned)fetch->directory_fd), "/");
+    strcpy(end, fetch->path);
+    sys(lgetxattr, path, "system.posix_acl_access", NULL, 0);
+    return 0;
+}
+
 // Opening a directory by its name makes NFS ask whether its cached listing still holds. The unread one has just been
 // opened.
 static int64_t run_list(struct request *request) {
@@ -145,6 +157,13 @@ static bool begin_stat(struct file_job *fetch) {
     set_up_statx(fetch, fetch->directory_fd, fetch->path, flags);
     if (fetch->was_read) fetch->job.request.mode = STATX_BUT_ATIME;
     return true;
+}
+
+// The kernel keeps none for a server in user space.
+static bool begin_acl(struct file_job *fetch) {
+    static const struct operation operation = {run_acl, NULL};
+    const struct mount *mount = wants(fetch, STEP_ACL) ? mount_recall(identity_of(&fetch->status).device) : NULL;
+    return mount && !mount->has_own_server && !fetch->import.kind && set_up(fetch, &operation, -1, NULL, 0);
 }
 
 // Before Linux 5.8 only the device tells, and a subvolume is then taken for a mount.
@@ -276,7 +295,7 @@ static bool begin_close(struct file_job *fetch) {
     return set_up(fetch, &op_close, fetch->fd, NULL, 0);
 }
 
-enum phase { IMPORT, STAT, CLASSIFY, READLINK, PROBE, OPEN, WARM, OPEN_UNREAD, LIST, RESTAT, CLOSE, PHASES };
+enum phase { IMPORT, STAT, CLASSIFY, READLINK, PROBE, OPEN, WARM, OPEN_UNREAD, LIST, ACL, RESTAT, CLOSE, PHASES };
 
 static const struct {
     bool (*begin)(struct file_job *);
@@ -291,6 +310,7 @@ static const struct {
     [WARM] = {begin_warm, STEP_WARM},
     [OPEN_UNREAD] = {begin_open_unread, STEP_OPEN_UNREAD},
     [LIST] = {begin_list, STEP_LIST},
+    [ACL] = {begin_acl, STEP_ACL},
     [RESTAT] = {begin_restat, STEP_STAT},
     [CLOSE] = {begin_close, 0},
 };

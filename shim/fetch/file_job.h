@@ -13,7 +13,8 @@ enum step {
     STEP_WARM = 1 << 3,
     STEP_LIST = 1 << 4,
     STEP_OPEN_UNREAD = 1 << 5, // a directory's second descriptor, which nobody reads before the program gets it
-    ALL_STEPS = (1 << 6) - 1,
+    STEP_ACL = 1 << 6,
+    ALL_STEPS = (1 << 7) - 1,
 };
 
 // When the helpers' descriptor outlasts the job. A directory's always does.

@@ -1,6 +1,4 @@
 // The process as it starts, forks and ends. A user's plugin may register before our own constructor runs.
-#include <pthread.h>
-
 #include "base/heap.h"
 #include "base/host.h"
 #include "base/preload.h"
@@ -31,16 +29,21 @@ static void in_child(void) {
     FOR_EACH_FOLLOWER_WITH(forget, follower) follower->forget();
 }
 
+// What pthread_atfork calls.
+ONLY_IN_GLIBC int __register_atfork(void (*before)(void), void (*in_parent)(void), void (*in_child)(void),
+                                    void *library);
+
 static void start_once(void) {
     static bool started;
-    if (started) return;
+    if (started || !host_has_glibc()) return;
     started = true;
     int saved_errno = errno;
     host_adopt();
     settings_read();
     hazards_note_start();
     if (settings.on)
-        settings.on = threads_start(on_thread_end) && !pthread_atfork(observe_new_task, observe_fork, in_child);
+        settings.on =
+            threads_start(on_thread_end) && !__register_atfork(observe_new_task, observe_fork, in_child, NULL);
     errno = saved_errno;
 }
 
@@ -54,7 +57,7 @@ EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
 // glibc passes main's arguments to constructors.
 __attribute__((constructor)) static void on_load(int count, char **arguments) {
     start_once();
-    if (count > 0) settings.arguments = arguments + 1;
+    if (settings.on && count > 0) settings.arguments = arguments + 1;
 }
 
 // The program may exit from inside a wrapped function, with writes in flight.

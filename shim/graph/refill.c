@@ -109,6 +109,7 @@ static void refill(struct run *run, unsigned max_opens) {
     pass.effects_may_go = prefetcher->graph->serves && prefetcher->graph->is_exact && !run->effects.are_stopped;
     if (pass.issues) pass.max_bytes = bytes_allowed(prefetcher);
 
+    prefetcher->window.fetches_acls = self.waits_for_acls;
     sync_interval_update(&prefetcher->sync_interval);
     run->refill.has_stale_opens = false;
     run->refill.calls_at_last_pass = run->refill.calls;

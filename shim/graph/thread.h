@@ -9,8 +9,10 @@ struct thread {
     volatile bool is_inside;
     bool has_ended;
     bool named_stat_last;      // see `follows_stat` in base/call.h
+    bool waits_for_acls;       // it has stalled in asking for extended attributes
     unsigned visits;           // so that the end of a call can tell whether anything happened since its start
     unsigned opens_after_fork; // see observe_open_after_fork
+    int last_opened_fd;
     unsigned live_runs;
     unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
     struct meter meter;

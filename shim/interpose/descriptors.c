@@ -18,7 +18,7 @@ void after_replacing(int fd) {
 WRAPPER(int, close, int fd) {
     before_replacing(fd, fd);
     if (atimes_any_kept() && settings.on) atimes_note_close(fd);
-    return OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
+    OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
 }
 
 static int close_stream(int (*plain)(void *), void *stream, int fd) {

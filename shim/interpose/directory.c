@@ -3,7 +3,6 @@
 
 #include "interpose/interpose.h"
 #include "storage/types.h"
-#include "window/channel.h"
 #include "window/entries.h"
 
 WRAPPER(DIR *, opendir, const char *path) {
@@ -14,7 +13,7 @@ WRAPPER(DIR *, opendir, const char *path) {
     before_open(path);
     if (observe_begin(&seen) && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
     if (!stream) stream = NEXT(opendir)(path);
-    channel_make_room((int)observe_end(&seen, stream ? dirfd(stream) : -1));
+    after_open((int)observe_end(&seen, stream ? dirfd(stream) : -1), AT_FDCWD, path, seen.call.flags);
     return stream;
 }
 
@@ -47,7 +46,7 @@ static struct entries *served_entries(DIR *stream, bool may_attach) {
     return entries;
 }
 
-static struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
+static inline struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
     if (types_any_marked()) entry ? types_restore(dirfd(stream), entry) : types_note_end(dirfd(stream));
     return entry;
 }
@@ -61,7 +60,8 @@ static struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stre
 }
 
 static struct dirent64 *read_entry(struct dirent64 *(*plain)(DIR *), bool is_libc, DIR *stream) {
-    struct entries *entries = served_entries(stream, is_libc);
+    struct entries *entries =
+        stream == last_read_plainly && !self.next_directory ? NULL : served_entries(stream, is_libc);
     struct dirent64 *entry = note_entry(stream, entries ? entries_next(entries) : read_plainly(plain, stream));
     if (entry) observe_entry(entry->d_name);
     return entry;
@@ -125,7 +125,7 @@ WRAPPER(long, telldir, DIR *stream) {
 // ---- Records ----
 
 void before_getdents(int fd) {
-    if (settings.on) entries_before_plain_read(fd);
+    if (settings.on) entries_before_plain_read(fd, fd != self.last_opened_fd);
 }
 
 // They need not be aligned.

@@ -72,9 +72,11 @@ static inline struct next *next_of(struct next *next, const char *name) {
 #define NEXT(name) ((__typeof__(&wrap_##name))next_of(&next_##name, #name)->function)
 #define IS_WRAPPED_AGAIN(name) (!next_of(&next_##name, #name)->is_libc)
 
-// The result of a wrapper, from the plain call's arguments in brackets and then the fields of its call.
+// The body of a wrapper: the plain call's arguments in brackets, and then the fields of its call. A skipped call leaves
+// no frame, since each return after a system call is mispredicted.
 #define OBSERVED(name, arguments, ...)                                                                                 \
-    (observe_skips() ? NEXT(name) arguments : ALWAYS_OBSERVED(name, arguments, __VA_ARGS__))
+    if (observe_skips()) return NEXT(name) arguments;                                                                  \
+    return ALWAYS_OBSERVED(name, arguments, __VA_ARGS__)
 
 #define ALWAYS_OBSERVED(name, arguments, ...)                                                                          \
     __extension__({                                                                                                    \

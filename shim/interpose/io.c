@@ -36,15 +36,14 @@ WRAPPER(ssize_t, write, int fd, const void *buffer, size_t size) {
         TRANSFER(pwrite##suffix, (fd, buffer, size, offset), FOREACTOR_WRITE, explicit(offset), false);                \
     }                                                                                                                  \
     WRAPPER(off_t, lseek##suffix, int fd, off_t offset, int whence) {                                                  \
-        return OBSERVED(lseek##suffix, (fd, offset, whence), FOREACTOR_LSEEK, fd, .flags = whence,                     \
-                        .offset_bytes = offset);                                                                       \
+        OBSERVED(lseek##suffix, (fd, offset, whence), FOREACTOR_LSEEK, fd, .flags = whence, .offset_bytes = offset);   \
     }
 
 POSITIONED_WRAPPERS()
 POSITIONED_WRAPPERS(64)
 
-WRAPPER(int, fsync, int fd) { return OBSERVED(fsync, (fd), FOREACTOR_FSYNC, fd); }
-WRAPPER(int, fdatasync, int fd) { return OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd); }
+WRAPPER(int, fsync, int fd) { OBSERVED(fsync, (fd), FOREACTOR_FSYNC, fd); }
+WRAPPER(int, fdatasync, int fd) { OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd); }
 
 // ---- Calls that no graph predicts, but that spoil early results or show the storage to be slow ----
 

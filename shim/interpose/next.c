@@ -7,6 +7,7 @@
 #include <gnu/lib-names.h>
 #include <link.h>
 
+#include "base/host.h"
 #include "interpose/interpose.h"
 
 enum { OLD_VERSION = 0x8000 }; // marks a symbol that is kept only for old programs, as __xstat is
@@ -55,7 +56,7 @@ static bool is_named(const struct link_map *object, const char *name) {
 }
 
 static bool find_in_tables(struct next *next, const char *name) {
-    const struct link_map *object = _r_debug.r_map;
+    const struct link_map *object = host_objects();
     for (; object && object->l_ld != _DYNAMIC; object = object->l_next)
         if (is_named(object, LIBC_SO)) return false;
 

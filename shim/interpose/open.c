@@ -7,6 +7,7 @@ static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE
 
 void after_open(int fd, int directory, const char *path, int flags) {
     if (fd < 0 || !settings.on) return;
+    self.last_opened_fd = fd;
     channel_make_room(fd);
     if (opens_for_writing(flags)) writers_note_open(fd);
     if (flags & O_CREAT) observe_name_change(directory, path);

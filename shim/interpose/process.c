@@ -7,8 +7,9 @@
 #include "window/channel.h"
 
 // Many of these change only the calling thread, or fail if there are others, or if a file is open.
-// So helpers end first, and later ones start from the thread as it then is.
-#define STOPS_HELPERS(name) FORWARDER(name, observe_new_identity(), note_synchronisation())
+// So helpers end first, and later ones start from the thread as it then is. Any that another thread starts in between
+// would keep the old rights, since libc does not know of them.
+#define STOPS_HELPERS(name) FORWARDER(name, observe_new_identity(), observe_new_identity())
 
 STOPS_HELPERS(setuid)
 STOPS_HELPERS(seteuid)

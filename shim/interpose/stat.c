@@ -9,10 +9,12 @@ static const char *name_in(const char *path, int flags) {
     return !path || (host_can_read(path, 1) && !*path) ? NULL : path;
 }
 
+static inline bool skips(void) { return !atimes_any_kept() && observe_skips(); }
 static bool may_restore(long result) { return atimes_any_kept() && result == 0 && settings.on; }
 
 #define STAT(name, arguments, fd, path, ...)                                                                           \
-    long result = OBSERVED(name, arguments, FOREACTOR_STAT, fd, path, __VA_ARGS__);                                    \
+    if (skips()) return NEXT(name) arguments;                                                                          \
+    long result = ALWAYS_OBSERVED(name, arguments, FOREACTOR_STAT, fd, path, __VA_ARGS__);                             \
     if (may_restore(result)) atimes_restore(path ? -1 : fd, status);                                                   \
     return (int)result
 
@@ -48,14 +50,16 @@ STAT_WRAPPERS()
 STAT_WRAPPERS(64)
 
 WRAPPER(int, statx, int fd, const char *path, int flags, unsigned mask, void *status) {
-    long result = OBSERVED(statx, (fd, path, flags, mask, status), FOREACTOR_STAT, fd, name_in(path, flags), flags);
+    if (skips()) return NEXT(statx)(fd, path, flags, mask, status);
+    long result =
+        ALWAYS_OBSERVED(statx, (fd, path, flags, mask, status), FOREACTOR_STAT, fd, name_in(path, flags), flags);
     if (may_restore(result)) atimes_restore_extended(name_in(path, flags) ? -1 : fd, status);
     return (int)result;
 }
 
 #define READLINK(name, arguments, directory, plain)                                                                    \
-    return OBSERVED(name, arguments, FOREACTOR_READLINK, directory, path, .buffer = buffer, .size_bytes = size,        \
-                    .must_be_plain = (plain))
+    OBSERVED(name, arguments, FOREACTOR_READLINK, directory, path, .buffer = buffer, .size_bytes = size,               \
+             .must_be_plain = (plain))
 
 WRAPPER(ssize_t, readlink, const char *path, char *buffer, size_t size) {
     READLINK(readlink, (path, buffer, size), AT_FDCWD, false);

@@ -3,7 +3,7 @@
 enum { BUCKETS = 2048, MARKS_PER_BUCKET = 8 };
 
 static _Atomic uint64_t marks[BUCKETS][MARKS_PER_BUCKET];
-static atomic_uint mark_count;
+atomic_uint types_mark_count;
 // Once a mark finds no room, all directories count as marked. A true type in place of DT_UNKNOWN does no harm.
 static atomic_bool has_overflowed;
 
@@ -25,13 +25,13 @@ static bool is_marked(uint64_t mark) { return replace(mark, mark, mark); }
 static bool types_mark(struct identity directory) {
     uint64_t mark = mark_of(directory);
     if (is_marked(mark)) return false;
-    mark_count++;
+    types_mark_count++;
     if (!replace(mark, 0, mark)) has_overflowed = true;
     return true;
 }
 
 static void types_unmark(struct identity directory) {
-    for (uint64_t mark = mark_of(directory); replace(mark, mark, 0);) mark_count--;
+    for (uint64_t mark = mark_of(directory); replace(mark, mark, 0);) types_mark_count--;
 }
 
 static atomic_uint typed_listings[BUCKETS];
@@ -53,8 +53,6 @@ void types_end_listing(struct types_listing listing, bool gave_types) {
         types_unmark(listing.directory);
     if (*typed_listings_of(listing.directory) != listing.typed_listings) types_mark(listing.directory);
 }
-
-bool types_any_marked(void) { return atomic_load_explicit(&mark_count, memory_order_relaxed); }
 
 unsigned char type_of_entry(int fd, const char *name) {
     struct statx status = {0};

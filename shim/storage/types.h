@@ -27,7 +27,8 @@ static inline void types_restore(int fd, struct dirent64 *entry) {
 // It has come to that directory's end.
 void types_note_end(int fd);
 // Whether the two above have anything to do.
-bool types_any_marked(void);
+extern atomic_uint types_mark_count;
+static inline bool types_any_marked(void) { return atomic_load_explicit(&types_mark_count, memory_order_relaxed); }
 
 // From the entry's attributes, which may block. DT_UNKNOWN if they cannot be had.
 unsigned char type_of_entry(int fd, const char *name);

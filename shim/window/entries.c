@@ -17,6 +17,7 @@ struct entries {
 
 static struct entries slots[MAX_STREAMS];
 static atomic_uint slots_in_use;
+static atomic_bool has_marked; // see mark_as_unread
 
 static struct dirent64 *record_at(const struct entries *entries, size_t at_bytes) {
     return (void *)(entries->records + at_bytes);
@@ -70,10 +71,13 @@ static bool has_types(const struct entries *entries) {
 // A server in user space may expect an open directory's first read to be from its start, and sshfs aborts otherwise. So
 // one that we move unread is marked, by naming the signal that it would send anyway. That goes with the open file, to
 // every duplicate and every child.
-static bool mark_as_unread(int fd) { return sys(fcntl, fd, F_GETSIG) == 0 && sys(fcntl, fd, F_SETSIG, SIGIO) == 0; }
+static bool mark_as_unread(int fd) {
+    has_marked = true;
+    return sys(fcntl, fd, F_GETSIG) == 0 && sys(fcntl, fd, F_SETSIG, SIGIO) == 0;
+}
 
-void entries_before_plain_read(int fd) {
-    if (sys(fcntl, fd, F_GETSIG) != SIGIO) return;
+void entries_before_plain_read(int fd, bool is_inherited) {
+    if (!(has_marked || is_inherited) || sys(fcntl, fd, F_GETSIG) != SIGIO) return;
     sys(fcntl, fd, F_SETSIG, 0);
     long position = sys(lseek, fd, 0, SEEK_CUR);
     if (position <= 0) return;

@@ -199,7 +199,7 @@ static void queue_steps(struct file *file, struct window *window, unsigned steps
     fetch->directory_device = borrows_parent(file) ? file->parent->identity.device : 0;
     if (borrows_parent(file)) file->parent->borrowers++;
     file->fetch.job.unblocks = false;
-    plan(file, window, steps | STEP_STAT);
+    plan(file, window, steps | STEP_STAT | (window->fetches_acls ? STEP_ACL & ~file->tried : 0));
     file_job_begin(fetch);
     window_queue(&file->fetch.job, window, priority);
 }

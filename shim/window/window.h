@@ -20,8 +20,9 @@ struct window {
     unsigned overdue_jobs;            // while one hangs, helpers may all be stuck, and nothing is waited for
     unsigned open_files;              // in the helpers' table, or about to be
     unsigned max_open_files;
-    bool is_local;  // the last file that was opened is, so the next is taken to be
-    bool unblocked; // a job that `unblocks` has completed; its reader clears this
+    bool is_local;     // the last file that was opened is, so the next is taken to be
+    bool fetches_acls; // with each file's attributes
+    bool unblocked;    // a job that `unblocks` has completed; its reader clears this
 
     struct file_limits limits;   // for the next file that is opened
     _Atomic int64_t bytes_ahead; // warmed and not yet used. Helpers add to it, since only they know a size in time.

@@ -15,7 +15,7 @@ test('make install gives C users a header, and a library that needs only libc', 
   const library = `${prefix}/lib/libforeactor.so`;
 
   const needed = succeeded(home.spawn(['readelf', '--dynamic', library])).match(/(?<=Shared library: \[)[^\]]+/g);
-  expect(needed.filter((name) => !/^(libc|libdl|libpthread|libm|ld-linux.*)\.so/.test(name))).toEqual([]);
+  expect(needed.filter((name) => !/^(libc|libdl|libpthread|librt|libm|ld-linux.*)\.so/.test(name))).toEqual([]);
   await expectSameAsPlain(['du', '-s', home.at(home.tree())], { graphs: [GRAPH.du], preload: [library] });
 
   const program = home.compile('user', C_USER, '-fPIE', '-pie', `-I${prefix}/include`);

@@ -99,6 +99,12 @@ describe('a child that cannot load the library runs, in silence', () => {
   describe('with musl', () =>
     eachScenario('started_by_', (name) => expectOutput(name, /^ran with word$/m, withChild('musl-gcc', MUSL_SOURCE))));
 
+  test('with musl, even if its parent did not have the library', async () => {
+    const options = withChild('musl-gcc', MUSL_SOURCE);
+    const ours = await run('pool', ['./child', 'word'], { ...options, argv0: undefined });
+    expect(outcome(ours)).toEqual({ stdout: 'ran with word\n', stderr: '', status: 0, signal: null });
+  });
+
   test('with 32 bits', async ({ skip }) => {
     skip(!existsSync('/lib/ld-linux.so.2'), 'needs a 32-bit loader');
     const flags = ['-m32', '-nostdlib', '-fPIE', '-pie', '-Wl,--dynamic-linker=/lib/ld-linux.so.2'];
