@@ -21,7 +21,7 @@ enum helper_kind {
 typedef void helper_main(struct helper *self, void *argument);
 
 // It blocks all signals. Only a helper may start a bare one. NULL if the system refuses.
-struct helper *helper_start(enum helper_kind, size_t thread_local_bytes, helper_main *, void *argument);
+struct helper *helper_start(enum helper_kind kind, size_t thread_local_bytes, helper_main *main, void *argument);
 
 // Waits until it no longer counts as one of the process's threads, and frees it. False if the time ran out first. A
 // negative timeout is none, and is the only kind that a bare helper takes.

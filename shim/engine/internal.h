@@ -41,7 +41,7 @@ static inline bool goes_to_ring(const struct engine *engine, const struct reques
 }
 
 // Of the kind that the options ask for. It shares its creator's descriptor table.
-struct helper *start_helper(struct engine *, helper_main *, void *argument);
+struct helper *start_helper(struct engine *engine, helper_main *main, void *argument);
 
 // Ends each request of a batch, and whatever follows from it, with -ECANCELED.
 void refuse_all(struct request *batch);

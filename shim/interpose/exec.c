@@ -1,5 +1,4 @@
 // Running other programs, of which some cannot load this library.
-#include <alloca.h>
 #include <spawn.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -17,7 +16,7 @@ static size_t room_needed(struct program program, strings environment) {
 // Replaces `environment` with a copy in the caller's frame, if need be.
 #define SUIT(environment, ...)                                                                                         \
     size_t room_bytes = room_needed((struct program){__VA_ARGS__}, environment);                                       \
-    void *room = alloca(room_bytes + 1);                                                                               \
+    _Alignas(char *) char room[room_bytes + 1];                                                                        \
     if (room_bytes) environment = preload_strip(environment, room)
 
 // ---- With an environment ----
