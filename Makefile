@@ -27,7 +27,8 @@ sources = $(shell find $(wildcard aio bin cli demoapps plugins scripts shim test
 NATIVE_SOURCES = $(call sources,-name '*.[ch]' -o -name '*.cc')
 SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin scripts shim test)
 
-include $(wildcard */rules.mk)
+# Later parts use the variables of earlier ones, and make 4.2 does not sort by itself.
+include $(sort $(wildcard */rules.mk))
 
 all: build/ready
 

@@ -3,5 +3,9 @@ BUILTIN_PLUGINS := $(wildcard plugins/builtin/*.ts)
 BUILTIN_SOURCES := $(BUILTIN_PLUGINS:plugins/%.ts=build/%.c)
 PRODUCTS += build/builtin.json
 
-build/builtin.json $(BUILTIN_SOURCES) &: $(call sources,-path 'plugins/*.ts') | $(TYPESCRIPT)
+build/builtin.json: $(call sources,-path 'plugins/*.ts') | $(TYPESCRIPT)
 	node dist/plugins/build-builtins.js build $(BUILTIN_PLUGINS)
+
+# That writes these too. make 4.2 has no grouped targets.
+$(BUILTIN_SOURCES): build/builtin.json
+	@touch --no-create $@

@@ -26,7 +26,7 @@ BENCHMARKS += bench-suites
 
 # For example: make bench BENCH='mounts --storage sshfs-10ms --only du'
 bench-suites: build/slowfs build/delay-proxy
-	node dist/scripts/bench/main.js --json build/bench.json --plots docs/plots $(BENCH)
+	node dist/scripts/bench/main.js --json build/bench.json --plots build/plots $(BENCH)
 
 DEMO_PACKAGES += $(SLOW_STORAGE_PACKAGES) $(SSHFS_PACKAGES)
 .PHONY: demo

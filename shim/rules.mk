@@ -12,7 +12,7 @@ SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-co
 # Before glibc 2.34 some of the functions that we wrap are in librt, which a program may load where we cannot see it.
 SHIM_LIBRARIES := $(LIBURING) -ldl -Wl,--no-as-needed -lrt -Wl,--as-needed
 
-shim_objects = $(patsubst %.c,build/%.o,$(wildcard $(1:%=shim/%/*.c)))
+shim_objects = $(patsubst %.c,build/%.o,$(sort $(wildcard $(1:%=shim/%/*.c))))
 ENGINE_OBJECTS := $(call shim_objects,engine)
 SHIM_SOURCES := $(wildcard shim/*/*.c) $(BUILTIN_SOURCES)
 SHIM_OBJECTS := $(call shim_objects,*) $(BUILTIN_SOURCES:.c=.o)

@@ -1,6 +1,6 @@
 /** Building where headers and libraries are as old as RHEL 8's. */
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
@@ -27,4 +27,16 @@ test('a liburing that lacks a function counts as none', () => {
   const found = (...flags) => execFileSync(packagePath('shim/find-liburing'), ['cc', ...flags], { encoding: 'utf8' });
   expect(found()).toMatch(/liburing\.a\n$/);
   expect(found('-Dio_uring_register_probe=not_yet_written')).toBe('');
+});
+
+test('the rules need nothing that came with make 4.3', () => {
+  const files = execFileSync('sh', ['-c', 'ls Makefile */rules.mk'], { cwd: packagePath(''), encoding: 'utf8' });
+  const rules = files
+    .trim()
+    .split('\n')
+    .map((file) => readFileSync(packagePath(file), 'utf8'))
+    .join('');
+  expect(rules).not.toContain('&:');
+  // Before that a wildcard's order is the directory's, and the library was then linked without its plugins.
+  expect(rules).toContain('include $(sort $(wildcard */rules.mk))');
 });

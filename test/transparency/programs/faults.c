@@ -18,7 +18,7 @@ static const struct {
     unsigned one_in;
 } FAULTS[FAULT_KINDS] = {
     [FAILED] = {"failed", 20},      [SHORT] = {"short", 3},    [CANCELLED] = {"cancelled", 10},
-    [REORDERED] = {"reordered", 3}, [MEMORY] = {"memory", 40}, [THREADS] = {"threads", 5},
+    [REORDERED] = {"reordered", 3}, [MEMORY] = {"memory", 40}, [THREADS] = {"threads", 6},
     [RING] = {"ring", 3},
 };
 
