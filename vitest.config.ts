@@ -2,8 +2,8 @@ import { defineConfig } from 'vitest/config';
 
 // The processor of the guest, where `make test-network` runs, is emulated.
 const timeoutMs = process.env.IN_GUEST ? 1_200_000 : 120_000;
-// An inner make must not join the outer one's jobs. An outermost bash whose input is a socket reads ~/.bashrc.
-const env = { MAKEFLAGS: '', SHLVL: '2' };
+// An inner make must not know of the outer one. An outermost bash whose input is a socket reads ~/.bashrc.
+const env = { MAKEFLAGS: '', MAKELEVEL: '0', SHLVL: '2' };
 const common = { testTimeout: timeoutMs, hookTimeout: timeoutMs, env };
 
 /** The shim's tests run again with each sanitized copy of it, which test/support/shim.ts chooses by this variable. */

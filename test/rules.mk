@@ -37,7 +37,7 @@ TEST_PRODUCTS += build/test/faulty-shim.so
 build/test/faulty-shim.so: $(FAULT_SOURCE) $(SHIM_OBJECTS) | build/test
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $(SHIM_LDFLAGS) $(FAULT_LDFLAGS) $^ $(SHIM_LIBRARIES) -o $@
 
-# The same under each sanitizer.
+# The same under each sanitizer. ThreadSanitizer shadows constants among code with a file, which a limit may cut short.
 SANITIZE_address := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 SANITIZE_thread := -fsanitize=thread
 AUDIT := test/transparency/programs/audit
@@ -51,7 +51,7 @@ build/test/$(1)/%.o: %.c
 	$$(CC) -O1 -g $$(SANITIZE_$(1)) $$(SHIM_CFLAGS) -w -include $$(AUDIT).h -MMD -MP -c $$< -o $$@
 
 build/test/$(1)/shim.so: $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.o)
-	$$(CC) $$(SANITIZE_$(1)) $$(SHIM_LDFLAGS) $$(FAULT_LDFLAGS) $$^ $$(SHIM_LIBRARIES) -o $$@
+	$$(CC) $$(SANITIZE_$(1)) $$(SHIM_LDFLAGS) -Wl,-z,separate-code $$(FAULT_LDFLAGS) $$^ $$(SHIM_LIBRARIES) -o $$@
 
 -include $$(wildcard $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.d))
 endef

@@ -68,6 +68,9 @@ const VERBS_BY_WEIGHT = {
 /** The sanitizers do not know the threads that libc starts for POSIX aio. */
 const UNSEEN = `rawpwrite fwrite kernelaio threadclose${process.env.SANITIZER ? '' : ' aio'}`.split(' ');
 
+/** ThreadSanitizer may die when the child of a threaded process starts a thread. */
+const isPossible = (name: string) => name !== 'fork' || process.env.SANITIZER !== 'thread';
+
 const verb = fc.constantFrom(
   ...Object.entries(VERBS_BY_WEIGHT).flatMap(([weight, verbs]) => Array(Number(weight)).fill(verbs.split(' ')).flat()),
   ...UNSEEN,
@@ -78,7 +81,9 @@ const place = fc.oneof(
   path,
   fc.constantFrom('long0', 'long1'),
 );
-const line = fc.tuple(fc.noBias(verb), place, place, fc.nat(63), fc.nat(63)).map((words) => words.join(' '));
+const line = fc
+  .tuple(fc.noBias(verb).filter(isPossible), place, place, fc.nat(63), fc.nat(63))
+  .map((words) => words.join(' '));
 
 /** Starts a walk and a direct stream, and opens the stream's file for writing too. */
 const OPENING = ['walk - - 3 0', 'pause - - 63 0', 'open long0 - 0 1', 'open long0 - 1 2', 'open long1 - 2 1'];

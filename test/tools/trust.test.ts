@@ -16,7 +16,7 @@ export default definePlugin({ id: 1, name: 'example', on: 'list',
   },
 });`;
 
-test.concurrent.for([
+test.for([
   ['trust(others)', true],
   ['', false],
 ] as const)('with "%s", an open that the program never makes is issued: %s', async ([action, isIssued]) => {
