@@ -62,6 +62,8 @@ static void fetch_completed(struct job *job) {
     }
     if (fetch->plan & STEP_OPEN_UNREAD && fetch->unread_fd < 0) window_of(job)->open_files--;
     count_at_server(file, mount_is_remote(fetch->mount) && file_fd_to_serve(file) >= 0);
+    bool is_kernels_client = mount_is_remote(fetch->mount) && !fetch->mount->has_own_server;
+    if (fetch->achieved & STEP_WARM && is_kernels_client && !file->first_read.time_ns) file->first_read = file->stamp;
     if (fetch->mount) window_of(job)->is_local = !mount_is_remote(fetch->mount);
     file->stalled_ns += job->stalls.total_ns;
     if (tracing() && job->start_ns)
