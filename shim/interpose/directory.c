@@ -111,6 +111,7 @@ WRAPPER(void, rewinddir, DIR *stream) {
 }
 
 WRAPPER(void, seekdir, DIR *stream, long position) {
+    types_note_seek();
     struct entries *entries = entries_of(stream);
     if (entries && entries_seek(entries, position)) return;
     stop_serving(stream);
@@ -169,8 +170,9 @@ static int restore_and_filter(const struct dirent64 *entry) {
 // Returns the scan that this one is inside, since a filter may start another.
 static struct scan begin_scan(int directory, const char *path, long *keeps) {
     struct scan outer = scan;
-    scan = (struct scan){types_any_marked() ? (int)sys(openat, directory, path, O_PATH | O_CLOEXEC) : -1,
-                         (filter *)*keeps};
+    // A helper may get to the directory first even now.
+    bool may_lose_types = settings.on && mounts_any_remote();
+    scan = (struct scan){may_lose_types ? (int)sys(openat, directory, path, O_PATH | O_CLOEXEC) : -1, (filter *)*keeps};
     if (scan.fd >= 0) *keeps = (long)restore_and_filter;
     return outer;
 }

@@ -114,7 +114,8 @@ struct listing *listing_read(int directory, const char *path, int flags, int64_t
     unsigned name_changes = name_changes_in(identity);
 
     bool marks = mount_is_remote(mount_learn(identity.device, (int)fd));
-    struct types_listing marking = marks ? types_begin_listing(identity) : (struct types_listing){0};
+    if (marks && !types_prepare()) return sys(close, fd), NULL;
+    struct types_listing marking = marks ? types_begin_listing((int)fd) : (struct types_listing){0};
     struct listing *listing = read_from((int)fd, position);
     sys(close, fd);
     if (!listing) return NULL;

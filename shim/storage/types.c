@@ -1,14 +1,33 @@
 #include "storage/types.h"
 
+#include <sys/mman.h>
+
 enum { BUCKETS = 2048, MARKS_PER_BUCKET = 8 };
 
-static _Atomic uint64_t marks[BUCKETS][MARKS_PER_BUCKET];
-atomic_uint types_mark_count;
-// Once a mark finds no room, all directories count as marked. A true type in place of DT_UNKNOWN does no harm.
-static atomic_bool has_overflowed;
+// In memory that is shared with the children of later forks, whose listings use types up for their parent too.
+struct marks {
+    atomic_uint count; // first, for types_any_marked
+    // Once a mark finds no room, all directories count as marked. A true type in place of DT_UNKNOWN does no harm.
+    atomic_bool has_overflowed;
+    atomic_uint typed_listings[BUCKETS];
+    _Atomic uint64_t buckets[BUCKETS][MARKS_PER_BUCKET];
+};
 
-static uint64_t mark_of(struct identity directory) { return hash_identity(directory) | 1; }
-static _Atomic uint64_t *bucket_of(uint64_t mark) { return marks[(mark >> 32) % BUCKETS]; }
+atomic_uint *_Atomic types_mark_count;
+
+static struct marks *marks(void) { return (struct marks *)types_mark_count; }
+
+bool types_prepare(void) {
+    if (types_mark_count) return true;
+    long address = sys(mmap, NULL, sizeof(struct marks), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    atomic_uint *none = NULL;
+    if (address > 0 && !atomic_compare_exchange_strong(&types_mark_count, &none, (atomic_uint *)address))
+        sys(munmap, address, sizeof(struct marks));
+    return types_mark_count;
+}
+
+static uint64_t mark_of(int fd) { return hash_identity(identity_at(fd, "")) | 1; }
+static _Atomic uint64_t *bucket_of(uint64_t mark) { return marks()->buckets[(mark >> 32) % BUCKETS]; }
 
 static bool replace(uint64_t mark, uint64_t old, uint64_t new) {
     for (unsigned i = 0; i < MARKS_PER_BUCKET; i++) {
@@ -22,36 +41,32 @@ static bool replace(uint64_t mark, uint64_t old, uint64_t new) {
 static bool is_marked(uint64_t mark) { return replace(mark, mark, mark); }
 
 // Returns false if it was marked already.
-static bool types_mark(struct identity directory) {
-    uint64_t mark = mark_of(directory);
+static bool types_mark(uint64_t mark) {
     if (is_marked(mark)) return false;
-    types_mark_count++;
-    if (!replace(mark, 0, mark)) has_overflowed = true;
+    marks()->count++;
+    if (!replace(mark, 0, mark)) marks()->has_overflowed = true;
     return true;
 }
 
-static void types_unmark(struct identity directory) {
-    for (uint64_t mark = mark_of(directory); replace(mark, mark, 0);) types_mark_count--;
+static void types_unmark(uint64_t mark) {
+    while (replace(mark, mark, 0)) marks()->count--;
 }
 
-static atomic_uint typed_listings[BUCKETS];
+static atomic_uint *typed_listings_of(uint64_t mark) { return &marks()->typed_listings[(mark >> 32) % BUCKETS]; }
 
-static atomic_uint *typed_listings_of(struct identity directory) {
-    return &typed_listings[hash_identity(directory) % BUCKETS];
-}
-
-struct types_listing types_begin_listing(struct identity directory) {
-    unsigned count = *typed_listings_of(directory);
-    return (struct types_listing){directory, types_mark(directory), count};
+struct types_listing types_begin_listing(int fd) {
+    uint64_t mark = mark_of(fd);
+    unsigned count = *typed_listings_of(mark);
+    return (struct types_listing){mark, types_mark(mark), count};
 }
 
 // Two helpers may list one directory at once, and the one that marked it need not be the one that gets the types.
 void types_end_listing(struct types_listing listing, bool gave_types) {
     if (gave_types)
-        ++*typed_listings_of(listing.directory);
+        ++*typed_listings_of(listing.mark);
     else if (listing.has_marked)
-        types_unmark(listing.directory);
-    if (*typed_listings_of(listing.directory) != listing.typed_listings) types_mark(listing.directory);
+        types_unmark(listing.mark);
+    if (*typed_listings_of(listing.mark) != listing.typed_listings) types_mark(listing.mark);
 }
 
 unsigned char type_of_entry(int fd, const char *name) {
@@ -60,15 +75,18 @@ unsigned char type_of_entry(int fd, const char *name) {
     return IFTODT(status.stx_mode);
 }
 
+static THREAD_LOCAL bool has_just_restored;
+
+void types_note_seek(void) { has_just_restored = false; }
+
 void types_restore_at(int fd, const char *name, unsigned char *type) {
-    static THREAD_LOCAL bool has_just_restored;
     if (!types_any_marked()) return;
     // A listing that gives some types is hiding none. s3fs leaves out those of directories, which are slow to look up.
     if (*type != DT_UNKNOWN && has_just_restored) types_note_end(fd);
-    has_just_restored = *type == DT_UNKNOWN && (has_overflowed || is_marked(mark_of(identity_at(fd, ""))));
+    has_just_restored = *type == DT_UNKNOWN && (marks()->has_overflowed || is_marked(mark_of(fd)));
     if (has_just_restored) *type = type_of_entry(fd, name);
 }
 
 void types_note_end(int fd) {
-    if (types_any_marked()) types_unmark(identity_at(fd, ""));
+    if (types_any_marked()) types_unmark(mark_of(fd));
 }

@@ -9,14 +9,17 @@
 
 #include "storage/identity.h"
 
+// Before the first listing of a remote directory. False if there is no memory, and then there must be none.
+bool types_prepare(void);
+
 // Around a listing of ours. The mark is taken back if the listing had no types to use up.
 struct types_listing {
-    struct identity directory;
+    uint64_t mark;
     bool has_marked;
     unsigned typed_listings;
 };
 
-struct types_listing types_begin_listing(struct identity directory);
+struct types_listing types_begin_listing(int fd);
 void types_end_listing(struct types_listing, bool gave_types);
 
 // The program has been given this entry of the directory `fd`.
@@ -24,11 +27,16 @@ void types_restore_at(int fd, const char *name, unsigned char *type);
 static inline void types_restore(int fd, struct dirent64 *entry) {
     types_restore_at(fd, entry->d_name, &entry->d_type);
 }
+// It has gone back, and may be given entries again whose types we have put in.
+void types_note_seek(void);
 // It has come to that directory's end.
 void types_note_end(int fd);
-// Whether the two above have anything to do.
-extern atomic_uint types_mark_count;
-static inline bool types_any_marked(void) { return atomic_load_explicit(&types_mark_count, memory_order_relaxed); }
+// Whether those above have anything to do.
+extern atomic_uint *_Atomic types_mark_count;
+static inline bool types_any_marked(void) {
+    atomic_uint *count = types_mark_count;
+    return count && *count;
+}
 
 // From the entry's attributes, which may block. DT_UNKNOWN if they cannot be had.
 unsigned char type_of_entry(int fd, const char *name);
