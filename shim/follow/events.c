@@ -13,11 +13,22 @@ void observe_name_change(int directory, const char *path) {
         note_name_change_in(path ? identity_of_parent(directory, path) : (struct identity){0});
 }
 
+// A server in user space may have a cache of its own. If an early request crosses the change, sshfs puts the old answer
+// in that, and gives it to the program for the next 20 seconds.
+void observe_change(int directory, const char *path) {
+    if (!self.prefetchers || !mounts_any_remote() || !has_work_in_flight() || (path && !host_can_read_path(path)))
+        return;
+    struct identity place = path ? identity_of_parent(directory, path) : identity_at(directory, "");
+    const struct mount *mount = mount_recall(place.device);
+    if (mount && mount->has_own_server) await_work_in_flight();
+}
+
 // On a network file system, a file that is removed while open lingers under a hidden name, and its directory cannot be
 // removed.
 void observe_removal(int directory, const char *path) {
     if (!mounts_any_remote() || !host_can_read_path(path)) return;
     if (!mount_is_remote(mount_recall(identity_of_parent(directory, path).device))) return;
+    observe_change(directory, path);
     catch_up_all();
     release_remote_files();
 }

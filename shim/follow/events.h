@@ -3,6 +3,9 @@
 
 // After the program has made or removed a name. A NULL path stands for one that we cannot tell.
 void observe_name_change(int directory, const char *path);
+// Before it makes one, or changes a file's attributes. Here a NULL path stands for `directory` itself, which is any
+// file.
+void observe_change(int directory, const char *path);
 // Before it removes or replaces one.
 void observe_removal(int directory, const char *path);
 

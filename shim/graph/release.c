@@ -6,6 +6,21 @@
 // FUSE tells its server of a last close only afterwards, and that news must not be overtaken.
 static const int64_t RELEASE_NS = 20 * NS_PER_MS;
 
+bool has_work_in_flight(void) {
+    const struct prefetcher *prefetcher = self.prefetchers;
+    while (prefetcher && !prefetcher->window.jobs) prefetcher = prefetcher->next;
+    return prefetcher;
+}
+
+void await_work_in_flight(void) {
+    if (!thread_enter()) return;
+    meter_arrive(&self.meter);
+    for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next)
+        window_drain(&prefetcher->window, HANG_NS);
+    meter_depart(&self.meter);
+    thread_leave();
+}
+
 void release_served_files(void) {
     if (!self.prefetchers || !thread_enter()) return;
     for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {

@@ -1,5 +1,11 @@
-// Making helpers let go of open files that would be in the program's way. These enter the thread themselves.
+// Getting early work and its open files out of the program's way. These enter the thread themselves.
 #pragma once
+
+#include <stdbool.h>
+
+// Whether this thread has any jobs with the helpers, and a wait for them, within reason.
+bool has_work_in_flight(void);
+void await_work_in_flight(void);
 
 // Those that this thread was served, whose open file the program is about to lock.
 void release_served_files(void);

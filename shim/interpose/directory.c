@@ -10,7 +10,7 @@ WRAPPER(DIR *, opendir, const char *path) {
         .call = {FOREACTOR_OPEN, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC}};
     seen.call.must_be_plain = IS_WRAPPED_AGAIN(opendir);
     DIR *stream = NULL;
-    before_open(path);
+    before_open(AT_FDCWD, path, O_DIRECTORY);
     if (observe_begin(&seen) && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
     if (!stream) stream = NEXT(opendir)(path);
     after_open((int)observe_end(&seen, stream ? dirfd(stream) : -1), AT_FDCWD, path, seen.call.flags);

@@ -28,7 +28,8 @@ void after_write(int fd);
 
 // From open.c.
 void after_open(int fd, int directory, const char *path, int flags);
-static inline void before_open(const char *path) {
+static inline void before_open(int directory, const char *path, int flags) {
+    if (flags & (O_CREAT | O_TRUNC)) observe_change(directory, path);
     if (self.opens_after_fork) observe_open_after_fork(path);
 }
 

@@ -5,7 +5,8 @@ static void changed(long result, long directory, long path) {
     if ((int)result >= 0) observe_name_change((int)directory, (char *)path);
 }
 
-#define MAKES(name, directory, path) FORWARDER(name, , changed(result, directory, path))
+#define MAKES(name, directory, path)                                                                                   \
+    FORWARDER(name, observe_change((int)(directory), (char *)(path)), changed(result, directory, path))
 
 MAKES(mkdir, AT_FDCWD, a)
 MAKES(mkdirat, a, b)
@@ -60,8 +61,10 @@ FORWARDER(rmdir, observe_removal(AT_FDCWD, (char *)a), changed(result, AT_FDCWD,
 FORWARDER(remove, observe_removal(AT_FDCWD, (char *)a), changed(result, AT_FDCWD, a))
 
 #define RENAMES(name, from_directory, from, to_directory, to)                                                          \
-    FORWARDER(name, observe_removal((int)(to_directory), (char *)(to)),                                                \
-              (changed(result, from_directory, from), changed(result, to_directory, to)))
+    FORWARDER(                                                                                                         \
+        name,                                                                                                          \
+        (observe_change((int)(from_directory), (char *)(from)), observe_removal((int)(to_directory), (char *)(to))),   \
+        (changed(result, from_directory, from), changed(result, to_directory, to)))
 
 RENAMES(rename, AT_FDCWD, a, AT_FDCWD, b)
 RENAMES(renameat, a, b, c, d)

@@ -26,7 +26,7 @@ static bool frees_room_at_server(long result) {
 }
 
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
-    before_open(path);                                                                                                 \
+    before_open(directory, path, flags);                                                                               \
     if (observe_skips()) return opened(NEXT(name) arguments, directory, path, flags);                                  \
     struct observation seen = {.call = {FOREACTOR_OPEN, directory, path, flags, mode}};                                \
     seen.call.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                       \
@@ -82,7 +82,7 @@ static FILE *note_stream(FILE *stream, const char *mode) {
 static FILE *open_stream(FILE *(*plain)(const char *, const char *), const char *path, const char *mode) {
     struct observation seen = {.call = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
     seen.call.must_be_plain = true;
-    before_open(path);
+    before_open(AT_FDCWD, path, seen.call.flags);
     observe_begin(&seen);
     FILE *stream = plain(path, mode);
     opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.call.flags);

@@ -30,6 +30,11 @@ static void before_syscall(long number, long a, long b, long c, long d) {
     case SYS_unlink: return observe_removal(AT_FDCWD, (char *)a);
     case SYS_rename: return observe_removal(AT_FDCWD, (char *)b);
 #endif
+    case SYS_openat: return before_open((int)a, (char *)b, (int)c);
+    case SYS_mkdirat:
+    case SYS_mknodat: return observe_change((int)a, (char *)b);
+    case SYS_symlinkat: return observe_change((int)b, (char *)c);
+    case SYS_linkat: return observe_change((int)c, (char *)d);
     case SYS_unlinkat: return observe_removal((int)a, (char *)b);
     case SYS_renameat:
     case SYS_renameat2: return observe_removal((int)c, (char *)d);
