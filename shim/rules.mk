@@ -14,8 +14,9 @@ SHIM_LIBRARIES := $(LIBURING) -ldl -Wl,--no-as-needed -lrt -Wl,--as-needed
 
 shim_objects = $(patsubst %.c,build/%.o,$(sort $(wildcard $(1:%=shim/%/*.c))))
 ENGINE_OBJECTS := $(call shim_objects,engine)
-SHIM_SOURCES := $(wildcard shim/*/*.c) $(BUILTIN_SOURCES)
-SHIM_OBJECTS := $(call shim_objects,*) $(BUILTIN_SOURCES:.c=.o)
+# Constructors run in this order.
+SHIM_SOURCES := $(BUILTIN_SOURCES) $(wildcard shim/*/*.c)
+SHIM_OBJECTS := $(BUILTIN_SOURCES:.c=.o) $(call shim_objects,*)
 PRODUCTS += build/libforeactor.so
 
 build/libforeactor.so: $(SHIM_OBJECTS)

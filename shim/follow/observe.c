@@ -18,6 +18,7 @@ static void describe(struct observation *seen) {
     self.meter.calls++;
     if (call->kind == FOREACTOR_CLOSE) usage_note_close(&self.usage, call->fd);
     if (tracing()) seen->trace_start_ns = now_ns();
+    if (waits_table) seen->arrival_ns = now_ns();
     if (!call->path || call_is_path_step(call)) return;
     call->follows_stat = self.named_stat_last;
     self.named_stat_last = call->kind == FOREACTOR_STAT;
@@ -101,6 +102,10 @@ static bool is_miss(const struct observation *seen) {
 static void conclude(struct observation *seen) {
     struct call *call = &seen->call;
     if (!settings.on) return;
+    if (seen->arrival_ns) {
+        bool transfers = call->kind == FOREACTOR_READ || call->kind == FOREACTOR_WRITE;
+        waits_add(wait_kind_of(call), seen->arrival_ns, transfers ? call->fd : -1, seen->follower || seen->is_served);
+    }
     note_effects(seen);
     // If a signal handler has made calls meanwhile, the match may be gone.
     bool is_pending = seen->pending.prediction && seen->visit == self.visits;
@@ -135,15 +140,17 @@ long observe_end(struct observation *seen, long result) {
     seen->call.result = result < 0 ? -errno : result;
     bool transfers = seen->call.kind == FOREACTOR_READ || seen->call.kind == FOREACTOR_WRITE;
     if (seen->call.kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
-    observe_wait_end(seen->start_ns, transfers ? seen->call.fd : -1);
+    if (seen->start_ns && settings.on) meter_end(&self.meter, seen->start_ns, transfers ? seen->call.fd : -1);
     conclude(seen);
     return result;
 }
 
 int64_t observe_wait_begin(void) { return settings.on ? meter_begin(&self.meter, !needs_every_call()) : 0; }
 
-void observe_wait_end(int64_t start_ns, int fd) {
-    if (start_ns && settings.on) meter_end(&self.meter, start_ns, fd);
+void observe_wait_end(int64_t start_ns, int fd, enum wait_kind kind) {
+    if (!start_ns || !settings.on) return;
+    meter_end(&self.meter, start_ns, fd);
+    if (waits_table) waits_add(kind, start_ns, fd, false);
 }
 
 void observe_entry(const char *name) {

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "follow/follower.h"
+#include "report/waits.h"
 
 struct observation {
     struct call call;
@@ -14,7 +15,7 @@ struct observation {
     bool is_served;
     struct match pending; // until the call has returned: see `take_result`
     unsigned visit;
-    int64_t start_ns, trace_start_ns;
+    int64_t start_ns, trace_start_ns, arrival_ns;
 };
 
 // True for most calls of a thread whose data is cached. The wrapper then makes the plain call and
@@ -34,7 +35,7 @@ long observe_end(struct observation *, long result);
 
 // Around calls that no graph predicts, but that may show the storage to be slow. `fd` is what was read from, or -1.
 int64_t observe_wait_begin(void);
-void observe_wait_end(int64_t start_ns, int fd);
+void observe_wait_end(int64_t start_ns, int fd, enum wait_kind);
 
 // For each entry that the program reads from a directory.
 void observe_entry(const char *name);

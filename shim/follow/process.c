@@ -54,9 +54,10 @@ EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
     graph_add(plugin);
 }
 
-// glibc passes main's arguments to constructors.
+// glibc passes main's arguments to constructors. The built-in plugins are linked first, so theirs have run.
 __attribute__((constructor)) static void on_load(int count, char **arguments) {
     start_once();
+    if (settings.on) settings_check_names();
     if (settings.on && count > 0) settings.arguments = arguments + 1;
 }
 

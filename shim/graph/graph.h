@@ -57,3 +57,4 @@ static inline bool graph_needs_descriptors(const struct graph *graph) {
 void settings_read(void);
 void settings_read_for(struct graph *);
 bool settings_ask_for(const char *name);
+void settings_check_names(void); // once the built-in plugins have registered

@@ -1,5 +1,6 @@
 // The environment's variables. A bad one gets a line on standard error, and counts as unset.
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/host.h"
 #include "graph/graph.h"
@@ -10,6 +11,10 @@
 enum { UNSET = -1, MAX_QUEUE = 1024, MAX_THREADS = 1024, NAME_BYTES = 32 };
 
 struct settings settings;
+
+// Those that have registered, whether or not they are for this program.
+static const struct foreactor_plugin *plugins[GRAPH_IDS];
+static unsigned plugin_count;
 
 static const char *variable(const char *name) {
     const char *value = secure_getenv(name);
@@ -33,8 +38,19 @@ static bool is_under_valgrind(void) {
     return libraries && strstr(libraries, "/vgpreload_core");
 }
 
+// Only `yes` is on. Whoever wrote a word that plainly means off has got what they wanted.
+static bool is_turned_on(void) {
+    const char *value = variable("USE_FOREACTOR");
+    if (!value || is(value, "yes")) return value;
+    static const char *const OFF[] = {"no", "NO", "0", "off", "false"};
+    for (size_t i = 0; i < COUNT_OF(OFF); i++)
+        if (is(value, OFF[i])) return false;
+    host_tell("USE_FOREACTOR must be yes or no, not '%s'; taking it as no", value);
+    return false;
+}
+
 void settings_read(void) {
-    if (!is(variable("USE_FOREACTOR"), "yes") || is_under_valgrind()) return;
+    if (!is_turned_on() || is_under_valgrind()) return;
     settings.serving = read_serving();
     const char *path;
     if ((path = variable("FOREACTOR_STATS"))) stats_open(path);
@@ -69,6 +85,7 @@ static bool read_flag(const char *prefix, unsigned id) {
 
 void settings_read_for(struct graph *graph) {
     unsigned id = graph->plugin->id;
+    if (plugin_count < GRAPH_IDS) plugins[plugin_count++] = graph->plugin;
     int depth = read_number("DEPTH_", id, 0, MAX_DEPTH);
     int threads = read_number("UTHREADS_", id, 1, MAX_THREADS);
     int queue = read_number("QUEUE_", id, 1, MAX_QUEUE);
@@ -87,4 +104,32 @@ bool settings_ask_for(const char *name) {
     for (const char *at = variable("FOREACTOR_PLUGINS"); at && *at; at += strcspn(at, ":"), at += *at == ':')
         if (strcspn(at, ":") == length && !strncmp(at, name, length)) return true;
     return false;
+}
+
+static const struct foreactor_plugin *plugin_named(const char *name, size_t length) {
+    for (unsigned i = 0; i < plugin_count; i++)
+        if (!strncmp(plugins[i]->name, name, length) && !plugins[i]->name[length]) return plugins[i];
+    return NULL;
+}
+
+// The options take a graph's name, so DEPTH_du is an easy slip.
+static void check_graph_variable(const char *entry) {
+    static const char *const PREFIXES[] = {"DEPTH_", "QUEUE_", "UTHREADS_", "SQE_ASYNC_FLAG_"};
+    for (size_t i = 0; i < COUNT_OF(PREFIXES); i++) {
+        if (*entry != *PREFIXES[i] || strncmp(entry, PREFIXES[i], strlen(PREFIXES[i]))) continue;
+        const char *name = entry + strlen(PREFIXES[i]);
+        const struct foreactor_plugin *plugin = plugin_named(name, strcspn(name, "="));
+        if (plugin)
+            host_tell("%s%s must name the graph by its id, as %s%u; ignoring it", PREFIXES[i], plugin->name,
+                      PREFIXES[i], plugin->id);
+    }
+}
+
+void settings_check_names(void) {
+    for (char **entry = environ; entry && *entry; entry++) check_graph_variable(*entry);
+    for (const char *at = variable("FOREACTOR_PLUGINS"); at && *at; at += strcspn(at, ":"), at += *at == ':') {
+        int length = (int)strcspn(at, ":");
+        if (length && !plugin_named(at, (size_t)length))
+            host_tell("FOREACTOR_PLUGINS must be names of graphs with ':' between them; ignoring '%.*s'", length, at);
+    }
 }

@@ -23,7 +23,7 @@ CHANGES(futimes, a, NULL)
 // once more for each file.
 static void after_asking(int64_t start_ns) {
     unsigned stalls = self.meter.stalls;
-    observe_wait_end(start_ns, -1);
+    observe_wait_end(start_ns, -1, WAIT_LOOK_UP);
     if (self.meter.stalls != stalls) self.waits_for_acls = true;
 }
 

@@ -101,7 +101,7 @@ WRAPPER(ssize_t, copy_file_range, int from, off_t *offset, int to, off_t *to_off
     }
     int64_t start_ns = observe_wait_begin();
     ssize_t result = NEXT(copy_file_range)(from, offset, to, to_offset, size, flags);
-    observe_wait_end(start_ns, from);
+    observe_wait_end(start_ns, from, WAIT_READ);
     after_write(to);
     if (result > 0 && is_copied_at_server(from)) usage_note_skip(&self.usage, from);
     return result;

@@ -55,7 +55,7 @@ static struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stre
     before_plain_read(stream);
     int64_t start_ns = graph_on(FOREACTOR_ON_LIST) && !meter_skips(&self.meter) ? observe_wait_begin() : 0;
     struct dirent64 *entry = plain(stream);
-    if (start_ns) observe_wait_end(start_ns, -1);
+    if (start_ns) observe_wait_end(start_ns, -1, WAIT_LIST);
     return entry;
 }
 
@@ -145,7 +145,7 @@ WRAPPER(ssize_t, getdents64, int fd, char *records, size_t size) {
     before_getdents(fd);
     int64_t start_ns = observe_wait_begin();
     ssize_t length = NEXT(getdents64)(fd, records, size);
-    observe_wait_end(start_ns, -1);
+    observe_wait_end(start_ns, -1, WAIT_LIST);
     after_getdents(fd, records, length);
     return length;
 }

@@ -48,7 +48,7 @@ WRAPPER(int, fdatasync, int fd) { OBSERVED(fdatasync, (fd), FOREACTOR_FSYNC, fd)
 // ---- Calls that no graph predicts, but that spoil early results or show the storage to be slow ----
 
 void after_read(int64_t start_ns, int fd) {
-    observe_wait_end(start_ns, fd);
+    observe_wait_end(start_ns, fd, WAIT_READ);
     if (settings.on) note_input(fd, !settings.quiet_sockets);
 }
 

@@ -149,7 +149,7 @@ WRAPPER(long, syscall, long number, long a, long b, long c, long d, long e, long
     before_syscall(number, a, b, c, d);
     int64_t start_ns = number == SYS_copy_file_range ? observe_wait_begin() : 0;
     long result = NEXT(syscall)(number, a, b, c, d, e, f);
-    observe_wait_end(start_ns, -1);
+    observe_wait_end(start_ns, -1, WAIT_READ);
     after_syscall(number, a, b, c, d, e, result);
     return result;
 }
