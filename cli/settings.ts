@@ -5,6 +5,8 @@ import { UsageError } from './errors.js';
 import { describeChoices, findGraph, loadGraphs } from './graphs.js';
 import type { Changes, Environment } from './launch/environment.js';
 import { foreignPreloads, joinPreloads } from './launch/preload.js';
+import { whyNoRing } from './machine/ring.js';
+import { say } from './output.js';
 
 export interface ShimOptions {
   readonly plugin?: readonly string[];
@@ -95,6 +97,9 @@ export async function resolveSettings(
   const parse = (option: keyof Choices): Choice[] =>
     (options[option] ?? []).map((text) => parseChoice(option, text, graphs));
   const choices = { depth: parse('depth'), queue: parse('queue'), threads: parse('threads') };
+
+  const noRing = choices.queue.length > 0 && whyNoRing();
+  if (noRing) say(`--queue: io_uring is ${noRing}; the thread pool takes its place`);
 
   const foreign = foreignPreloads(environment, inheritedLibraries);
   const changes: Record<string, string | undefined> = {

@@ -35,7 +35,7 @@ function makeLink(library: string, folder: string): string {
 }
 
 /** A path to the library that LD_PRELOAD can hold: its own, or that of a link to it. */
-function preloadablePath(library: string, environment: Environment): string {
+export function preloadablePath(library: string, environment: Environment): string {
   if (suitsLoader(library)) return library;
   const home = environment.get('HOME');
   const cache = environment.get('XDG_CACHE_HOME') || (home && `${home}/.cache`);

@@ -34,21 +34,32 @@ function compilerFiles(): string[] {
   );
 }
 
+/** Where compiled plugins belong. */
+export function preferredCacheDirectory(): string {
+  return resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'foreactor');
+}
+
 function cacheDirectory(): string {
-  const directory = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'foreactor');
+  const directory = preferredCacheDirectory();
   try {
     fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
     fs.accessSync(directory, fs.constants.W_OK);
     return directory;
   } catch {
-    // A folder with a known name in /tmp could be another user's, so this one is never used again.
     return temporaryDirectory();
   }
 }
 
+/** Another user may have got to this name first, and whoever can write there chooses the code that runs. */
 function temporaryDirectory(): string {
+  const uid = process.geteuid?.();
+  const directory = resolve(tmpdir(), `foreactor-plugins-${uid}`);
   try {
-    return fs.mkdtempSync(resolve(tmpdir(), 'foreactor-'));
+    fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+    const found = fs.lstatSync(directory);
+    return found.isDirectory() && found.uid === uid && !(found.mode & 0o022)
+      ? directory
+      : fs.mkdtempSync(`${directory}-`);
   } catch (error) {
     const remedy = 'Set XDG_CACHE_HOME to a folder that you can write to.';
     throw new PluginError(`there is no place for compiled plugins: ${(error as Error).message}\n  ${remedy}`);

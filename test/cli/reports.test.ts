@@ -15,8 +15,9 @@ test('--stats prints a table on standard error, although du closes its own', () 
 
 test.for([
   ['--threads', 'pool'],
-  ['--queue', hasRing() ? 'ring' : 'pool'],
-])('--stats=FILE shows that %s chose the %s', ([option, engine]) => {
+  ['--queue', 'ring'],
+])('--stats=FILE shows that %s chose the %s', ([option, engine], { skip }) => {
+  skip(engine === 'ring' && !hasRing(), 'io_uring is not available');
   const home = new Home();
   const grep = home.counters('grep', ['--depth', 'grep=8', option, '8'], ['grep', '-r', 'line 7', home.tree()]);
   expect(grep.engine).toContain(engine);

@@ -1,8 +1,9 @@
 /** Options, `env`, `list` and help: all that happens before a command is launched. */
-import { existsSync } from 'node:fs';
+import { chmodSync, copyFileSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { packagePath } from '../../cli/paths.js';
 import { GRAPH, SHIM } from '../support/shim.js';
-import { expectRefused, FOREACTOR, Home, succeeded } from './support.js';
+import { expectRefused, FOREACTOR, Home, READER_PLUGIN, succeeded } from './support.js';
 
 const COMMANDS = ['run', 'env', 'list', 'compare', 'tune', 'doctor', 'new', 'build', 'graph', 'verify'];
 
@@ -24,7 +25,66 @@ function forEveryGraph(prefix: string, value: string) {
 test('by default, only the library is set', () => {
   expect(variables('')).toEqual({});
   const lines = succeeded(new Home().foreactor(['env'])).replaceAll("'", '');
-  expect(lines).toBe(`export LD_PRELOAD=${SHIM}\nexport USE_FOREACTOR=yes\n`);
+  expect(lines).toBe(`[ ! -r ${SHIM} ] || export LD_PRELOAD=${SHIM} USE_FOREACTOR=yes\n`);
+});
+
+test('saved lines do nothing, quietly, once the library is gone', () => {
+  const home = new Home();
+  copyFileSync(SHIM, home.at('libforeactor.so'));
+  home.write(
+    'saved.sh',
+    succeeded(home.foreactor(['env', '--depth', '8'])).replaceAll(SHIM, home.at('libforeactor.so')),
+  );
+  const source = () => home.spawn(['sh', '-ec', '. ./saved.sh && env']);
+  expect(source().stdout).toContain('LD_PRELOAD=');
+  rmSync(home.at('libforeactor.so'));
+  expect(source()).toEqual(home.spawn(['sh', '-ec', 'env']));
+});
+
+function libraryComplaint(env) {
+  const result = new Home().spawn(['cat', '/dev/null'], { env: { LD_PRELOAD: SHIM, USE_FOREACTOR: 'yes', ...env } });
+  expect(result.status).toBe(0);
+  return result.stderr;
+}
+
+test.for([
+  [{ USE_FOREACTOR: '1' }, /USE_FOREACTOR must be yes or no, not '1'; taking it as no/],
+  [{ USE_FOREACTOR: 'YES' }, /not 'YES'/],
+  [{ USE_FOREACTOR: 'yes\r' }, /not 'yes\r'/],
+  [{ FOREACTOR_PLUGINS: 'du,grep' }, /':' between them; ignoring 'du,grep'/],
+  [{ FOREACTOR_PLUGINS: 'du:gre' }, /ignoring 'gre'/],
+  [{ DEPTH_tar: '8' }, /DEPTH_tar must name the graph by its id, as DEPTH_104/],
+])('the library has one line for %j', ([env, message]) => {
+  expect(libraryComplaint(env).trimEnd().split('\n')).toEqual([expect.stringMatching(message)]);
+});
+
+test.for([
+  { USE_FOREACTOR: 'no' },
+  { USE_FOREACTOR: '0' },
+  { USE_FOREACTOR: '' },
+  { FOREACTOR_PLUGINS: 'du:stream:' },
+  { QUEUE_NAME: 'jobs' },
+])('the library is silent about %j', (env) => {
+  expect(libraryComplaint(env)).toBe('');
+});
+
+test('--queue says so where io_uring is refused', () => {
+  const result = new Home().spawn([packagePath('build/without-io-uring'), FOREACTOR, 'run', '--queue', '8', 'true']);
+  expect(result).toMatchObject({ status: 0, stderr: expect.stringMatching(/^foreactor: --queue: io_uring is /) });
+});
+
+test('with an unwritable home, plugins share one private folder, and the user is told', () => {
+  const home = new Home();
+  const env = { HOME: home.at(`${home.write('file', '')}/home`), TMPDIR: home.at('tmp') };
+  const print = () => home.foreactor(['env', '--plugin', home.write('blocks.ts', READER_PLUGIN)], { env });
+  const first = print();
+  expect(first.stderr).toMatch(/^foreactor: cannot write to \S+\/file\/home\/.cache\/foreactor, .*XDG_CACHE_HOME/);
+  expect(succeeded(print())).toBe(first.stdout);
+
+  const [folder, ...others] = readdirSync(env.TMPDIR);
+  expect(others).toEqual([]);
+  chmodSync(`${env.TMPDIR}/${folder}`, 0o777);
+  expect(succeeded(print())).not.toContain(`${folder}/`);
 });
 
 test('a graph is chosen by its name or its id', () => {

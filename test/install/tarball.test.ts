@@ -41,7 +41,8 @@ test('with no install scripts and no liburing, the first run builds the pool alo
 
   succeeded(home.spawn(aio, { cwd: home.at('a:b/lib') }));
   expectWorking(home);
-  expect(home.counters('du', ['--depth', '8', '--queue', '8'], ['du', 'tree']).engine).toBe('pool');
+  const queued = home.foreactor(['run', '--stats', '--depth', '8', '--queue', '8', 'du', 'tree']);
+  expect(queued.stderr).toMatch(/--queue: io_uring is .*the thread pool takes its place\n.*du +pool/s);
 });
 
 test.for([
