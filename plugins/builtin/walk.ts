@@ -42,7 +42,8 @@ function walk(directory: Directory, order: Order, filesFirst: boolean): void {
 export default definePlugin({
   id: 107,
   name: 'walk',
-  description: 'learns how any other program walks a tree, and warms the way',
+  description: 'learns how any other program walks a tree, and goes ahead of it',
+  serve: true,
   on: 'list',
   graph(directory: Directory) {
     mayLeave();

@@ -20,6 +20,7 @@ struct call {
     bool at_position;    // set when `offset_bytes` has been filled in from the file's position
     bool follows_stat;   // the thread's last call on a name was one
     bool must_be_plain;  // its wrapper has no way to hand over an early result
+    bool is_for_stdio;   // an open that a stream will be made of
     bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
     int64_t result;      // or a negative errno
 };

@@ -282,11 +282,12 @@ static bool begin_list(struct file_job *fetch) {
 
 // Serving needs the attributes of what was really opened. And a remote read makes the cached access
 // time stale, which would cost the program's next stat a round trip, unless that is served too: see
-// STATX_BUT_ATIME. A directory's cannot be, because glibc makes it inside opendir.
+// STATX_BUT_ATIME. That of a directory or a stream cannot be, because glibc makes it inside opendir or stdio.
 static bool begin_restat(struct file_job *fetch) {
     if (fetch->fd < 0 || !(is_kept(fetch) || mount_is_remote(fetch->mount))) return false;
     set_up_statx(fetch, fetch->unread_fd >= 0 ? fetch->unread_fd : fetch->fd, "", AT_EMPTY_PATH);
-    if (is_kept(fetch) && S_ISREG(fetch->status.stx_mode)) fetch->job.request.mode = STATX_BUT_ATIME;
+    if (is_kept(fetch) && S_ISREG(fetch->status.stx_mode) && !fetch->is_for_stdio)
+        fetch->job.request.mode = STATX_BUT_ATIME;
     return true;
 }
 

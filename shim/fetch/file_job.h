@@ -46,6 +46,7 @@ struct file_job {
     int flags;
     unsigned mode;
     enum keeping keeping;
+    bool is_for_stdio;
     int64_t list_position;
     struct import import;
     struct file_limits limits;

@@ -3,7 +3,6 @@
 #include "graph/effects.h"
 #include "graph/pass.h"
 #include "report/stats.h"
-#include "window/channel.h"
 
 enum { PRIORITY_FAR, PRIORITY_MIDWAY, PRIORITY_NEAR };
 
@@ -12,8 +11,9 @@ void apply_open_pattern(const struct prefetcher *prefetcher, struct prediction *
     const struct open_pattern *pattern = &prefetcher->open_patterns[prediction->site];
     if (pattern->is_known && !prediction_has_effect(prediction) && !prediction->file->fetch.import.kind)
         prediction->file->open_flags = (pattern->open_flags & ~O_DIRECT) | (prediction->flags & O_DIRECT);
-    bool can_be_served = open_pattern_fits_graph(pattern) &&
-                         (prediction->flags & O_DIRECTORY || channel_belongs_to(&prefetcher->window));
+    prediction->file->fetch.is_for_stdio = pattern->opener == OPENER_STDIO;
+    bool can_be_handed_over = pattern->opener != OPENER_UNSEEN && window_has_channel(&prefetcher->window);
+    bool can_be_served = open_pattern_fits_graph(pattern) && (prediction->flags & O_DIRECTORY || can_be_handed_over);
     if (!can_be_served && !graph_needs_descriptors(prefetcher->graph)) prediction->file->keeping = KEEP_NEVER;
 }
 
@@ -35,7 +35,10 @@ static void stop_at_links_as_program_does(const struct prefetcher *prefetcher, s
 static void issue(struct run *run, struct prediction *prediction, int priority) {
     struct prefetcher *prefetcher = run->prefetcher;
     stop_at_links_as_program_does(prefetcher, prediction);
-    if (prediction->kind == FOREACTOR_OPEN) apply_open_pattern(prefetcher, prediction);
+    if (prediction->kind == FOREACTOR_OPEN) {
+        channel_claim(window_channel(&prefetcher->window), &prefetcher->window);
+        apply_open_pattern(prefetcher, prediction);
+    }
     if (prediction->file && !prediction->is_named && !may_read_beside_program(prediction->file)) return;
     if (prediction->kind == FOREACTOR_READ && !prediction->file->is_open && !prediction->file->approved) return;
     prediction_issue(prediction, &prefetcher->window, priority);

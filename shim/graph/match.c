@@ -74,13 +74,15 @@ static void drop_calls_before(struct run *run, const struct prediction *predicti
 
 static void learn_open_pattern(struct prefetcher *prefetcher, const struct prediction *prediction,
                                const struct call *call) {
+    struct open_pattern *pattern = &prefetcher->open_patterns[prediction->site];
     if (prediction->kind == FOREACTOR_STAT)
-        open_pattern_note(&prefetcher->open_patterns[prediction->site],
-                          call->flags & AT_SYMLINK_NOFOLLOW ? O_NOFOLLOW : 0, false);
-    if (prediction->kind != FOREACTOR_OPEN || call->must_be_plain || call_is_path_step(call)) return;
+        open_pattern_note(pattern, call->flags & AT_SYMLINK_NOFOLLOW ? O_NOFOLLOW : 0, false);
+    if (prediction->kind != FOREACTOR_OPEN || call_is_path_step(call)) return;
+    pattern->opener = call->must_be_plain ? OPENER_UNSEEN : call->is_for_stdio ? OPENER_STDIO : OPENER_PROGRAM;
+    if (call->must_be_plain) return;
     bool holds_to_serve = prefetcher->graph->serves && !graph_needs_descriptors(prefetcher->graph);
     bool is_surprise = call->follows_stat && !prediction->shares_file && !(call->flags & O_DIRECTORY);
-    open_pattern_note(&prefetcher->open_patterns[prediction->site], call->flags, holds_to_serve && is_surprise);
+    open_pattern_note(pattern, call->flags, holds_to_serve && is_surprise);
 }
 
 static bool is_worth_serving(const struct prediction *prediction) {

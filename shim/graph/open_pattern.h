@@ -3,8 +3,15 @@
 
 #include "control/tuning.h"
 
+enum opener {
+    OPENER_PROGRAM,
+    OPENER_STDIO,
+    OPENER_UNSEEN, // a child, a function inside libc or another library's wrapper, to which nothing can be served
+};
+
 struct open_pattern {
     bool is_known;
+    enum opener opener;
     int open_flags;
     int surprise; // see open_pattern_note
 };
@@ -14,7 +21,7 @@ struct open_pattern {
 // as rsync's generator does, and a network file system renames a file that is open instead of removing it.
 static inline void open_pattern_note(struct open_pattern *pattern, int flags, bool after_unforeseen_stat) {
     int surprise = pattern->surprise + (after_unforeseen_stat ? PENALTY : -1);
-    *pattern = (struct open_pattern){true, flags, MIN(MAX(surprise, -MOST_SCORE), MOST_SCORE)};
+    *pattern = (struct open_pattern){true, pattern->opener, flags, MIN(MAX(surprise, -MOST_SCORE), MOST_SCORE)};
 }
 
 static inline bool open_pattern_fits_graph(const struct open_pattern *pattern) { return pattern->surprise <= 0; }

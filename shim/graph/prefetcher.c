@@ -64,7 +64,7 @@ static void end_runs(struct prefetcher *prefetcher) {
     if (self.usage.allowance == &prefetcher->allowance) usage_end(&self.usage);
     release(self.next_directory);
     self.next_directory = NULL;
-    handover_discard(&prefetcher->window);
+    handover_end(&prefetcher->window);
     window_flush_closes(&prefetcher->window);
 }
 

@@ -7,7 +7,6 @@
 #include "graph/pass.h"
 #include "graph/strand.h"
 #include "report/stats.h"
-#include "window/channel.h"
 
 enum { MAX_IDLE_STEPS = 1 << 22 }; // a graph that predicts nothing in this many is taken to loop for ever
 
@@ -35,7 +34,7 @@ static void visit_call(struct pass *pass, struct prediction *prediction) {
         run_count_outstanding(run, -!prediction->issued);
     }
     if (!prediction->issued && wanted && pass->issues) try_issue(pass, prediction);
-    if (prediction->kind == FOREACTOR_OPEN && pass->issues && channel_belongs_to(pass->window))
+    if (prediction->kind == FOREACTOR_OPEN && pass->issues && window_has_channel(pass->window))
         tend_open(pass, prediction);
     if (!prediction->issued && prediction_has_effect(prediction)) pass->effects_may_go = false;
 

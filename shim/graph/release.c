@@ -1,7 +1,6 @@
 #include "graph/release.h"
 
 #include "graph/prefetcher.h"
-#include "window/channel.h"
 
 // FUSE tells its server of a last close only afterwards, and that news must not be overtaken.
 static const int64_t RELEASE_NS = 20 * NS_PER_MS;
@@ -24,8 +23,8 @@ void await_work_in_flight(void) {
 void release_served_files(void) {
     if (!self.prefetchers || !thread_enter()) return;
     for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
-        if (!channel_belongs_to(&prefetcher->window)) continue;
-        channel_close();
+        if (!window_has_channel(&prefetcher->window)) continue;
+        channel_close(window_channel(&prefetcher->window));
         prefetcher_settle(prefetcher);
     }
     thread_leave();

@@ -10,6 +10,7 @@ void after_open(int fd, int directory, const char *path, int flags) {
     self.last_opened_fd = fd;
     channel_make_room(fd);
     if (opens_for_writing(flags)) writers_note_open(fd);
+    if (opens_for_writing(flags) && mounts_any_remote() && may_hold_fresh_results()) note_opened_for_writing(fd);
     if (flags & O_CREAT) observe_name_change(directory, path);
 }
 
@@ -70,6 +71,7 @@ OPEN_WRAPPERS(64)
 static int flags_of_stdio_mode(const char *mode) {
     int flags = mode[0] == 'w' ? O_CREAT | O_TRUNC : mode[0] == 'a' ? O_CREAT | O_APPEND : 0;
     if (strchr(mode, 'x')) flags |= O_EXCL;
+    if (memchr(mode, 'e', strcspn(mode, ","))) flags |= O_CLOEXEC;
     return flags | (strchr(mode, '+') ? O_RDWR : mode[0] == 'r' ? O_RDONLY : O_WRONLY);
 }
 
@@ -78,20 +80,34 @@ static FILE *note_stream(FILE *stream, const char *mode) {
     return stream;
 }
 
-// A stream can only be warmed: fdopen would not make the same one in every mode.
-static FILE *open_stream(FILE *(*plain)(const char *, const char *), const char *path, const char *mode) {
+WRAPPER(FILE *, fdopen, int fd, const char *mode) { return note_stream(NEXT(fdopen)(fd, mode), mode); }
+
+// In other modes fdopen would not make the same stream as fopen.
+static bool can_be_served(const char *mode) {
+    return mode[0] == 'r' && !mode[1 + strspn(mode + 1, "bte")] && strlen(mode) <= 4;
+}
+
+static FILE *open_stream(struct next *next, const char *path, const char *mode) {
+    FILE *(*plain)(const char *, const char *) = next->function, *stream = NULL;
     struct observation seen = {.call = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
-    seen.call.must_be_plain = true;
+    seen.call.is_for_stdio = true;
+    seen.call.must_be_plain = !next->is_libc || !can_be_served(mode);
     before_open(AT_FDCWD, path, seen.call.flags);
-    observe_begin(&seen);
-    FILE *stream = plain(path, mode);
+    int saved_errno = errno;
+    if (observe_begin(&seen) && !(stream = NEXT(fdopen)((int)seen.call.result, "r"))) sys(close, seen.call.result);
+    if (!stream) errno = saved_errno, stream = plain(path, mode);
+    if (!stream && frees_room_at_server(-1)) errno = saved_errno, stream = plain(path, mode);
     opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.call.flags);
     return note_stream(stream, mode);
 }
 
-WRAPPER(FILE *, fopen, const char *path, const char *mode) { return open_stream(NEXT(fopen), path, mode); }
-WRAPPER(FILE *, fopen64, const char *path, const char *mode) { return open_stream(NEXT(fopen64), path, mode); }
-WRAPPER(FILE *, fdopen, int fd, const char *mode) { return note_stream(NEXT(fdopen)(fd, mode), mode); }
+WRAPPER(FILE *, fopen, const char *path, const char *mode) {
+    return open_stream(next_of(&next_fopen, "fopen"), path, mode);
+}
+
+WRAPPER(FILE *, fopen64, const char *path, const char *mode) {
+    return open_stream(next_of(&next_fopen64, "fopen64"), path, mode);
+}
 
 static FILE *reopen_stream(FILE *(*plain)(const char *, const char *, FILE *), const char *path, const char *mode,
                            FILE *stream) {

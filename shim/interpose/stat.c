@@ -1,4 +1,4 @@
-// Attributes and links.
+// Attributes, rights and links.
 #include "base/host.h"
 #include "interpose/interpose.h"
 #include "storage/atimes.h"
@@ -56,6 +56,22 @@ WRAPPER(int, statx, int fd, const char *path, int flags, unsigned mask, void *st
     if (may_restore(result)) atimes_restore_extended(name_in(path, flags) ? -1 : fd, status);
     return (int)result;
 }
+
+// ---- Rights. Asking for them needs the attributes, so a graph that guesses is shown a stat. ----
+
+#define ASKS_RIGHTS(name, directory, path, flags)                                                                      \
+    WRAPPER(int, name, long a, long b, long c, long d) {                                                               \
+        if (self.exact_runs) return NEXT(name)(a, b, c, d);                                                            \
+        OBSERVED(name, (a, b, c, d), FOREACTOR_STAT, (int)(directory), (char *)(path),                                 \
+                 (int)(flags)&AT_SYMLINK_NOFOLLOW, .must_be_plain = true);                                             \
+    }
+
+ASKS_RIGHTS(access, AT_FDCWD, a, 0)
+ASKS_RIGHTS(eaccess, AT_FDCWD, a, 0)
+ASKS_RIGHTS(euidaccess, AT_FDCWD, a, 0)
+ASKS_RIGHTS(faccessat, a, b, d)
+
+// ---- Links ----
 
 #define READLINK(name, arguments, directory, plain)                                                                    \
     OBSERVED(name, arguments, FOREACTOR_READLINK, directory, path, .buffer = buffer, .size_bytes = size,               \

@@ -22,6 +22,16 @@ void note_output_anywhere(void) {
     for (unsigned i = 0; watching_output && i < CHANGE_COUNTERS; i++) changes[i]++;
 }
 
+static _Atomic int64_t *time_opened_for_writing(struct identity file) {
+    static _Atomic int64_t times_ns[2048];
+    return &times_ns[hash_identity(file) % COUNT_OF(times_ns)];
+}
+
+void note_opened_for_writing(int fd) { *time_opened_for_writing(identity_at(fd, "")) = now_ns(); }
+bool was_opened_for_writing_since(struct identity file, int64_t time_ns) {
+    return *time_opened_for_writing(file) >= time_ns;
+}
+
 static atomic_uint *name_counter_of(struct identity directory) {
     return &name_changes[hash_identity(directory) % COUNT_OF(name_changes)];
 }

@@ -14,6 +14,10 @@ unsigned changes_to(struct identity);
 void note_output(int fd);
 void note_output_anywhere(void);
 
+// A server may have bound an open file to the contents of that moment, as an object store does.
+void note_opened_for_writing(int fd);
+bool was_opened_for_writing_since(struct identity, int64_t time_ns);
+
 // ---- To the names in a directory ----
 
 unsigned name_changes_in(struct identity directory);

@@ -6,7 +6,6 @@
 #include "base/host.h"
 #include "control/budget.h"
 #include "report/stats.h"
-#include "window/channel.h"
 #include "window/hazards.h"
 
 static brief_lock lock;
@@ -63,11 +62,11 @@ static bool try_start(struct helpers *helpers, const struct window *asking, int6
     unsigned most_threads = hazards_exist() ? 0 : budget_measure();
     if (most_threads <= ENGINE_OWN_THREADS) return false;
     struct engine_options options = options_for(helpers, stall_ns, most_threads - ENGINE_OWN_THREADS);
-    helpers->has_channel = helpers->wants_channel && channel_open(asking, options.shared_fds);
-    options.shared_count = helpers->has_channel ? COUNT_OF(options.shared_fds) : 0;
+    if (helpers->wants_channel && !helpers->channel) helpers->channel = channel_new();
+    if (channel_open(helpers->channel, asking, options.shared_fds)) options.shared_count = COUNT_OF(options.shared_fds);
     bool has_started = engine_start(&options, &helpers->engine) == 0;
     for (unsigned i = 0; i < options.shared_count; i++) sys(close, options.shared_fds[i]);
-    if (!has_started && helpers->has_channel) channel_close();
+    if (!has_started && options.shared_count) channel_close(helpers->channel);
     return has_started;
 }
 
@@ -90,7 +89,7 @@ static void start(struct helpers *helpers, const struct window *asking, int64_t 
 // An engine with a helper that hangs is left to it.
 static void stop(struct helpers *helpers, int64_t timeout_ns) {
     if (engine_stop(helpers->engine, timeout_ns == NEVER ? -1 : timeout_ns)) engine_free(helpers->engine);
-    if (helpers->has_channel) channel_close();
+    if (helpers->channel) channel_close(helpers->channel);
     helpers->engine = NULL;
     helpers->has_opened_remote_files = false;
     if (started == helpers) started = helpers->next_started;
@@ -156,5 +155,5 @@ void helpers_forget(void) {
     started = NULL;
     server_files = 0;
     brief_lock_drop(&lock);
-    channel_forget();
+    channels_forget();
 }

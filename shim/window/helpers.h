@@ -6,8 +6,7 @@
 
 #include "base/base.h"
 #include "engine/engine.h"
-
-struct window;
+#include "window/channel.h"
 
 struct helpers {
     unsigned graph_id;
@@ -21,13 +20,13 @@ struct helpers {
 
     // Under the lock in helpers.c.
     struct engine *engine;
-    bool has_channel;
+    struct channel *_Atomic channel; // or NULL. It may be read without the lock.
     int64_t next_try_ns;
     struct helpers *next_started;
 };
 
 // A running engine, for the caller to give to engine_free, or NULL if there is none to be had now. Starting one
-// allocates, so it is not for signal handlers. The window that asks first gets the channel. `stall_ns` is how long it
+// allocates, so it is not for signal handlers. `stall_ns` is how long the window that asks
 // expects a request to take.
 struct engine *helpers_engine(struct helpers *, const struct window *asking, int64_t stall_ns);
 

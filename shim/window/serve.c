@@ -36,8 +36,9 @@ bool prediction_is_servable_open(const struct prediction *prediction) {
 
 static bool serve_open(struct prediction *prediction, struct window *window, struct call *call) {
     struct file *file = prediction->file;
-    if (!channel_belongs_to(window) || !prediction_is_servable_open(prediction)) return false;
+    if (!window_has_channel(window) || !prediction_is_servable_open(prediction)) return false;
     if ((call->flags ^ file->fetch.flags) & ~ADJUSTABLE_FLAGS) return false;
+    if (was_opened_for_writing_since(file->identity, file->stamp.time_ns)) return false;
     if (!still_names(call, !(call->flags & O_NOFOLLOW), file)) return false;
     call->result = handover_receive(window, file, call->flags & O_CLOEXEC);
     if (call->result < 0) return false;

@@ -36,6 +36,11 @@ struct window {
 
 static inline struct window *window_of(const struct job *job) { return CONTAINER_OF(job->inbox, struct window, inbox); }
 
+static inline struct channel *window_channel(const struct window *window) { return window->helpers->channel; }
+static inline bool window_has_channel(const struct window *window) {
+    return channel_belongs_to(window_channel(window), window);
+}
+
 // Starts the helpers if need be. False if there are none to be had.
 bool window_connect(struct window *);
 static inline bool window_is_connected(const struct window *window) {
