@@ -1,11 +1,15 @@
 import { lstatSync, readdirSync, type Stats, statSync } from 'node:fs';
 
-function unlessItFails<T>(call: () => T): T | undefined {
+export function unlessItFails<T>(call: () => T): T | undefined {
   try {
     return call();
   } catch {
     return undefined;
   }
+}
+
+export function childOf(directory: Buffer, name: Buffer): Buffer {
+  return Buffer.concat([directory, Buffer.from('/'), name]);
 }
 
 /**
@@ -16,7 +20,7 @@ function* filesUnder(path: Buffer, kind: Stats | undefined): Generator<Buffer> {
   if (kind?.isFile()) yield path;
   if (!kind?.isDirectory()) return;
   for (const name of unlessItFails(() => readdirSync(path, 'buffer')) ?? []) {
-    const entry = Buffer.concat([path, Buffer.from('/'), name]);
+    const entry = childOf(path, name);
     yield* filesUnder(
       entry,
       unlessItFails(() => lstatSync(entry)),

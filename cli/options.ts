@@ -31,7 +31,7 @@ export function addTimingOptions(command: Command, runsDescription: string, defa
   return command
     .option('-r, --runs <n>', runsDescription, parseRuns, defaultRuns)
     .option('-p, --prepare <cmd>', 'run this shell command before each run, untimed')
-    .option('--cold', "before each run, drop the kernel's caches; without root, the contents of the named paths");
+    .option('--cold', "before each run, drop the whole machine's caches; without root, only the named files' contents");
 }
 
 /** A subcommand whose options end where the user's command begins. */

@@ -3,10 +3,11 @@ import { decodeName, formatDuration, formatRatio, formatTable } from '../format.
 import { addShimOptions, addTimingOptions, examples, launchingCommand } from '../options.js';
 import { print, report } from '../output.js';
 import type { ShimOptions } from '../settings.js';
-import type { GraphStats } from '../stats.js';
+import type { GraphStats, Wait } from '../stats.js';
 import { prepareTarget } from '../target.js';
-import { mentionFailure, whyIdle, whyNoGain } from '../timing/diagnosis.js';
+import { adviceFor, mentionFailure, whyIdle, whyNoGain } from '../timing/diagnosis.js';
 import { judgeOutcomes, type Pair, type Verdict, whyDifferent } from '../timing/outcomes.js';
+import { whyFailed, whyUnlike } from '../timing/validity.js';
 import { type Spread, spreadOf, spreadOfRatios } from '../timing/summary.js';
 import { type ShimRun, type TimingOptions, Trial } from '../timing/trial.js';
 
@@ -30,8 +31,14 @@ interface Comparison {
   readonly output: Verdict;
   readonly whyDifferent: string | null;
   readonly whyNoGain: string | null;
-  /** Of the last run. */
+  readonly failure: string | null;
+  /** Why the runs did not all face the same work, if they did not. */
+  readonly whyUnlike: string | null;
+  /** What might remove the wait that is left. */
+  readonly advice: string | null;
+  /** These two are of the last run with foreactor. */
   readonly graphs: readonly GraphStats[];
+  readonly waits: readonly Wait[];
 }
 
 const VERDICTS: Record<Verdict, string> = {
@@ -42,6 +49,8 @@ const VERDICTS: Record<Verdict, string> = {
 
 /** Less than this is within the noise of most machines. */
 const LEAST_GAIN = 1.1;
+/** A kind of call that took less of the run than this is not shown. */
+const LEAST_SHOWN_SHARE = 0.01;
 
 function playRound(trial: Trial, number: number): Round {
   // The shim goes first: a first run that warms the caches for the rest must not count in its favour.
@@ -60,6 +69,10 @@ function summarise(trial: Trial, rounds: readonly Round[], last: Round): Compari
   const speedUp = spreadOfRatios(rounds.map(({ plain, foreactor }) => plain.wallMs / foreactor.wallMs));
   const gained = speedUp.median >= LEAST_GAIN && !whyIdle(trial, last.foreactor);
   const output = judgeOutcomes(rounds);
+  const failure = whyFailed(rounds.flatMap(({ foreactor, plain }) => [foreactor, plain]));
+  const unlike = whyUnlike(trial, rounds[0]?.foreactor ?? last.foreactor, last.foreactor);
+  // Either of those explains the times better than anything that the last run shows.
+  const doubt = failure ?? unlike;
   return {
     command: trial.target.argv.map(decodeName),
     runs: rounds.length,
@@ -68,9 +81,24 @@ function summarise(trial: Trial, rounds: readonly Round[], last: Round): Compari
     speedUp,
     output,
     whyDifferent: output === 'differs' ? whyDifferent(rounds) : null,
-    whyNoGain: gained ? null : whyNoGain(trial, last.foreactor, last.plain),
+    whyNoGain: gained ? null : (doubt ?? whyNoGain(trial, last.foreactor, last.plain)),
+    failure: failure ?? null,
+    whyUnlike: unlike ?? null,
+    advice: doubt ? null : (adviceFor(trial, last.foreactor) ?? null),
     graphs: last.foreactor.stats,
+    waits: last.foreactor.waits,
   };
+}
+
+function formatWaits({ waits, foreactor }: Comparison): string[] {
+  const rows = waits
+    .filter(({ waitMs }) => waitMs >= Math.max(LEAST_SHOWN_SHARE * foreactor.wallMs.median, 1))
+    .map(({ kind, calls, waitMs, unforeseenMs }) => [
+      kind,
+      String(calls),
+      ...[waitMs, unforeseenMs].map(formatDuration),
+    ]);
+  return rows.length > 0 ? [formatTable([['still waiting in', 'calls', 'time', 'not issued early'], ...rows]), ''] : [];
 }
 
 function formatComparison(comparison: Comparison): string {
@@ -79,13 +107,15 @@ function formatComparison(comparison: Comparison): string {
     return [side, ...[wallMs.median, wallMs.least, wallMs.most, cpuMs.median].map(formatDuration)];
   });
   const { median, least, most } = comparison.speedUp;
+  const { whyDifferent, whyNoGain, advice } = comparison;
+  const doubts = [comparison.whyUnlike, comparison.failure].filter(Boolean);
   return [
     formatTable([['', 'median', 'fastest', 'slowest', 'CPU'], ...rows]),
     '',
+    ...formatWaits(comparison),
     `Speed-up: ${formatRatio(median)} (from ${formatRatio(least)} to ${formatRatio(most)})`,
     VERDICTS[comparison.output],
-    ...(comparison.whyDifferent ? [comparison.whyDifferent] : []),
-    ...(comparison.whyNoGain ? [`No gain. ${comparison.whyNoGain}`] : []),
+    ...[whyDifferent, doubts.length === 0 && whyNoGain && `No gain. ${whyNoGain}`, advice, ...doubts].filter(Boolean),
   ].join('\n');
 }
 
@@ -93,7 +123,7 @@ async function compare(words: string[], options: ShimOptions & TimingOptions & {
   const trial = new Trial(await prepareTarget(words, options), options);
   trial.announce(`${options.runs * 2} times, half of them plain`);
   let last = playRound(trial, 1);
-  mentionFailure('the plain command', last.plain);
+  if (whyFailed([last.plain])) mentionFailure('the plain command', last.plain);
   const rounds = [last];
   while (rounds.length < options.runs) {
     last = playRound(trial, rounds.length + 1);
@@ -102,7 +132,7 @@ async function compare(words: string[], options: ShimOptions & TimingOptions & {
 
   const comparison = summarise(trial, rounds, last);
   print(options.json ? JSON.stringify(comparison, null, 2) : formatComparison(comparison));
-  if (comparison.output === 'differs') process.exitCode = 1;
+  if (comparison.output === 'differs' || comparison.failure) process.exitCode = 1;
 }
 
 export default function compareCommand(): Command {

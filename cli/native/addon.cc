@@ -23,11 +23,6 @@ std::string to_bytes(Napi::Value value) {
     return {buffer.Data(), buffer.Length()};
 }
 
-OpenFile to_open_file(Napi::Value value) {
-    auto file = value.As<Napi::Object>();
-    return {to_int(file.Get("fd")), file.Get("sizeBytes").As<Napi::Number>().Int64Value()};
-}
-
 template <typename T> std::vector<T> to_vector(Napi::Value value, T (*convert)(Napi::Value)) {
     auto array = value.As<Napi::Array>();
     std::vector<T> result;
@@ -74,9 +69,15 @@ Napi::Value make_pipe(Call call) {
     return result;
 }
 
-double read_rate(Call call) {
-    return measure_read_rate(to_vector(call[0], to_open_file), to_int(call[1]),
-                             std::chrono::milliseconds(to_int(call[2])));
+Napi::Value time_batch(Call call) {
+    Timing timing =
+        time_calls(CallKind(to_int(call[0])), to_vector(call[1], to_bytes), to_int(call[2]), to_int(call[3]));
+    auto result = Napi::Object::New(call.Env());
+    result["wallMs"] = timing.wall_ms;
+    result["cpuMs"] = timing.cpu_ms;
+    result["waits"] = static_cast<double>(timing.waits);
+    result["bytes"] = static_cast<double>(timing.bytes);
+    return result;
 }
 
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
@@ -92,7 +93,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     define("describeError", [](Call call) { return std::string(strerror(-to_int(call[0]))); });
     define("sync", [](Call) { return sync(), 0; });
     define("evict", [](Call call) { return -posix_fadvise(to_int(call[0]), 0, 0, POSIX_FADV_DONTNEED); });
-    define("measureReadRate", read_rate);
+    define("timeCalls", time_batch);
     define("probeIoUring", [](Call) { return probe_io_uring(); });
     exports["builtWithLiburing"] = bool{BUILT_WITH_LIBURING};
     return exports;

@@ -29,9 +29,14 @@ export interface Ending {
   readonly sleeps: number;
 }
 
-export interface OpenFile {
-  readonly fd: number;
-  readonly sizeBytes: number;
+export const CallKind = { listings: 0, lookUps: 1, reads: 2 } as const;
+
+export interface Timing {
+  readonly wallMs: number;
+  readonly cpuMs: number;
+  /** How many of the calls slept. */
+  readonly waits: number;
+  readonly bytes: number;
 }
 
 interface Addon {
@@ -46,8 +51,8 @@ interface Addon {
   sync(): number;
   /** Drops a file's contents from the page cache. */
   evict(fd: number): number;
-  /** Reads a second, of random 4 KiB blocks of files that are not empty. */
-  measureReadRate(files: readonly OpenFile[], threads: number, durationMs: number): number;
+  /** See storage.h. */
+  timeCalls(kind: number, paths: readonly Buffer[], threads: number, mostBytes: number): Timing;
   probeIoUring(): number;
   readonly builtWithLiburing: boolean;
 }

@@ -1,8 +1,14 @@
 #include "storage.h"
 
+#include <algorithm>
 #include <atomic>
 #include <cerrno>
-#include <random>
+#include <chrono>
+#include <fcntl.h>
+#include <mutex>
+#include <shared_mutex>
+#include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <system_error>
 #include <thread>
@@ -11,43 +17,106 @@
 namespace {
 
 using Clock = std::chrono::steady_clock;
-constexpr int64_t BLOCK_BYTES = 4096;
+constexpr int64_t BUFFER_BYTES = 128 << 10;
+// More than the kernel reads ahead, with any usual setting.
+constexpr int64_t READ_AHEAD_BYTES = 16 << 20;
 
-// Returns the number of reads, at least one, or a negative errno.
-int64_t read_until(const std::vector<OpenFile> &files, Clock::time_point deadline) {
-    alignas(BLOCK_BYTES) char block[BLOCK_BYTES];
-    std::mt19937_64 random(std::random_device{}());
-    int64_t reads = 0;
-    do {
-        const OpenFile &file = files[random() % files.size()];
-        int64_t offset = random() % file.size_bytes / BLOCK_BYTES * BLOCK_BYTES;
-        if (pread(file.fd, block, sizeof block, offset) < 0) return -errno;
-        reads++;
-    } while (Clock::now() < deadline);
-    return reads;
+// Only a file's owner may ask that its access time be left alone.
+int open_quietly(const std::string &path, int flags) {
+    flags |= O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+    int fd = open(path.c_str(), flags | O_NOATIME);
+    return fd < 0 && errno == EPERM ? open(path.c_str(), flags) : fd;
+}
+
+// Returns the bytes read.
+int64_t make_call(CallKind kind, const std::string &path, int64_t most_bytes) {
+    struct stat attributes;
+    if (kind == CallKind::LOOK_UP) return lstat(path.c_str(), &attributes), 0;
+    int fd = open_quietly(path, kind == CallKind::LIST ? O_DIRECTORY : 0);
+    if (fd < 0) return 0;
+    char buffer[BUFFER_BYTES];
+    int64_t bytes = 0;
+    for (long count = 1; count > 0 && bytes < most_bytes; bytes += std::max(count, 0L)) {
+        count = kind == CallKind::LIST ? syscall(SYS_getdents64, fd, buffer, sizeof buffer)
+                                       : read(fd, buffer, sizeof buffer);
+    }
+    close(fd);
+    return bytes;
+}
+
+long count_sleeps() {
+    rusage usage = {};
+    getrusage(RUSAGE_THREAD, &usage);
+    return usage.ru_nvcsw;
+}
+
+int64_t thread_cpu_ns() {
+    timespec time = {};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    return time.tv_sec * 1'000'000'000L + time.tv_nsec;
+}
+
+void evict_start(const std::string &path, int64_t size_bytes) {
+    int fd = open_quietly(path, 0);
+    if (fd < 0) return;
+    posix_fadvise(fd, 0, size_bytes + READ_AHEAD_BYTES, POSIX_FADV_DONTNEED);
+    close(fd);
+}
+
+// Runs `work` on that many threads, or as many as can be had. Returns when they began: starting them is not timed.
+template <typename Work> Clock::time_point run_together(size_t thread_count, Work work) {
+    std::shared_mutex gate;
+    std::unique_lock closed(gate);
+    std::vector<std::thread> threads;
+    try {
+        while (threads.size() + 1 < thread_count)
+            threads.emplace_back([&] {
+                std::shared_lock passage(gate);
+                work();
+            });
+    } catch (const std::system_error &) {
+        // The library would have to do with fewer too.
+    }
+    Clock::time_point start = Clock::now();
+    closed.unlock();
+    work();
+    for (std::thread &thread : threads) thread.join();
+    return start;
 }
 
 } // namespace
 
-double measure_read_rate(const std::vector<OpenFile> &files, unsigned thread_count,
-                         std::chrono::milliseconds duration) {
-    std::atomic<int64_t> reads{0}, error{0};
-    std::vector<std::thread> threads;
-    Clock::time_point start = Clock::now();
-    try {
-        while (threads.size() < thread_count)
-            threads.emplace_back([&] {
-                int64_t result = read_until(files, start + duration);
-                if (result < 0)
-                    error = result;
-                else
-                    reads += result;
-            });
-    } catch (const std::system_error &failure) {
-        error = -failure.code().value();
+Timing time_calls(CallKind kind, const std::vector<std::string> &paths, unsigned thread_count, int64_t most_bytes) {
+    struct Outcome {
+        Clock::time_point end;
+        int64_t cpu_ns, bytes;
+        bool waited;
+    };
+    std::vector<Outcome> outcomes(paths.size());
+    std::atomic<size_t> next{0};
+    thread_count = std::min<size_t>(thread_count, paths.size());
+    Clock::time_point start = run_together(thread_count, [&] {
+        for (size_t i; (i = next++) < paths.size();) {
+            int64_t sleeps = count_sleeps(), cpu_ns = thread_cpu_ns(), bytes = make_call(kind, paths[i], most_bytes);
+            outcomes[i] = {Clock::now(), thread_cpu_ns() - cpu_ns, bytes, count_sleeps() != sleeps};
+        }
+    });
+
+    Timing timing;
+    for (const Outcome &outcome : outcomes) {
+        timing.wall_ms =
+            std::max(timing.wall_ms, std::chrono::duration<double, std::milli>(outcome.end - start).count());
+        timing.cpu_ms += outcome.cpu_ns / 1e6;
+        timing.bytes += outcome.bytes;
+        timing.waits += outcome.waited;
     }
-    for (std::thread &thread : threads) thread.join();
-    return error ? error.load() : reads / std::chrono::duration<double>(Clock::now() - start).count();
+    next = 0;
+    if (kind == CallKind::READ)
+        run_together(thread_count, [&] {
+            for (size_t i; (i = next++) < paths.size();)
+                if (outcomes[i].waited) evict_start(paths[i], outcomes[i].bytes);
+        });
+    return timing;
 }
 
 int probe_io_uring() {

@@ -1,16 +1,20 @@
 #pragma once
 
-#include <chrono>
 #include <cstdint>
+#include <string>
 #include <vector>
 
-struct OpenFile {
-    int fd;
-    int64_t size_bytes;
+// In the order of CallKind in index.ts.
+enum class CallKind { LIST, LOOK_UP, READ };
+
+struct Timing {
+    double wall_ms = 0, cpu_ms = 0;
+    int64_t bytes = 0, waits = 0; // a wait is a call in which the thread slept
 };
 
-// Reads random blocks of these files on several threads, and returns reads a second, or a negative errno.
-double measure_read_rate(const std::vector<OpenFile> &files, unsigned thread_count, std::chrono::milliseconds duration);
+// Makes one kind of call on each path, with up to `thread_count` at once. A call that fails counts like any other.
+// A file is read up to `most_bytes`. If that waited for storage, what was read is then dropped from the page cache.
+Timing time_calls(CallKind, const std::vector<std::string> &paths, unsigned thread_count, int64_t most_bytes);
 
 // Returns 0 if this process may set up an io_uring, or a negative errno.
 int probe_io_uring();

@@ -1,19 +1,23 @@
-/** Why a command gained nothing: what was seen, the likely cause, and what to try. */
+/** Why a command gained nothing, and what might help. Each reason rests on something that the runs measured. */
+import { formatDuration } from '../format.js';
 import { say } from '../output.js';
-import type { GraphStats } from '../stats.js';
 import type { Run } from './measure.js';
 import type { ShimRun, Trial } from './trial.js';
 
 /** A run that spends this much of its time computing has little waiting to hide. */
 const BUSY_SHARE = 0.8;
-/** A run that spends more than this much of its time off the processor has waited, if it also slept often. */
-const WAITING_SHARE = 0.5;
-/** A busy machine keeps any run off the processor, but only one that waits for its calls goes to sleep again and again. */
-const LEAST_SLEEPS = 20;
+/** Removing a smaller share of a run would hardly show. */
+const NOTABLE_SHARE = 0.25;
+/** Starting a process on a busy machine can take this long. */
+const NOTABLE_MS = 100;
 const MOST_ERROR_LINES = 5;
 
-function total(stats: readonly GraphStats[], counter: 'seen' | 'preIssued' | 'wasted'): number {
-  return stats.reduce((sum, graph) => sum + graph[counter], 0);
+export function total<Key extends string>(rows: readonly Record<Key, number>[], key: Key): number {
+  return rows.reduce((sum, row) => sum + row[key], 0);
+}
+
+export function isNotable(durationMs: number, { wallMs }: Run): boolean {
+  return durationMs >= Math.max(NOTABLE_SHARE * wallMs, NOTABLE_MS);
 }
 
 /** A timed run's output is hidden, so a command that merely fails would pass for one that has nothing to gain. */
@@ -22,39 +26,64 @@ export function mentionFailure(subject: string, { status, errors }: Run): void {
   say(`${subject} exited with status ${status}\n${errors.split('\n', MOST_ERROR_LINES).join('\n')}`.trimEnd());
 }
 
+/** Where the run's time went, if that was not to the file calls that the library sees. */
+function whyNoFileWait({ options }: Trial, run: ShimRun): string | undefined {
+  const waitMs = total(run.waits, 'waitMs');
+  if (waitMs >= NOTABLE_SHARE * run.wallMs) return undefined;
+  const elsewhereMs = run.wallMs - run.cpuMs - waitMs;
+  if (isNotable(elsewhereMs, run) && elsewhereMs > run.cpuMs) {
+    const seen = `The command waited for ${Math.round((100 * elsewhereMs) / run.wallMs)}% of its time outside the file calls that foreactor sees`;
+    return `${seen}: asleep, or for a processor, a pipe, the network, a mapped file or a change to a name or attribute.`;
+  }
+  const seen = `File calls waited for ${formatDuration(waitMs)} of ${formatDuration(run.wallMs)}`;
+  const remedy = options.cold ? '' : ' Try --cold, or --prepare with a command that remounts it.';
+  return `${seen}, so the data was cached, or the storage is quick.${remedy}`;
+}
+
 /** Why no call was issued early in this run, if none was. */
-export function whyIdle({ target, options }: Trial, { stats, wallMs, cpuMs, sleeps }: ShimRun): string | undefined {
-  if (total(stats, 'preIssued') > 0) return undefined;
+export function whyIdle(trial: Trial, run: ShimRun): string | undefined {
+  const { target } = trial;
+  if (total(run.stats, 'preIssued') > 0) return undefined;
   if (target.obstacle) return `${target.obstacle}.`;
-  if (total(stats, 'seen') === 0) {
-    const off = target.graphs.filter(({ id }) => target.environment.get(`DEPTH_${id}`) === '0');
-    if (off.length > 0) {
-      return `No graph applied. A depth of 0 turns these off: ${off.map(({ name }) => name).join(', ')}.`;
-    }
-    return "No graph applied to this command. 'foreactor list' shows the graphs, and 'foreactor new' starts another.";
+  const off = target.graphs.filter(({ id }) => target.environment.get(`DEPTH_${id}`) === '0');
+  if (off.length > 0 && total(run.stats, 'seen') === 0) {
+    return `No graph applied. A depth of 0 turns these off: ${off.map(({ name }) => name).join(', ')}.`;
   }
-  const waitingShare = 1 - cpuMs / wallMs;
-  if (waitingShare > WAITING_SHARE && sleeps >= LEAST_SLEEPS) {
-    const seen = `The command waited for ${Math.round(100 * waitingShare)}% of its time, yet no call was issued early`;
-    const cause = 'it waits for something that no graph foresees, or that foreactor leaves alone on this storage';
-    return `${seen}: ${cause}. 'foreactor run --trace' shows the calls that the graphs see.`;
-  }
-  const remedy = options.cold
-    ? 'It may be in memory, or in a cache that --cold cannot drop.'
-    : 'Try --cold, or --prepare with a command that remounts it.';
-  return `The data was cached: the calls were quick, so none was issued early. ${remedy}`;
+  if (run.waits.length === 0 && !isNotable(run.wallMs, run))
+    return 'The command made no file call that foreactor sees.';
+  return (
+    whyNoFileWait(trial, run) ?? `The command waited, most of all in ${run.waits[0]?.kind}, and none was issued early.`
+  );
 }
 
 export function whyNoGain(trial: Trial, run: ShimRun, plain: Run): string {
   const idle = whyIdle(trial, run);
   if (idle) return idle;
   if (plain.cpuMs > BUSY_SHARE * plain.wallMs) {
-    const remedy = trial.options.cold ? '' : ' Try --cold.';
-    return `The plain command hardly waits: its data was cached, or the processor is its limit.${remedy}`;
+    const seen = `The plain command used the processor for ${formatDuration(plain.cpuMs)} of ${formatDuration(plain.wallMs)}`;
+    return `${seen}, so there was little waiting to remove.${trial.options.cold ? '' : ' Try --cold.'}`;
   }
-  if (total(run.stats, 'wasted') > total(run.stats, 'preIssued') / 2) {
-    return "Most early calls were wasted, so the graph does not fit this command. 'foreactor run --trace' shows them.";
+  const [wasted, preIssued] = [total(run.stats, 'wasted'), total(run.stats, 'preIssued')];
+  if (wasted > preIssued / 2) {
+    return `The command never made ${wasted} of the ${preIssued} early calls. 'foreactor run --trace' shows them.`;
   }
-  const cause = 'the command waits for something else, or the storage is no faster in parallel';
-  return `Calls were issued early, but ${cause}. 'foreactor doctor --path DIR' measures that.`;
+  const seen = `${preIssued} calls were issued early, but the command still waited, most of all in ${run.waits[0]?.kind}`;
+  return (
+    whyNoFileWait(trial, run) ?? `${seen}. 'foreactor doctor' measures whether this storage is faster in parallel.`
+  );
+}
+
+/** Only a call that changes nothing can be issued on a guess. */
+export function adviceFor({ target }: Trial, run: ShimRun): string | undefined {
+  const waits = run.waits.filter(({ kind }) => ['look-ups', 'listings', 'opens', 'reads'].includes(kind));
+  const unforeseenMs = total(waits, 'unforeseenMs');
+  // A program's own graph knows its calls, and holds back only where running ahead did not pay.
+  const hasOwnGraph = run.stats.some(
+    ({ id, seen }) => seen > 0 && target.graphs.some((graph) => graph.id === id && graph.programs.length > 0),
+  );
+  if (target.obstacle || hasOwnGraph || !isNotable(unforeseenMs, run)) return undefined;
+  const seen = `${formatDuration(unforeseenMs)} of the wait was in calls that were not issued early.`;
+  const plugin = "a plugin can describe them: 'foreactor new' starts one.";
+  if (target.environment.get('FOREACTOR_LEARN')) return `${seen} If they differ from run to run, ${plugin}`;
+  return `${seen} If they are the same in each run, try --learn. If not, ${plugin}`;
 }

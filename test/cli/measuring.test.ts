@@ -11,6 +11,26 @@ import { expectRefused, Home, succeeded } from './support.js';
 const AS_NOBODY =
   'setpriv --reuid=65534 --regid=65534 --clear-groups --inh-caps=+dac_override --ambient-caps=+dac_override'.split(' ');
 
+/** Looks up names that it makes up itself, which nothing can foresee. */
+const PROBER = `
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+int main(int count, char **arguments) {
+    struct stat status;
+    char path[4096];
+    for (int i = 0; i < 30; i++) sprintf(path, "%s-%d-%d", arguments[1], getpid(), i), stat(path, &status);
+}`;
+
+const COUNT_CACHED = `
+import ctypes, mmap, sys
+def is_cached(path):
+    with open(path, "rb") as file: page = mmap.mmap(file.fileno(), 1, mmap.MAP_PRIVATE)
+    flags = ctypes.c_ubyte()
+    ctypes.CDLL(None).mincore(ctypes.byref(ctypes.c_char.from_buffer(page)), ctypes.c_size_t(1), ctypes.byref(flags))
+    return flags.value & 1
+print(sum(map(is_cached, sys.argv[1:])))`;
+
 describe('compare', () => {
   function compare(home: Home, ...args: string[]) {
     return JSON.parse(home.foreactor(['compare', '--json', '--runs', '2', ...args]).stdout);
@@ -75,15 +95,63 @@ describe('compare', () => {
     const home = new Home();
     const still = home.compile('still', 'int main(void) { return 0; }', '-static');
     expect(compare(home, still).whyNoGain).toMatch(/statically linked/);
-    expect(compare(home, 'true').whyNoGain).toMatch(/No graph applied/);
+    expect(compare(home, 'true').whyNoGain).toMatch(/made no file call/);
     expect(compare(home, '--depth', '0', 'du', home.tree()).whyNoGain).toMatch(/A depth of 0/);
     expect(compare(home, 'du', 'tree').whyNoGain).toMatch(/data was cached/);
   });
 
   test('does not call the data cached when the command waited', () => {
     const home = new Home();
-    const script = `du ${home.tree()}; for n in $(seq 30); do sleep 0.03; done`;
+    const script = `du ${home.tree()}; sleep 0.5`;
     expect(compare(home, 'sh', '-c', script).whyNoGain).toMatch(/^The command waited for \d+% of its time/);
+  });
+
+  test('ends by saying that the command failed, unless its status is only an answer', () => {
+    const home = new Home();
+    expect(home.foreactor(['compare', 'du', 'misspelt'])).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/in every run\.\nThe command failed in every run, with status 1: du: .*\n$/),
+    });
+    expect(compare(home, 'grep', '-r', 'absent', home.tree()).failure).toBe(null);
+  });
+
+  test('notices a command that uses up its input', () => {
+    const home = new Home();
+    expect(compare(home, '-r', '1', 'rm', '-rf', home.tree()).whyUnlike).toMatch(/tree is gone.*--prepare/);
+    expect(compare(home, 'find', home.tree(), '-mindepth', '1', '-delete').whyNoGain).toMatch(
+      /first run made .*--prepare/,
+    );
+    expect(compare(home, '--prepare', `cp -r ${home.tree('kept')} copy`, 'rm', '-r', 'copy').whyUnlike).toBe(null);
+    expect(home.shell('echo tree | "$0" compare xargs du').stderr).toContain('standard input is not passed on');
+  });
+
+  test('says in which calls the wait is, and what may foresee them', async (context) => {
+    const home = new Home();
+    const { path } = await mountSlowStorage(context, 'net', home.at(home.tree()), { latencyUs: 10_000 });
+    const program = home.compile('probe', PROBER);
+    const { waits, advice, whyNoGain } = compare(home, program, `${path}/absent`);
+    expect(waits[0]).toMatchObject({ kind: 'look-ups', calls: 30 });
+    expect(waits[0].unforeseenMs).toBeGreaterThanOrEqual(300);
+    expect(whyNoGain).toMatch(/waited, most of all in look-ups/);
+    expect(advice).toMatch(/--learn.*plugin/);
+  });
+
+  test('notices that only the first run was cold', async (context) => {
+    const home = new Home();
+    const { path } = await mountSlowStorage(context, 'disk', home.at(home.tree()), { latencyUs: 10_000 });
+    expect(compare(home, '--depth', '0', 'grep', '-r', 'line', path).whyUnlike).toMatch(
+      /^The first run waited .*--cold/,
+    );
+  });
+
+  test('--cold says what it drops, and what it cannot on FUSE', async (context) => {
+    const home = new Home();
+    const { path } = await mountSlowStorage(context, 'net', home.at(home.tree()));
+    const { stderr } = home.foreactor(['compare', '--cold', '--runs', '2', 'du', path]);
+    expect(stderr.match(/--cold: .*/g)).toEqual([
+      expect.stringMatching(/whole machine's caches|only root/),
+      expect.stringMatching(/is on fuse.*remount it in --prepare/),
+    ]);
   });
 
   test('--cold makes each run read the storage again', async (context) => {
@@ -120,7 +188,7 @@ describe('tune', () => {
     expect(new Home().foreactor(['tune', 'true'])).toMatchObject({
       status: 0,
       stdout: '',
-      stderr: expect.stringMatching(/nothing to tune. No graph applied/),
+      stderr: expect.stringMatching(/nothing to tune. The command made no file call/),
     });
   });
 
@@ -185,13 +253,41 @@ describe('doctor', () => {
     expect(report).toMatch(/^io_uring .*the thread pool takes its place$/m);
   });
 
-  test('measures slow storage', async (context) => {
+  /** Sixty folders of ten files. */
+  function wideTree(home: Home) {
+    for (let n = 0; n < 600; n++) home.write(`wide/folder-${n % 60}/file-${n}`, 'text\n');
+    return home.at('wide');
+  }
+
+  const forecastIn = (report: string) => Number(/^expect .*about ([\d.]+)x/m.exec(report)[1]);
+
+  test('times the calls that the program will make, and leaves most of the tree cold', async (context) => {
     const home = new Home();
-    const mount = await mountSlowStorage(context, 'net', home.at(home.tree()), { latencyUs: 5000 });
-    const report = succeeded(home.foreactor(['doctor', '--path', mount.path]));
-    expect(Number(/^latency +([\d.]+) ms/m.exec(report)[1])).toBeGreaterThanOrEqual(5);
-    expect(report).toMatch(/^storage .*\(fuse.*\nlatency .*\nparallelism +\d+ at once/m);
-    expect((await mount.unmount()).mostAtOnce).toBeGreaterThan(8);
+    const mount = await mountSlowStorage(context, 'net', wideTree(home), { latencyUs: 5000 });
+    const report = succeeded(home.foreactor(['doctor', 'du', mount.path]));
+    expect(Number(/^listings +([\d.]+) ms each/m.exec(report)[1])).toBeGreaterThanOrEqual(5);
+    expect(report).toMatch(/^storage .*\(fuse.*\nlistings .*\n(.* look-ups .*\n){2}expect +for du, /m);
+    expect(forecastIn(report)).toBeGreaterThan(2);
+    expect(report).toMatch(/^listings .* for 6 in turn; .* for 16 in parallel$/m);
+    const counts = await mount.unmount();
+    expect(counts.mostAtOnce).toBeGreaterThan(8);
+    expect(counts.bytesRead).toBe(0);
+  });
+
+  test('forecasts no gain from storage that is slow, but serves one request at a time', async (context) => {
+    const home = new Home();
+    const { path } = await mountSlowStorage(context, 'net', home.at(home.tree()), { latencyUs: 10_000, threads: 1 });
+    const report = succeeded(home.foreactor(['doctor', 'grep', path]));
+    expect(report).toMatch(/^opens and reads /m);
+    expect(forecastIn(report)).toBeLessThan(2);
+  });
+
+  test('drops the contents that it had to fetch', async (context) => {
+    const home = new Home();
+    const { path } = await mountSlowStorage(context, 'disk', home.at(home.tree()));
+    expect(succeeded(home.foreactor(['doctor', 'grep', path]))).toMatch(/^opens and reads /m);
+    const cachedIn = (folder: string) => succeeded(home.shell(`python3 -c '${COUNT_CACHED}' '${folder}'/*/file-*`));
+    expect([cachedIn(path), cachedIn('tree')]).toEqual(['0\n', '40\n']);
   });
 
   test('finds the files where listings give no types, as on sshfs after the first', async (context) => {
@@ -202,7 +298,7 @@ describe('doctor', () => {
       readdirSync(path, { recursive: true });
       return succeeded(home.foreactor(['doctor', '--path', path]));
     });
-    expect(report).toMatch(/^latency +[\d.]+ ms/m);
+    expect(report).toMatch(/^opens and reads +[\d.]+ ms/m);
   });
 
   test('leaves the files as they were', () => {

@@ -1,0 +1,42 @@
+/** From the cost of each kind of call to the speed-up of a walk. */
+import type { Cost, Kind, Sample } from './sample.js';
+
+export interface Forecast {
+  readonly speedUp: number;
+  /** How long a call that waited did so, on average; 0 if none did. */
+  readonly waitMs: number;
+}
+
+/** Handing a call to another thread costs about as much as a shorter wait does. A local SSD answers within this. */
+export const LEAST_USEFUL_WAIT_MS = 0.25;
+/** For the library to wake and start its threads, which shows on a small tree. */
+const START_MS = 10;
+/** The program still makes each call itself, from the cache, and does something with the result. */
+const OWN_CALL_MS = 0.005;
+
+/**
+ * What a call costs while many are kept in flight. A batch leaves the storage half idle for as long as its last calls
+ * take, which a steady flow does not.
+ */
+function flowingMs({ alone, together }: Cost): number {
+  const aloneMs = alone.wallMs / alone.calls;
+  if (together.calls < 2) return aloneMs;
+  return OWN_CALL_MS + Math.max(together.wallMs - aloneMs / 2, together.wallMs / 2, together.cpuMs) / together.calls;
+}
+
+export function forecast({ costs, counts, streamingMs }: Sample, readsFiles: boolean): Forecast {
+  const kinds: Kind[] = ['listings', 'directoryLookUps', 'lookUps'];
+  if (readsFiles) kinds.push('reads');
+  const measured = kinds.filter((kind) => costs[kind].alone.calls > 0);
+  const overTree = (perCall: (cost: Cost) => number): number =>
+    measured.reduce((sum, kind) => sum + counts[kind] * perCall(costs[kind]), 0);
+
+  const waits = overTree(({ alone }) => alone.waits / alone.calls);
+  const waitingMs = overTree(({ alone }) => (alone.waits ? (alone.wallMs - alone.cpuMs) / alone.calls : 0));
+  const waitMs = waits > 0 ? waitingMs / waits : 0;
+  if (waitMs < LEAST_USEFUL_WAIT_MS) return { speedUp: 1, waitMs };
+
+  const unchangedMs = readsFiles ? streamingMs : 0;
+  const plainMs = unchangedMs + overTree(({ alone }) => alone.wallMs / alone.calls);
+  return { speedUp: Math.max(plainMs / (unchangedMs + START_MS + overTree(flowingMs)), 1), waitMs };
+}
