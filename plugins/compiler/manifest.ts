@@ -8,7 +8,7 @@ export interface Manifest {
   /** Whether early results may be handed to the program, rather than only warm the kernel's caches. */
   readonly serve: boolean;
   /** What starts the graph. */
-  readonly trigger: 'function' | 'list' | 'start' | 'read';
+  readonly trigger: 'function' | 'list' | 'start' | 'read' | 'recording';
   /** The symbols that it wraps: its function's, and then those in which it is paused. */
   readonly wraps: readonly string[];
   /** Where its source gives the id, as `file:line:column`. Not for a plugin that is linked into the shim. */

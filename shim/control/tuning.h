@@ -162,6 +162,19 @@
 #define WALK_MISSES 64
 #define TURN_MISSES 8192
 
+// ---- How is a recording followed and kept? (recording/, follow/replay.c) ----
+
+// A call is first looked for among this many records, which covers a few files that have gone.
+#define NEAR_RECORDS 16
+// The place is lost after this many calls in a row that the recording lacks.
+#define STRAY_CALLS 32
+// A search for the place is followed by this many times its length without one.
+#define SEARCH_SHARE 100
+// A command that is still running is saved after this long, and again each time that its age has doubled.
+#define FIRST_SAVE_NS (4 * NS_PER_S)
+// The tracks of a command that no longer runs are dropped after this many saves.
+#define OLDEST_TRACK_SAVES 32
+
 // ---- How long is anything waited for? ----
 
 // No guess is worth a longer wait than this, or than a period. The program then makes its own call.

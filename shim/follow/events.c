@@ -2,6 +2,7 @@
 
 #include "base/host.h"
 #include "control/budget.h"
+#include "follow/learning.h"
 #include "graph/release.h"
 #include "graph/thread.h"
 #include "report/trace.h"
@@ -16,6 +17,7 @@ void observe_name_change(int directory, const char *path) {
 // A server in user space may have a cache of its own. If an early request crosses the change, sshfs puts the old answer
 // in that, and gives it to the program for the next 20 seconds.
 void observe_change(int directory, const char *path) {
+    learn_before_change(directory, path);
     if (!self.prefetchers || !mounts_any_remote() || !has_work_in_flight() || (path && !host_can_read_path(path)))
         return;
     struct identity place = path ? identity_of_parent(directory, path) : identity_at(directory, "");
@@ -26,6 +28,7 @@ void observe_change(int directory, const char *path) {
 // On a network file system, a file that is removed while open lingers under a hidden name, and its directory cannot be
 // removed.
 void observe_removal(int directory, const char *path) {
+    learn_before_change(directory, path);
     if (!mounts_any_remote() || !host_can_read_path(path)) return;
     if (!mount_is_remote(mount_recall(identity_of_parent(directory, path).device))) return;
     observe_change(directory, path);
@@ -49,6 +52,7 @@ void observe_new_namespace(void) {
 }
 
 void observe_sandbox(void) {
+    learn_before_leaving();
     stop_helpers(NEVER);
     if (!thread_enter()) return;
     journal_flush(&trace_journal);
@@ -58,6 +62,11 @@ void observe_sandbox(void) {
 }
 
 void observe_new_task(void) {
+    learn_before_child(true);
+    observe_new_thread();
+}
+
+void observe_new_thread(void) {
     if (helpers_any_started() && !self.is_inside && !budget_allows_new_task()) stop_helpers(0);
 }
 

@@ -18,8 +18,9 @@ void observe_memory_lock(void);
 // Before it restricts its own system calls. From then on we make none.
 void observe_sandbox(void);
 
-// Before it starts a process or a thread.
+// Before it starts a process, or what may be one.
 void observe_new_task(void);
+void observe_new_thread(void);
 // In the parent, after a fork.
 void observe_fork(void);
 // Before an open, while `self.opens_after_fork`.

@@ -14,7 +14,8 @@ struct match {
 struct follower {
     // ---- Between thread_enter and thread_leave ----
 
-    // Before a call, while the thread has any run. True if the call is this follower's: no later one is then asked.
+    // Before a call, while the thread has any run or is recording. True if the call is this follower's: no later one is
+    // then asked.
     bool (*find)(const struct follower *, struct call *, struct match *);
     // With this, a prediction is consumed only once the call has returned, and this hears the result first.
     void (*take_result)(struct match, const struct call *);

@@ -9,7 +9,9 @@
 
 static bool is_readable(const struct call *call) { return !call->path || host_can_read_path(call->path); }
 
-static bool needs_every_call(void) { return settings.any_fixed_depth || stats_table || tracing() || verifying(); }
+static bool needs_every_call(void) {
+    return settings.any_fixed_depth || settings.learns || stats_table || tracing() || verifying();
+}
 
 // ---- Before the plain call ----
 
@@ -29,7 +31,7 @@ static bool stats_served_file(const struct call *call) {
 }
 
 static bool may_be_predicted(const struct call *call) {
-    if (!self.live_runs) return false;
+    if (!self.live_runs && !settings.learns) return false;
     return self.exact_runs || call->path || call->kind == FOREACTOR_READ || call->kind == FOREACTOR_CLOSE;
 }
 
@@ -48,6 +50,7 @@ static bool wait_or_serve(struct match match, struct call *call) {
 
 static void offer(struct observation *seen) {
     struct match match = {0};
+    self.may_allocate = seen->call.allocates;
     if (!is_readable(&seen->call) || !(seen->follower = find(&seen->call, &match)) || !match.prediction) return;
     seen->is_served = wait_or_serve(match, &seen->call);
     // Where it can, the refill comes first, so that helpers work while the plain call waits.
@@ -117,6 +120,7 @@ static void conclude(struct observation *seen) {
         seen->follower->take_result(seen->pending, call);
         follower_consume(seen->follower, seen->pending, seen->is_served);
     } else if (is_miss(seen)) {
+        self.may_allocate = call->allocates;
         FOR_EACH_FOLLOWER_WITH(miss, follower) follower->miss(follower, call);
     }
     meter_depart(&self.meter);

@@ -4,6 +4,7 @@
 #include "base/preload.h"
 #include "follow/events.h"
 #include "follow/follower.h"
+#include "follow/learning.h"
 #include "report/findings.h"
 #include "report/trace.h"
 #include "window/hazards.h"
@@ -58,11 +59,14 @@ EXPORT void foreactor_register(const struct foreactor_plugin *plugin) {
 __attribute__((constructor)) static void on_load(int count, char **arguments) {
     start_once();
     if (settings.on) settings_check_names();
-    if (settings.on && count > 0) settings.arguments = arguments + 1;
+    if (!settings.on || count <= 0) return;
+    settings.arguments = arguments + 1;
+    learn_begin(arguments);
 }
 
 // The program may exit from inside a wrapped function, with writes in flight.
 __attribute__((destructor)) static void on_unload(void) {
+    learn_before_leaving();
     if (self.live_runs && thread_enter()) {
         end_followers();
         thread_leave();

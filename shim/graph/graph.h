@@ -5,7 +5,7 @@
 #include "foreactor.h"
 #include "window/helpers.h"
 
-enum { MAX_GRAPHS = 32, MAX_DEPTH = 4096, EVENTS = FOREACTOR_ON_READ + 1 };
+enum { MAX_GRAPHS = 32, MAX_DEPTH = 4096, EVENTS = FOREACTOR_ON_RECORDING + 1 };
 
 struct graph {
     const struct foreactor_plugin *plugin;
@@ -27,6 +27,7 @@ struct settings {
     atomic_bool on; // turned off again if the program enters a sandbox
     enum serving serving;
     bool any_fixed_depth;
+    bool learns;                        // this process records its calls, and replays those of the last run
     bool polls_to_write, quiet_sockets; // see the SDK
     char **arguments;                   // those after the program's name; NULL until our constructor has run
 };
@@ -48,8 +49,9 @@ static inline bool graph_predicts(const struct graph *graph, enum foreactor_call
     return graph->kinds >> kind & 1;
 }
 
-// Its reads and writes go through the descriptors of its early opens.
+// Its reads and writes go through the descriptors of its early opens. A recording says so file by file.
 static inline bool graph_needs_descriptors(const struct graph *graph) {
+    if (graph->plugin->trigger == FOREACTOR_ON_RECORDING) return false;
     return graph->is_exact || graph_predicts(graph, FOREACTOR_READ) || graph_predicts(graph, FOREACTOR_WARM_RANGE);
 }
 

@@ -78,6 +78,7 @@ bool has_room_to_open(struct pass *pass, const struct prediction *prediction) {
 static bool has_room_to_warm(struct pass *pass, const struct file *file) {
     struct window *window = pass->window;
     int64_t usual_bytes = pass->run->prefetcher->graph->is_exact ? MOST_WARM_BYTES : usage_bytes_to_warm(&self.usage);
+    if (file->expected_bytes) usual_bytes = MIN(file->expected_bytes, MOST_WARM_BYTES);
     window->limits.max_warm_bytes = MIN(usual_bytes, MAX(pass->max_bytes, 0) / NEAREST_FILES);
     window->limits.max_bytes_ahead = pass->files <= NEAREST_FILES / 2 ? INT64_MAX : pass->max_bytes;
     if (!(file->extras & STEP_WARM) || !window->limits.max_warm_bytes) return true;

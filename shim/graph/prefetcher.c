@@ -51,7 +51,8 @@ bool prefetcher_try_wake(struct prefetcher *prefetcher) {
     if (verifying() || prefetcher->is_draining ||
         !controller_wants_to_wake(&prefetcher->controller, graph->fixed_depth, &self.meter))
         return false;
-    if (!window_is_connected(&prefetcher->window) && host_may_be_in_handler()) return false;
+    // make blocks SIGCHLD nearly all the time, which looks just like being in its handler.
+    if (!window_is_connected(&prefetcher->window) && !self.may_allocate && host_may_be_in_handler()) return false;
     prefetcher->window.stall_ns = meter_stall_ns(&self.meter);
     if (!window_connect(&prefetcher->window)) return false;
     prefetcher->window.completed = (struct stalls){0};

@@ -26,6 +26,7 @@ bool thread_enter(void) {
 
 void thread_leave(void) {
     errno = saved_errno;
+    self.may_allocate = false;
     atomic_signal_fence(memory_order_seq_cst);
     self.is_inside = false;
 }

@@ -8,6 +8,7 @@ struct thread {
     // While we are at work, calls from a signal handler or from a plugin's C helper go straight through.
     volatile bool is_inside;
     bool has_ended;
+    bool may_allocate;         // until it leaves: see `allocates` in base/call.h
     bool named_stat_last;      // see `follows_stat` in base/call.h
     bool waits_for_acls;       // it has stalled in asking for extended attributes
     unsigned visits;           // so that the end of a call can tell whether anything happened since its start

@@ -99,7 +99,13 @@ enum foreactor_primitive {
 // How a number is stored: its size in bytes, and at most one of these.
 enum { FOREACTOR_SIGNED = 16, FOREACTOR_FLOAT = 32 };
 
-enum foreactor_trigger { FOREACTOR_ON_FUNCTION, FOREACTOR_ON_LIST, FOREACTOR_ON_START, FOREACTOR_ON_READ };
+enum foreactor_trigger {
+    FOREACTOR_ON_FUNCTION,
+    FOREACTOR_ON_LIST,
+    FOREACTOR_ON_START,
+    FOREACTOR_ON_READ,
+    FOREACTOR_ON_RECORDING
+};
 
 struct foreactor_plugin {
     unsigned abi_version;

@@ -13,6 +13,7 @@ void before_replacing(unsigned first_fd, unsigned last_fd) {
 // The number may be one that stdio writes to.
 void after_replacing(int fd) {
     if (fd >= 0 && settings.on) writers_note_open(fd);
+    learn_after_replacing(fd);
 }
 
 WRAPPER(int, close, int fd) {

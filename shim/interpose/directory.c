@@ -9,6 +9,7 @@ WRAPPER(DIR *, opendir, const char *path) {
     struct observation seen = {
         .call = {FOREACTOR_OPEN, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC}};
     seen.call.must_be_plain = IS_WRAPPED_AGAIN(opendir);
+    seen.call.allocates = true;
     DIR *stream = NULL;
     before_open(AT_FDCWD, path, O_DIRECTORY);
     if (observe_begin(&seen) && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
@@ -170,6 +171,7 @@ static int restore_and_filter(const struct dirent64 *entry) {
 // Returns the scan that this one is inside, since a filter may start another.
 static struct scan begin_scan(int directory, const char *path, long *keeps) {
     struct scan outer = scan;
+    learn_before_scan(directory, path);
     // A helper may get to the directory first even now.
     bool may_lose_types = settings.on && mounts_any_remote();
     scan = (struct scan){may_lose_types ? (int)sys(openat, directory, path, O_PATH | O_CLOEXEC) : -1, (filter *)*keeps};

@@ -22,21 +22,25 @@ static size_t room_needed(struct program program, strings environment) {
 // ---- With an environment ----
 
 WRAPPER(int, execve, const char *path, strings words, strings environment) {
+    learn_before_leaving();
     SUIT(environment, AT_FDCWD, path);
     return NEXT(execve)(path, words, environment);
 }
 
 WRAPPER(int, execvpe, const char *name, strings words, strings environment) {
+    learn_before_leaving();
     SUIT(environment, AT_FDCWD, name, .searches_path = true);
     return NEXT(execvpe)(name, words, environment);
 }
 
 WRAPPER(int, fexecve, int fd, strings words, strings environment) {
+    learn_before_leaving();
     SUIT(environment, fd, "");
     return NEXT(fexecve)(fd, words, environment);
 }
 
 WRAPPER(int, execveat, int directory, const char *path, strings words, strings environment, int flags) {
+    learn_before_leaving();
     SUIT(environment, directory, path);
     return NEXT(execveat)(directory, path, words, environment, flags);
 }
@@ -55,12 +59,14 @@ SPAWN_WRAPPER(posix_spawnp, true)
 // ---- With the process's own ----
 
 WRAPPER(int, execv, const char *path, strings words) {
+    learn_before_leaving();
     strings environment = environ;
     SUIT(environment, AT_FDCWD, path);
     return room_bytes ? NEXT(execve)(path, words, environment) : NEXT(execv)(path, words);
 }
 
 WRAPPER(int, execvp, const char *name, strings words) {
+    learn_before_leaving();
     strings environment = environ;
     SUIT(environment, AT_FDCWD, name, .searches_path = true);
     return room_bytes ? NEXT(execvpe)(name, words, environment) : NEXT(execvp)(name, words);

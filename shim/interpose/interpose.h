@@ -11,6 +11,7 @@
 #include <stdio.h>
 
 #include "follow/events.h"
+#include "follow/learning.h"
 #include "follow/observe.h"
 #include "graph/release.h"
 
@@ -35,7 +36,7 @@ static inline void before_open(int directory, const char *path, int flags) {
 
 // From process.c and memory.c, for the wrapper of `syscall` too.
 void before_limit(int resource);
-void after_mmap(long address, long flags, int fd);
+void after_mmap(long address, long size_bytes, long flags, int fd, long offset_bytes);
 
 // As fileno, which would set errno. A stream in memory leaves the field unset.
 static inline int descriptor_of(const FILE *stream) {

@@ -9,9 +9,10 @@ static void doubt_if(long flags, long replacing_flag, long address, long size_by
     if (flags & replacing_flag) host_doubt(address, size_bytes);
 }
 
-void after_mmap(long address, long flags, int fd) {
+void after_mmap(long address, long size_bytes, long flags, int fd, long offset_bytes) {
     if (address == -1 || flags & MAP_ANONYMOUS || !settings.on) return;
     usage_note_mapping(&self.usage, fd);
+    learn_after_mapping(fd, offset_bytes, (size_t)size_bytes);
     if (flags & MAP_SHARED) writers_note_mapping(fd);
 }
 
@@ -20,8 +21,8 @@ void after_mmap(long address, long flags, int fd) {
 WITHDRAWS(munmap)
 WITHDRAWS(mprotect)
 WITHDRAWS(pkey_mprotect)
-FORWARDER(mmap, doubt_if(d, MAP_FIXED, a, b), after_mmap(result, d, (int)e))
-FORWARDER(mmap64, doubt_if(d, MAP_FIXED, a, b), after_mmap(result, d, (int)e))
+FORWARDER(mmap, doubt_if(d, MAP_FIXED, a, b), after_mmap(result, b, d, (int)e, f))
+FORWARDER(mmap64, doubt_if(d, MAP_FIXED, a, b), after_mmap(result, b, d, (int)e, f))
 FORWARDER(mremap, (host_doubt(a, b), doubt_if(d, MREMAP_FIXED, e, c)), )
 FORWARDER(shmat, doubt_if(c, SHM_REMAP, b, -1), )
 

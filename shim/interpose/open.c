@@ -90,7 +90,7 @@ static bool can_be_served(const char *mode) {
 static FILE *open_stream(struct next *next, const char *path, const char *mode) {
     FILE *(*plain)(const char *, const char *) = next->function, *stream = NULL;
     struct observation seen = {.call = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
-    seen.call.is_for_stdio = true;
+    seen.call.is_for_stdio = seen.call.allocates = true;
     seen.call.must_be_plain = !next->is_libc || !can_be_served(mode);
     before_open(AT_FDCWD, path, seen.call.flags);
     int saved_errno = errno;

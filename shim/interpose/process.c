@@ -45,8 +45,8 @@ FORWARDER(prlimit, c ? before_limit((int)b) : (void)0, )
 FORWARDER(prlimit64, c ? before_limit((int)b) : (void)0, )
 FORWARDER(mlockall, observe_memory_lock(), )
 
-FORWARDER(pthread_create, observe_new_task(), )
-FORWARDER(thrd_create, observe_new_task(), )
+FORWARDER(pthread_create, observe_new_thread(), )
+FORWARDER(thrd_create, observe_new_thread(), )
 
 FORWARDER(prctl, (int)a == PR_SET_SECCOMP ? observe_sandbox() : (void)0, )
 

@@ -6,13 +6,14 @@
 #include "interpose/interpose.h"
 
 #define SYNCHRONISES(name) FORWARDER(name, , note_synchronisation())
+#define AWAITS_CHILD(name) FORWARDER(name, learn_before_child(false), note_synchronisation())
 
-SYNCHRONISES(wait)
-SYNCHRONISES(wait3)
-SYNCHRONISES(wait4)
-SYNCHRONISES(waitpid)
-SYNCHRONISES(waitid)
-SYNCHRONISES(pclose)
+AWAITS_CHILD(wait)
+AWAITS_CHILD(wait3)
+AWAITS_CHILD(wait4)
+AWAITS_CHILD(waitpid)
+AWAITS_CHILD(waitid)
+AWAITS_CHILD(pclose)
 
 // The kernel has just written these arrays, so they can be read. A timeout is a sleep, and counts.
 static void after_poll(int ready, const struct pollfd *fds, nfds_t count) {

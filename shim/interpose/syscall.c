@@ -1,4 +1,4 @@
-// Calls that are made by number, as libseccomp, libcap and libuv make them. None is predicted or served.
+// Calls that are made by number, as libseccomp, libcap and libuv make them. None is served.
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
 
@@ -82,7 +82,7 @@ static void before_syscall(long number, long a, long b, long c, long d) {
     }
 }
 
-static void after_syscall(long number, long a, long b, long c, long d, long e, long result) {
+static void after_syscall(long number, long a, long b, long c, long d, long e, long f, long result) {
     switch (number) {
     case SYS_read:
     case SYS_readv: return after_read(0, (int)a);
@@ -97,7 +97,7 @@ static void after_syscall(long number, long a, long b, long c, long d, long e, l
     case SYS_splice:
     case SYS_copy_file_range: return after_write((int)c);
     case SYS_truncate: return note_synchronisation();
-    case SYS_mmap: return after_mmap(result, d, (int)e);
+    case SYS_mmap: return after_mmap(result, b, d, (int)e, f);
 #ifdef SYS_dup2
     case SYS_dup2:
 #endif
@@ -146,10 +146,13 @@ static void after_syscall(long number, long a, long b, long c, long d, long e, l
 }
 
 WRAPPER(long, syscall, long number, long a, long b, long c, long d, long e, long f) {
+    // Node looks every name up in this way.
+    if (number == SYS_statx && settings.learns && !(c & AT_EMPTY_PATH))
+        return ALWAYS_OBSERVED(syscall, (number, a, b, c, d, e, f), FOREACTOR_STAT, (int)a, (char *)b, (int)c);
     before_syscall(number, a, b, c, d);
     int64_t start_ns = number == SYS_copy_file_range ? observe_wait_begin() : 0;
     long result = NEXT(syscall)(number, a, b, c, d, e, f);
     observe_wait_end(start_ns, -1, WAIT_READ);
-    after_syscall(number, a, b, c, d, e, result);
+    after_syscall(number, a, b, c, d, e, f, result);
     return result;
 }

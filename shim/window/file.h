@@ -27,6 +27,8 @@ struct file {
     unsigned type_lookups;  // each of which holds a reference
     int64_t last_lookup_ns; // when one of them last ended
 
+    int64_t expected_bytes; // that the program will read from its start, if the graph knows; or 0
+
     int open_flags;
     unsigned open_mode;
     enum keeping keeping;

@@ -25,6 +25,7 @@ export const GRAPH = {
   walk: 107,
   arguments: 108,
   stream: 109,
+  replay: 120,
 };
 
 /** `address`, which includes `undefined`, or `thread`. See vitest.config.ts. */

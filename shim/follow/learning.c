@@ -1,0 +1,77 @@
+#include "follow/learning.h"
+
+#include "base/host.h"
+#include "follow/replay.h"
+#include "follow/replay_graph.h"
+#include "recording/recorder.h"
+#include "recording/save.h"
+#include "recording/session.h"
+
+// A program that a graph knows by name keeps to that graph, which also knows which files it is safe to hold open.
+void learn_begin(char *const *arguments) {
+    int saved_errno = errno;
+    bool takes_part = session_begin(arguments);
+    errno = saved_errno;
+    if (!takes_part) return;
+    const struct graph *walk = graph_on(FOREACTOR_ON_LIST);
+    if (walk && walk->knows_program) return;
+    graph_add(&replay_plugin);
+    const struct graph *graph = graph_with_id(replay_plugin.id);
+    settings.learns = graph && graph->plugin == &replay_plugin;
+}
+
+static bool enter(void) { return settings.learns && !self.exact_runs && thread_enter(); }
+
+void learn_before_leaving(void) {
+    if (!session.shared || !thread_enter()) return;
+    if (settings.learns) replay_note_libraries();
+    save_before_leaving();
+    thread_leave();
+}
+
+void learn_before_child(bool starts) {
+    if (!enter()) return;
+    replay_note_child(starts);
+    thread_leave();
+}
+
+static void learn_mount_of(int directory, const char *path) {
+    struct file *parent = path ? file_named(NULL, path, (size_t)(last_name(path) - path), true) : NULL;
+    const char *name = parent ? parent->path_bytes : "";
+    uint64_t device = identity_at(directory, name).device;
+    if (!path) mount_learn(device, directory);
+    long handle = parent && !mount_recall(device) ? sys(openat, directory, *name ? name : ".", O_PATH | O_CLOEXEC) : -1;
+    if (handle >= 0) mount_learn(device, (int)handle), sys(close, handle);
+    release(parent);
+}
+
+// A change waits for early requests on some mounts: see observe_change. Helpers learn of a mount only when they open a
+// file there, and a recording may have nothing but look-ups.
+void learn_before_change(int directory, const char *path) {
+    if (!enter()) return;
+    if (replay_is_in_flight() && (!path || host_can_read_path(path))) learn_mount_of(directory, path);
+    thread_leave();
+}
+
+void learn_before_dlopen(void) {
+    if (!enter()) return;
+    replay_expect_libraries();
+    thread_leave();
+}
+
+void learn_before_scan(int directory, const char *path) {
+    if (!enter()) return;
+    if (host_can_read_path(path)) replay_note_unseen(&(struct call){FOREACTOR_OPEN, directory, path, O_DIRECTORY});
+    thread_leave();
+}
+
+// Which of its pages are touched cannot be seen, so it counts as a read of them all.
+void learn_after_mapping(int fd, int64_t offset_bytes, size_t size_bytes) {
+    if (!enter()) return;
+    replay_note_unseen(&(struct call){FOREACTOR_READ, fd, .size_bytes = size_bytes, .offset_bytes = offset_bytes});
+    thread_leave();
+}
+
+void learn_after_replacing(int fd) {
+    if (settings.learns && fd >= 0) recorder_forget_descriptor(fd);
+}

@@ -1,0 +1,18 @@
+// The follower of `--learn`. It records each call of a thread, and follows the thread through the last recording.
+#pragma once
+
+#include "follow/follower.h"
+
+extern const struct follower replay_follower;
+
+// These are called between thread_enter and thread_leave, if `settings.learns`.
+
+// For a call that no graph is shown: an open inside libc, or a mapping.
+void replay_note_unseen(struct call *);
+// Before the thread starts a process, or waits for one.
+void replay_note_child(bool starts);
+// Before dlopen.
+void replay_expect_libraries(void);
+void replay_note_libraries(void);
+// Whether helpers may be asking for what this thread's recording foresees.
+bool replay_is_in_flight(void);

@@ -1,0 +1,217 @@
+#include "recording/recorder.h"
+
+#include "control/tuning.h"
+#include "recording/session.h"
+
+// ---- Descriptors ----
+
+// Threads share these with no lock. A race can only spoil a hint, since each pointer is always to a whole record.
+struct descriptor {
+    _Atomic uint32_t generation;
+    _Atomic enum { UNEXAMINED, RECORDED, IGNORED } state;
+    uint8_t *_Atomic opening, *_Atomic reading; // its records, of which the second is the one that reads lengthen
+    _Atomic int64_t start_bytes, end_bytes;     // of those reads
+};
+
+static struct descriptor descriptors[1024];
+static atomic_uint descriptors_used;
+
+static struct descriptor *descriptor_for(int fd) {
+    unsigned index = (unsigned)fd % COUNT_OF(descriptors);
+    if (index >= descriptors_used) descriptors_used = index + 1;
+    return &descriptors[index];
+}
+
+static void start_over(struct descriptor *descriptor, uint8_t *opening) {
+    descriptor->generation++;
+    descriptor->state = UNEXAMINED;
+    descriptor->opening = descriptor->reading = opening;
+    descriptor->start_bytes = descriptor->end_bytes = 0;
+}
+
+void recorder_forget_descriptor(int fd) { start_over(descriptor_for(fd), NULL); }
+
+void recorder_forget_descriptors(void) {
+    for (unsigned i = 0; i < descriptors_used; i++) start_over(&descriptors[i], NULL);
+}
+
+// ---- Paths ----
+
+static const char *path_of_descriptor(struct recorder *recorder, int fd) {
+    uint32_t generation = descriptor_for(fd)->generation;
+    if (*recorder->name && recorder->named_fd == fd && recorder->named_generation == generation) return recorder->name;
+    char link[48];
+    put_number(stpcpy(link, "/proc/thread-self/fd/"), (unsigned)fd);
+    long length = sys(readlinkat, AT_FDCWD, link, recorder->name, sizeof recorder->name);
+    recorder->name[length > 0 && length < (long)sizeof recorder->name ? length : 0] = '\0';
+    recorder->named_fd = fd;
+    recorder->named_generation = generation;
+    return recorder->name;
+}
+
+// Leaves out `.` and spare slashes, so that one file has fewer spellings.
+static bool add_names(struct record *record, const char *path) {
+    for (size_t length; *(path += strspn(path, "/")); path += length) {
+        length = strcspn(path, "/");
+        if (length == 1 && *path == '.') continue;
+        if (record->length + 1 + length >= sizeof record->path) return false;
+        record->path[record->length] = '/';
+        memcpy(record->path + record->length + 1, path, length);
+        record->length += 1 + length;
+    }
+    record->path[record->length] = '\0';
+    return true;
+}
+
+static bool start_from(struct recorder *recorder, int fd) {
+    struct record *record = &recorder->record;
+    if (fd != AT_FDCWD) return *path_of_descriptor(recorder, fd) == '/' && add_names(record, recorder->name);
+    long size_bytes = sys(getcwd, record->path, sizeof record->path);
+    record->length = size_bytes > 2 ? (size_t)size_bytes - 1 : 0;
+    return size_bytes > 0 && *record->path == '/';
+}
+
+// Their names differ from run to run, and nothing there is waited for.
+static bool is_the_kernels(const char *path) {
+    return !strncmp(path, "/proc/", 6) || !strncmp(path, "/sys/", 5) || !strncmp(path, "/dev/", 5);
+}
+
+static bool name_record(struct recorder *recorder, int fd, const char *path) {
+    struct record *record = &recorder->record;
+    record->length = 0;
+    if ((*path != '/' && !start_from(recorder, fd)) || !add_names(record, path) || !record->length) return false;
+    const char *relative = session_relative(record->path);
+    if (!relative) return !is_the_kernels(record->path);
+    record->length -= (size_t)(relative - record->path);
+    memmove(record->path, relative, record->length + 1);
+    return true;
+}
+
+// ---- Calls ----
+
+static bool is_repeat(struct recorder *recorder) {
+    const struct record *record = &recorder->record;
+    uint32_t hash = checksum_add(FIRST_CHECKSUM + record->type, record->path, record->length);
+    hash = checksum_add(hash, &record->first_page, sizeof record->first_page);
+    uint32_t *recent = &recorder->recent[(hash ^ hash >> 16) % RECENT_CALLS];
+    bool is_recent = *recent == hash;
+    *recent = hash;
+    return is_recent;
+}
+
+static uint16_t pages_for(int64_t size_bytes) {
+    return (uint16_t)howmany(MIN(size_bytes, MOST_WARM_BYTES), PAGE_BYTES);
+}
+
+static void lengthen(struct descriptor *descriptor, int64_t end_bytes) {
+    uint8_t *reading = descriptor->reading;
+    if (end_bytes > descriptor->end_bytes) descriptor->end_bytes = end_bytes;
+    if (reading) record_set_pages(reading, pages_for(descriptor->end_bytes - descriptor->start_bytes));
+}
+
+// With O_DIRECT there is no cache to warm.
+static bool reads_through_cache(struct descriptor *descriptor, int fd) {
+    if (descriptor->state != UNEXAMINED) return descriptor->state == RECORDED;
+    struct statx status = {0};
+    bool is_cached = peek_status(fd, "", &status) && S_ISREG(status.stx_mode) && status.stx_nlink &&
+                     !(sys(fcntl, fd, F_GETFL) & O_DIRECT);
+    descriptor->state = is_cached ? RECORDED : IGNORED;
+    return is_cached;
+}
+
+static enum noted note_read(struct recorder *recorder, const struct call *call) {
+    struct descriptor *descriptor = descriptor_for(call->fd);
+    if (descriptor->state == IGNORED) return NOTED_NOTHING;
+    int64_t offset_bytes = call->offset_bytes == AT_POSITION ? sys(lseek, call->fd, 0, SEEK_CUR) : call->offset_bytes;
+    if (offset_bytes == -ESPIPE) descriptor->state = IGNORED;
+    if (offset_bytes < 0 || offset_bytes > INT64_MAX / 8) return NOTED_NOTHING;
+    int64_t end_bytes = offset_bytes + (int64_t)MIN(call->size_bytes, (size_t)INT32_MAX);
+    if (offset_bytes >= descriptor->start_bytes && offset_bytes <= roundup(descriptor->end_bytes, PAGE_BYTES))
+        return lengthen(descriptor, end_bytes), NOTED_NOTHING;
+    if (!reads_through_cache(descriptor, call->fd) || !name_record(recorder, call->fd, "")) return NOTED_NOTHING;
+
+    recorder->has_leapt = offset_bytes - descriptor->end_bytes >= 4 * READAHEAD_BYTES;
+    lengthen(descriptor, 0); // so it is known that nothing was read from the start
+    uint8_t *opening = descriptor->opening;
+    if (opening) record_add_flag(opening, RECORD_READ_AT_RANDOM);
+    struct record *record = &recorder->record;
+    record->type = RECORD_READ;
+    record->first_page = (uint64_t)offset_bytes / PAGE_BYTES;
+    descriptor->start_bytes = offset_bytes - offset_bytes % PAGE_BYTES;
+    descriptor->end_bytes = end_bytes;
+    record->pages = pages_for(end_bytes - offset_bytes + offset_bytes % PAGE_BYTES);
+    bool repeats = is_repeat(recorder);
+    descriptor->reading = repeats ? NULL : draft_add(&recorder->track, record);
+    return repeats ? NOTED_REPEAT : NOTED_RECORD;
+}
+
+// stdio, sendfile and a child leave their mark only on the position.
+static void note_close(int fd) {
+    struct descriptor *descriptor = descriptor_for(fd);
+    uint8_t *opening = descriptor->opening;
+    if (opening && opening == descriptor->reading && (!descriptor->end_bytes || *opening & RECORD_STDIO))
+        lengthen(descriptor, sys(lseek, fd, 0, SEEK_CUR));
+    start_over(descriptor, NULL);
+}
+
+static uint8_t type_of_open(const struct call *call, bool is_unseen) {
+    int nofollow = call->flags & O_NOFOLLOW ? RECORD_NOFOLLOW : 0;
+    if (is_unseen) return RECORD_UNSEEN | (call->flags & O_DIRECTORY ? RECORD_LISTED : 0);
+    if (call->flags & (O_ACCMODE | O_CREAT | O_TRUNC | O_PATH | O_DIRECT)) return RECORD_LOOKUP | nofollow;
+    if (call->flags & O_DIRECTORY) return RECORD_DIRECTORY | nofollow;
+    return RECORD_OPEN | nofollow | (call->is_for_stdio ? RECORD_STDIO : 0);
+}
+
+static uint8_t type_of(const struct call *call, bool is_unseen) {
+    if (call->kind == FOREACTOR_OPEN) return type_of_open(call, is_unseen);
+    if (call->kind == FOREACTOR_STAT) return RECORD_STAT | (call->flags & AT_SYMLINK_NOFOLLOW ? RECORD_NOFOLLOW : 0);
+    return call->kind == FOREACTOR_READLINK ? RECORD_READLINK : RECORD_LOOKUP;
+}
+
+// What is only written or removed mostly has a name that is new, or that is about to change.
+static bool only_changes(const struct call *call) {
+    if (call->kind != FOREACTOR_OPEN) return call->kind == FOREACTOR_UNLINK;
+    return (call->flags & O_ACCMODE) == O_WRONLY || call->flags & (O_TRUNC | O_EXCL);
+}
+
+enum noted recorder_note(struct recorder *recorder, const struct call *call, bool is_unseen) {
+    recorder->has_leapt = false;
+    if (call->kind == FOREACTOR_READ) return note_read(recorder, call);
+    if (call->kind == FOREACTOR_CLOSE) note_close(call->fd);
+    if (!call->path) return NOTED_NOTHING;
+    recorder->opening = NULL;
+    if (only_changes(call) || !name_record(recorder, call->fd, call->path)) return NOTED_NOTHING;
+
+    struct record *record = &recorder->record;
+    record->type = type_of(call, is_unseen);
+    record->first_page = 0;
+    record->pages = UNKNOWN_PAGES;
+    // On a network file system each open is a round trip, however many went before.
+    bool opens = kind_of_record(record) == RECORD_OPEN || kind_of_record(record) == RECORD_DIRECTORY;
+    if (!opens && is_repeat(recorder)) return NOTED_REPEAT;
+    recorder->opening = draft_add(&recorder->track, record);
+    return NOTED_RECORD;
+}
+
+void recorder_note_result(struct recorder *recorder, const struct call *call) {
+    uint8_t *encoded = call->path ? recorder->opening : NULL;
+    if (call->path) recorder->opening = NULL;
+    if (encoded && (call->result == -ENOENT || call->result == -ENOTDIR)) record_add_flag(encoded, RECORD_FAILED);
+    if (call->kind != FOREACTOR_OPEN || call->result < 0) return;
+    enum record_kind kind = encoded ? *encoded & RECORD_KIND_BITS : RECORD_LOOKUP;
+    start_over(descriptor_for((int)call->result), kind == RECORD_OPEN ? encoded : NULL);
+    if (kind == RECORD_DIRECTORY) recorder->directory = encoded;
+}
+
+void recorder_note_listing(struct recorder *recorder) {
+    if (recorder->directory) record_add_flag(recorder->directory, RECORD_LISTED);
+    recorder->directory = NULL;
+}
+
+// It keeps the last path, so that the next record can share that.
+void recorder_note_child(struct recorder *recorder) {
+    if (!recorder->track.first || recorder->track.previous.type == RECORD_CHILD) return;
+    record_copy(&recorder->record, &recorder->track.previous);
+    recorder->record.type = RECORD_CHILD;
+    draft_add(&recorder->track, &recorder->record);
+}
