@@ -5,10 +5,11 @@ import { UsageError } from './errors.js';
 import { describeChoices, findGraph, loadGraphs } from './graphs.js';
 import type { Changes, Environment } from './launch/environment.js';
 import { foreignPreloads, joinPreloads } from './launch/preload.js';
+import { learnChanges, type LearnOptions } from './learn.js';
 import { whyNoRing } from './machine/ring.js';
 import { say } from './output.js';
 
-export interface ShimOptions {
+export interface ShimOptions extends LearnOptions {
   readonly plugin?: readonly string[];
   /** Each of these three holds values of the form `[GRAPH=]N`. */
   readonly depth?: readonly string[];
@@ -105,6 +106,7 @@ export async function resolveSettings(
   const changes: Record<string, string | undefined> = {
     LD_PRELOAD: joinPreloads(foreign, libraries, environment),
     USE_FOREACTOR: 'yes',
+    ...learnChanges(options),
   };
   if (widened.length > 0) changes.FOREACTOR_PLUGINS = widened.join(':');
   if (options.warmOnly) changes.FOREACTOR_SERVE = 'no';

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { decodeName, formatDuration, formatRatio, formatTable } from '../format.js';
+import { addLearnOption } from '../learn.js';
 import { addShimOptions, addTimingOptions, examples, launchingCommand } from '../options.js';
 import { print, report } from '../output.js';
 import type { ShimOptions } from '../settings.js';
@@ -121,7 +122,9 @@ function formatComparison(comparison: Comparison): string {
 
 async function compare(words: string[], options: ShimOptions & TimingOptions & { json?: boolean }): Promise<void> {
   const trial = new Trial(await prepareTarget(words, options), options);
-  trial.announce(`${options.runs * 2} times, half of them plain`);
+  const learns = options.learn !== undefined;
+  trial.announce(`${learns ? 'once to record it, and then ' : ''}${options.runs * 2} times, half of them plain`);
+  if (learns) report(`  recording: ${formatDuration(trial.withShim().wallMs)}`);
   let last = playRound(trial, 1);
   if (whyFailed([last.plain])) mentionFailure('the plain command', last.plain);
   const rounds = [last];
@@ -136,7 +139,8 @@ async function compare(words: string[], options: ShimOptions & TimingOptions & {
 }
 
 export default function compareCommand(): Command {
-  return addShimOptions(addTimingOptions(launchingCommand('compare'), 'runs with foreactor, and as many without', 3))
+  const command = addTimingOptions(launchingCommand('compare'), 'runs with foreactor, and as many without', 3);
+  return addLearnOption(addShimOptions(command))
     .description('time a command with and without foreactor, running it several times')
     .option('--json', 'print JSON')
     .addHelpText(

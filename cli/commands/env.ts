@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { quoteForShell } from '../format.js';
 import { caller } from '../launch/caller.js';
 import { LIBRARY, preloadablePath } from '../launch/preload.js';
+import { addLearnOption } from '../learn.js';
 import { addShimOptions, examples } from '../options.js';
 import { print } from '../output.js';
 import { resolveSettings, type ShimOptions } from '../settings.js';
@@ -17,7 +18,7 @@ async function env(options: ShimOptions): Promise<void> {
 }
 
 export default function envCommand(): Command {
-  return addShimOptions(new Command('env'))
+  return addLearnOption(addShimOptions(new Command('env')))
     .description('print the export lines that turn foreactor on in a shell')
     .addHelpText('after', examples('eval "$(foreactor env)"', 'foreactor env --threads du=64 > foreactor.sh'))
     .action(env);

@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { checkWritable } from '../checks.js';
 import { causeOf, UsageError } from '../errors.js';
 import { become, endLike, supervise } from '../launch/process.js';
+import { addLearnOption } from '../learn.js';
 import type { Ending } from '../native/index.js';
 import { addShimOptions, examples, launchingCommand } from '../options.js';
 import { report, say } from '../output.js';
@@ -66,7 +67,7 @@ async function run(words: string[], options: RunOptions): Promise<void> {
 }
 
 export default function runCommand(): Command {
-  const command = addShimOptions(launchingCommand('run'))
+  const command = addLearnOption(addShimOptions(launchingCommand('run')))
     .description('run a command with its file calls issued early')
     .option('--stats [=file]', "print each graph's counters afterwards; --stats=FILE writes them as JSON")
     .option('--trace <file>', "write a timeline of the calls in Chrome's trace format, for Perfetto")
@@ -74,6 +75,7 @@ export default function runCommand(): Command {
       'after',
       examples(
         'foreactor run -- du -s /mnt/data',
+        'foreactor run --learn -- python3 train.py',
         'foreactor run --stats --depth tar=256 -- tar cf backup.tar /mnt/data',
       ),
     )

@@ -1,6 +1,6 @@
 /** Whole jobs, of the kinds that people report as slow on network storage: the files of each, and its command. */
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Bench } from './harness.js';
 
@@ -47,22 +47,29 @@ print(len(found), sum(found))
 `;
 
 /** 600 compiled modules of 40 packages, in an order of the program's own. */
-export const pythonImport: Job = {
-  setUp(folder) {
-    for (const p of range(40)) {
-      for (const m of range(20)) {
-        writeInto(folder, `site/package${p}/module${m}.py`, `value = ${p * m}\ntext = "${`${m}`.padStart(3000)}"\n`);
+function importJob(nameOf: (module: number) => string): Job {
+  return {
+    setUp(folder) {
+      for (const p of range(40)) {
+        for (const m of range(20)) {
+          const source = `value = ${p * m}\ntext = "${`${m}`.padStart(3000)}"\n`;
+          writeInto(folder, `site/package${p}/${nameOf(m)}.py`, source);
+        }
+        const imports = range(15).map((m) => `from . import ${nameOf((m * 7 + p) % 20)}\n`);
+        writeInto(folder, `site/package${p}/__init__.py`, imports.join(''));
       }
-      const imports = range(15).map((m) => `from . import module${(m * 7 + p) % 20}\n`);
-      writeInto(folder, `site/package${p}/__init__.py`, imports.join(''));
-    }
-    const imports = range(40).map((p) => `import package${(p * 17) % 40}\n`);
-    writeInto(folder, 'site/app.py', imports.join(''));
-    runIn(folder, PYTHON, '-m', 'compileall', '-q', 'site');
-  },
-  argv: [PYTHON, '-B', '-c', SUM_MODULES],
-  environment: { PYTHONPATH: 'site' },
-};
+      const imports = range(40).map((p) => `import package${(p * 17) % 40}\n`);
+      writeInto(folder, 'site/app.py', imports.join(''));
+      runIn(folder, PYTHON, '-m', 'compileall', '-q', 'site');
+    },
+    argv: [PYTHON, '-B', '-c', SUM_MODULES],
+    environment: { PYTHONPATH: 'site' },
+  };
+}
+
+export const pythonImport = importJob((m) => `module${m}`);
+/** A tenth of the modules have other names. */
+export const renamedModules = importJob((m) => `${m % 10 ? 'module' : 'renamed'}${m}`);
 
 const MAKEFILE = `objects := $(patsubst src/%.c,obj/%.o,$(wildcard src/*/*.c))
 all: $(objects) ; @echo $(words $^) objects are up to date
@@ -106,7 +113,7 @@ from PIL import Image
 paths = []
 for label in sorted(os.listdir('train')):
     paths += [f'train/{label}/{name}' for name in sorted(os.listdir(f'train/{label}'))]
-random.Random(2).shuffle(paths)
+random.Random(int(os.environ['SEED'])).shuffle(paths)
 checksum = 0
 for path in paths:
     with Image.open(path) as image:
@@ -118,7 +125,23 @@ print(len(paths), checksum)
 export const imageLoader: Job = {
   setUp: (folder) => runIn(folder, PYTHON, '-c', WRITE_IMAGES),
   argv: [PYTHON, '-c', LOAD_IMAGES],
+  environment: { SEED: '2' },
 };
+
+/** A tenth of the images have other names, which sort as the old ones did. */
+export const renamedImages: Job = {
+  ...imageLoader,
+  setUp(folder) {
+    imageLoader.setUp(folder);
+    for (const label of range(20)) {
+      const stems = range(6).map((n) => join(folder, `train/class${label}/${10 * n}`));
+      for (const stem of stems) renameSync(`${stem}.png`, `${stem}.new.png`);
+    }
+  },
+};
+
+/** The same images in another order, which is the worst way for a recording to be wrong: it has every call. */
+export const reshuffledImages: Job = { ...imageLoader, environment: { SEED: '3' } };
 
 const WRITE_NOTES = `
 CREATE TABLE notes (id INTEGER PRIMARY KEY, rank INTEGER, body TEXT);

@@ -4,6 +4,7 @@ import { adaptive, depthCurves, latencyCurves } from './depth.js';
 import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
 import { launcher } from './launcher.js';
+import { learn, learnInGuest } from './learning.js';
 import { guest, mounts } from './real.js';
 import { rivals } from './rivals.js';
 import { memory, scaling } from './scaling.js';
@@ -13,6 +14,8 @@ import { largeFiles, modules, overhead, tools } from './tools.js';
 export const SUITES: readonly Suite[] = [
   mounts,
   guest,
+  learn,
+  learnInGuest,
   tools,
   modules,
   largeFiles,
