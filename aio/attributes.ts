@@ -1,11 +1,11 @@
 // Reading and changing what a file system knows about a file.
-import type { BigIntStats, BigIntStatsFs, Mode, Stats, StatsFs } from 'node:fs';
+import { statfsSync, type BigIntStats, type BigIntStatsFs, type Mode, type Stats, type StatsFs } from 'node:fs';
 import { isDate } from 'node:util/types';
 import { constants } from './constants.js';
 import { Batch, type BatchOptions } from './core/batch.js';
 import * as check from './core/check.js';
 import { Descriptor, type FileLike } from './core/descriptors.js';
-import { outOfRange, type SystemError, wrongType } from './core/errors.js';
+import { outOfRange, systemError, type SystemError, wrongType } from './core/errors.js';
 import { Output } from './core/listing.js';
 import { withOpen } from './core/opening.js';
 import {
@@ -127,6 +127,44 @@ export function statvfs<Big extends boolean = false>(
   });
 }
 
+// Node exports neither the class nor its list of fields, which has grown.
+let nodeVolume: StatsFs | undefined;
+
+/** As `statvfs`, in Node's class. The fields that Node lacks are there, but not enumerable. */
+export function statfs<Big extends boolean = false>(
+  target: Path | FileLike,
+  options?: StatOptions<Big>,
+): Request<VolumeStats<Big>> {
+  return composite(options, (scope) => {
+    const bigint = check.flag('bigint', options?.bigint) as Big;
+    const found = locateOrDescriptor(target, 'statfs');
+    const path = found instanceof Descriptor ? undefined : found;
+    return statvfs(found, { ...scope, bigint }).then(
+      (volume) => {
+        const model = (nodeVolume ??= statfsSync('/'));
+        const fields = Object.entries({ ...model, ...volume }).map(([name, value]) => [
+          name,
+          { value, writable: true, configurable: true, enumerable: name in model },
+        ]);
+        return Object.create(
+          Object.getPrototypeOf(model) as object,
+          Object.fromEntries(fields) as PropertyDescriptorMap,
+        ) as VolumeStats<Big>;
+      },
+      (error: SystemError) =>
+        Promise.reject(error.errno ? systemError(error.errno, { syscall: 'statfs', path }) : error),
+    );
+  });
+}
+
+/** The mode is made of `R_OK`, `W_OK` and `X_OK`. With none, the file only has to exist. */
+export function access(path: Path, mode?: number | null, options?: RequestOptions): Request<void> {
+  return request(options, () => ({
+    ...pathStep('faccessat', 'access', locate(path, 'access'), check.integer('mode', mode ?? 0, 0, 7)),
+    pure: true,
+  }));
+}
+
 /** Seconds or a date, as in Node; or nanoseconds as a bigint; or 'now'; or null to leave the time as it is. */
 export type Time = number | string | Date | bigint | null;
 
@@ -160,7 +198,7 @@ export function utime(target: Path | FileLike, atime: Time, mtime: Time, options
     const times = int64Struct(...timeFields('atime', atime), ...timeFields('mtime', mtime));
     const found = locateOrDescriptor(target, 'futime');
     if (found instanceof Descriptor) return { ...fileStep('utimensat', found, 0, times, 0), syscall: 'futime' };
-    return pathStep('utimensat', 'utime', found, times, followFlag(options));
+    return pathStep('utimensat', followFlag(options) ? 'lutime' : 'utime', found, times, followFlag(options));
   });
 }
 
@@ -177,8 +215,16 @@ export function chown(
     const owners = [id('uid', uid), id('gid', gid)];
     const found = locateOrDescriptor(target, 'fchown');
     if (found instanceof Descriptor) return fileStep('fchown', found, ...owners);
-    return pathStep('fchownat', 'chown', found, ...owners, followFlag(options));
+    return pathStep('fchownat', followFlag(options) ? 'lchown' : 'chown', found, ...owners, followFlag(options));
   });
+}
+
+export function lutimes(path: Path, atime: Time, mtime: Time, options?: RequestOptions): Request<void> {
+  return utime(path, atime, mtime, { ...options, follow: false });
+}
+
+export function lchown(path: Path, uid: number | null, gid: number | null, options?: RequestOptions): Request<void> {
+  return chown(path, uid, gid, { ...options, follow: false });
 }
 
 export function chmod(target: Path | FileLike, mode: Mode, options?: RequestOptions): Request<void> {
@@ -198,6 +244,6 @@ export function truncate(target: Path | FileLike, length: check.Offset = 0, opti
     const found = locateOrDescriptor(target, 'ftruncate');
     return found instanceof Descriptor
       ? cut(found)
-      : withOpen(found, constants.O_WRONLY | constants.O_NONBLOCK, scope, cut);
+      : withOpen(found, constants.O_RDWR | constants.O_NONBLOCK, scope, cut);
   });
 }

@@ -2,6 +2,7 @@
 import * as check from './core/check.js';
 import type { Offset } from './core/check.js';
 import { descriptorOf, type FileLike, Handle } from './core/descriptors.js';
+import { wrongType, wrongValue } from './core/errors.js';
 import { itself, type Request, request, type RequestOptions } from './core/request.js';
 import { Loan } from './core/resource.js';
 import type { Step } from './core/slots.js';
@@ -64,7 +65,15 @@ export function read<T extends View = Buffer>(file: FileLike, ...args: ReadArgum
   const onlyOptions = typeof first === 'object' && !ArrayBuffer.isView(first) && rest.length === 0;
   const options: TransferOptions & { buffer?: T } = onlyOptions ? (first ?? {}) : transferOptions(rest);
   const buffer = (onlyOptions ? (options.buffer ?? Buffer.alloc(DEFAULT_READ_BYTES)) : first) as T;
-  return request(options, () => transferStep('read', file, buffer, options, (bytesRead) => ({ bytesRead, buffer })));
+  const finish = (bytesRead: number): ReadResult<T> => ({ __proto__: null, bytesRead, buffer }) as ReadResult<T>;
+  return request(options, () => {
+    if (!ArrayBuffer.isView(buffer)) throw wrongType('buffer', 'a Buffer, TypedArray or DataView', buffer);
+    // As in Node, a read of nothing looks at neither the file nor the end of the buffer.
+    const offset = check.integer('offset', options.offset ?? 0, 0, Number.MAX_SAFE_INTEGER);
+    if ((options.length ?? buffer.byteLength - offset) === 0) return { call: 'nop', syscall: 'read', args: [], finish };
+    if (buffer.byteLength === 0) throw wrongValue('buffer', 'large enough to read into', buffer);
+    return transferStep('read', file, buffer, options, finish);
+  });
 }
 
 /** Takes the arguments of `FileHandle.write` in `fs/promises`, after the file. */
@@ -74,7 +83,7 @@ export function write(file: FileLike, buffer: unknown, ...rest: unknown[]): Requ
   const options = transferOptions(isText ? [null, null, rest[0], rest[2]] : rest);
   return request(options, () => {
     const bytes = isText ? Buffer.from(buffer, (rest[1] ?? 'utf8') as BufferEncoding) : buffer;
-    return transferStep('write', file, bytes, options, (bytesWritten) => ({ bytesWritten, buffer }));
+    return transferStep('write', file, bytes, options, (bytesWritten) => ({ __proto__: null, bytesWritten, buffer }));
   });
 }
 

@@ -1,11 +1,12 @@
 // Listing one directory.
 import { constants, Dirent } from 'node:fs';
-import { join } from 'node:path';
+import { stat } from './attributes.js';
 import * as check from './core/check.js';
 import type { Encoding } from './core/check.js';
+import { NODE_MAJOR } from './core/hand-over.js';
 import { Detail, type EntryType, type Listing, listStep } from './core/listing.js';
 import { locate, type Location, type Path } from './core/paths.js';
-import { composite, itself, type Request, request, type RequestOptions, type Scope } from './core/request.js';
+import { composite, itself, nothing, type Request, request, type RequestOptions, type Scope } from './core/request.js';
 import { visitAll } from './core/parallel.js';
 import type { Decoded, NameOptions } from './names.js';
 
@@ -37,29 +38,55 @@ function sortedByName(listing: Listing): number[] {
   return listing.indices.sort((a, b) => (key(a) < key(b) ? -1 : 1));
 }
 
-async function readTree(root: Location, encoding: Encoding, typed: boolean, scope: Scope): Promise<unknown[]> {
-  const entries: unknown[] = [];
-  for (let level = [{ path: root, prefix: Buffer.alloc(0) }]; level.length > 0;) {
-    const listings = new Map<unknown, Listing>();
-    await visitAll(level, { spare: 64 }, async (directory) => {
-      listings.set(directory, await request(scope, () => listStep(directory.path, Detail.types, 0, itself)));
-    });
-    level = level.flatMap((directory) => {
-      const listing = listings.get(directory) as Listing;
-      const parent = directory.path === root ? root.name : join(directory.path.toString());
-      return sortedByName(listing).flatMap((index) => {
-        const [name, type] = [listing.rawName(index), listing.type(index)];
-        const relative = Buffer.concat([directory.prefix, name]);
-        entries.push(typed ? direntOf(check.decode(name, encoding), type, parent) : check.decode(relative, encoding));
-        if (type !== 'directory') return [];
-        return { path: directory.path.child(name), prefix: Buffer.concat([relative, Buffer.from('/')]) };
-      });
-    });
-  }
-  return entries;
+// Node 26 lists a tree level by level, and follows every link to a directory. Earlier ones go into the last directory
+// first, and follow links only when they give names.
+const LISTS_BY_LEVEL = NODE_MAJOR >= 26;
+const PARALLEL_LISTINGS = 64;
+
+interface Branch {
+  readonly entries: unknown[];
+  readonly branches: Branch[];
 }
 
-/** As in `fs/promises`, except that `recursive` never follows a symbolic link. */
+function flatten(root: Branch): unknown[] {
+  const entries: unknown[][] = [];
+  const pending = [root];
+  for (let next = 0, branch; (branch = LISTS_BY_LEVEL ? pending[next++] : pending.pop());) {
+    entries.push(branch.entries);
+    for (const below of branch.branches) pending.push(below);
+  }
+  return entries.flat();
+}
+
+async function readTree(root: Location, encoding: Encoding, typed: boolean, scope: Scope): Promise<unknown[]> {
+  const budget = { spare: PARALLEL_LISTINGS };
+  const followsLinks = LISTS_BY_LEVEL || !typed;
+
+  async function fill(branch: Branch, directory: Location, prefix: Buffer): Promise<void> {
+    const listing = await request(scope, () => listStep(directory, Detail.types, 0, itself));
+    const candidates = sortedByName(listing).flatMap((index) => {
+      const [name, type] = [listing.rawName(index), listing.type(index)];
+      const relative = Buffer.concat([prefix, name]);
+      branch.entries.push(
+        typed ? direntOf(check.decode(name, encoding), type, directory.name) : check.decode(relative, encoding),
+      );
+      if (type !== 'directory' && !(type === 'symlink' && followsLinks)) return [];
+      const below: Branch = { entries: [], branches: [] };
+      branch.branches.push(below);
+      return { below, path: directory.joined(name), relative, type };
+    });
+    await visitAll(candidates, budget, async ({ below, path, relative, type }) => {
+      if (type === 'symlink' && !(await stat(path, scope).catch(nothing))?.isDirectory()) return;
+      await fill(below, path, Buffer.concat([relative, Buffer.from('/')]));
+    });
+  }
+
+  const top: Branch = { entries: [], branches: [] };
+  await fill(top, root, Buffer.alloc(0));
+  return flatten(top);
+}
+
+/** As in `fs/promises`. */
 export function readdir<E extends Encoding = 'utf8', Typed extends boolean = false>(
   path: Path,
   options?: E | ReaddirOptions<E, Typed> | null,

@@ -14,11 +14,7 @@ export function unlink(path: Path, options?: RequestOptions): Request<void> {
 }
 
 export function rmdir(path: Path, options?: RequestOptions): Request<void> {
-  return request(options, () => {
-    if (options && 'recursive' in options && options.recursive)
-      throw wrongValue('recursive', 'left out: rmtree removes a tree', options.recursive);
-    return pathStep('unlinkat', 'rmdir', locate(path, 'rmdir'), AT_REMOVEDIR);
-  });
+  return request(options, () => pathStep('unlinkat', 'rmdir', locate(path, 'rmdir'), AT_REMOVEDIR));
 }
 
 /** The mode includes the type, such as `S_IFIFO`. `makedev` makes a device's number. */
@@ -50,6 +46,8 @@ export function rename2(oldPath: Path, newPath: Path, flags: number, options?: R
 /** Node's third argument, a type, matters only on Windows. */
 export function symlink(target: Name, path: Path, options?: RequestOptions | string | null): Request<void> {
   return request(typeof options === 'string' ? null : options, () => {
+    if (typeof options === 'string' && !['dir', 'file', 'junction'].includes(options))
+      throw wrongValue('type', "'dir', 'file' or 'junction'", options);
     const content = checkName('target', target);
     const dest = locate(path, 'symlink');
     const args = [content, dest.directory, dest.name];

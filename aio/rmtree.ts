@@ -1,14 +1,19 @@
+import type { RmOptions } from 'node:fs';
+import node from 'node:fs/promises';
+import { lstat } from './attributes.js';
 import { constants } from './constants.js';
-import { hasCode, ignoring, refusal } from './core/errors.js';
+import * as check from './core/check.js';
+import { AbortError, hasCode, ignoring, refusal } from './core/errors.js';
 import { Detail, listStep } from './core/listing.js';
 import { withOpen } from './core/opening.js';
 import { type Budget, visitAll } from './core/parallel.js';
-import { locate, Location, type Path } from './core/paths.js';
+import { AT_FDCWD, checkName, locate, Location, type Name, type Path } from './core/paths.js';
 import { composite, itself, type Request, request, type RequestOptions } from './core/request.js';
 import { rmdir, unlink } from './names.js';
 
 const { O_DIRECTORY, O_NOFOLLOW, O_PATH } = constants;
 const PARALLEL_REMOVALS = 64;
+const UNREMOVABLE = /^\/$|(^|\/)\.\.?$/;
 
 // Each name is removed relative to its open parent, and no directory is opened through a link. So a
 // directory that is swapped for a link on the way cannot lead outside the tree.
@@ -39,9 +44,31 @@ async function remove(path: Location, budget: Budget, options: RequestOptions): 
 export function rmtree(path: Path, options?: RequestOptions): Request<void> {
   return composite(options, (scope) => {
     const root = locate(path, 'rmtree').trimmed();
-    if (/^\/$|(^|\/)\.\.?$/.test(root.name.toString()))
+    if (UNREMOVABLE.test(root.name.toString()))
       throw refusal('EINVAL', { syscall: 'rmtree', path: root }, "refusing to remove '/', '.' or '..'");
     scope.hold(root.directory);
     return remove(root, { spare: PARALLEL_REMOVALS }, scope);
+  });
+}
+
+/** A tree that goes without trouble goes here. Node does the rest, with its own retries and errors. */
+export function rm(path: Name, options?: RmOptions & RequestOptions): Request<void> {
+  return composite(options, (scope) => {
+    const root = new Location(AT_FDCWD, checkName('path', path));
+    const byNode = (): Promise<void> => node.rm(root.name, options);
+    if (options?.recursive !== true || UNREMOVABLE.test(root.trimmed().toString())) return byNode();
+    if ('force' in options) check.flag('force', options.force ?? null);
+    if ('maxRetries' in options) check.integer('maxRetries', options.maxRetries, 0, check.UINT32_MAX);
+    if ('retryDelay' in options) check.integer('retryDelay', options.retryDelay, 0, check.INT32_MAX);
+
+    const removeTree = async (): Promise<boolean> => {
+      if (!(await lstat(root.trimmed(), scope)).isDirectory()) return false;
+      await rmtree(root, scope);
+      return true;
+    };
+    return removeTree().then(
+      (isGone) => (isGone ? undefined : byNode()),
+      (error: unknown) => (error instanceof AbortError ? Promise.reject(error) : byNode()),
+    );
   });
 }

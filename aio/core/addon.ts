@@ -12,8 +12,9 @@ export type CallName =
   | 'splice' | 'statx' | 'symlinkat' | 'sync' | 'sync_file_range' | 'syncfs' | 'tee' | 'timerfd_create'
   | 'timerfd_gettime' | 'timerfd_settime' | 'unlinkat' | 'utimensat'
   // The addon's own, in aio/native/calls.h and calls.cc.
-  | 'execute' | 'fcntl_struct' | 'ioctl_struct' | 'keep_busy' | 'list_directory' | 'nop' | 'read_link' | 'read_stream'
-  | 'resolve_path' | 'send_file' | 'slurp' | 'slurp_many' | 'stat_many' | 'touch_pages' | 'write_stream';
+  | 'copy_file' | 'execute' | 'fcntl_struct' | 'ioctl_struct' | 'keep_busy' | 'list_directory' | 'nop' | 'read_link'
+  | 'read_stream' | 'resolve_path' | 'send_file' | 'slurp' | 'slurp_many' | 'stat_many' | 'touch_pages'
+  | 'write_stream';
 
 /** One thread's connection to an engine of its own. */
 export interface Port {

@@ -84,7 +84,7 @@ export function openFlags(value: unknown): number {
 export type Encoding = BufferEncoding | 'buffer';
 
 export function encoding(value: unknown, otherwise: Encoding): Encoding {
-  if (value === undefined || value === null) return otherwise;
+  if (!value) return otherwise;
   if (value === 'buffer' || (typeof value === 'string' && Buffer.isEncoding(value))) return value;
   throw wrongValue('encoding', "a known encoding or 'buffer'", value);
 }

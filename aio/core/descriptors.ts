@@ -1,8 +1,9 @@
 // Descriptors stay open for as long as a request names them. Otherwise a queued request could find
 // its number given to another file.
+import { EventEmitter } from 'node:events';
 import * as check from './check.js';
 import { port } from './dispatcher.js';
-import { refusal, wrongType } from './errors.js';
+import { fileClosed, wrongType } from './errors.js';
 import { nothing, request } from './request.js';
 import { DescriptorArgument } from './resource.js';
 
@@ -52,10 +53,10 @@ export function descriptorOf(file: FileLike | Descriptor, syscall: string): Desc
   if (!isFileLike(file)) throw wrongType('file', 'a file handle or a descriptor', file);
 
   const number = typeof file === 'number' ? file : file.fd;
-  if (number === -1 && typeof file === 'object') throw refusal('EBADF', { syscall }, 'file closed');
+  if (number === -1 && typeof file === 'object') throw fileClosed(syscall);
   const fd = check.integer('fd', number, 0, check.INT32_MAX);
   const descriptor = known.get(fd) ?? new Descriptor(fd);
-  if (descriptor.closing) throw refusal('EBADF', { syscall }, 'file closed');
+  if (descriptor.closing) throw fileClosed(syscall);
   known.set(fd, descriptor);
   if (typeof file === 'object' && !descriptor.ownedByHandle) descriptor.lender = file;
   return descriptor;
@@ -64,11 +65,12 @@ export function descriptorOf(file: FileLike | Descriptor, syscall: string): Desc
 const abandoned = new FinalizationRegistry<Descriptor>((descriptor) => void descriptor.close().catch(nothing));
 
 /** Owns a descriptor, and closes it when asked to, when collected, or when its worker ends. */
-export class Handle implements AsyncDisposable {
+export class Handle extends EventEmitter implements AsyncDisposable {
   readonly #descriptor: Descriptor;
 
   /** @internal */
   constructor(fd: number) {
+    super();
     // The kernel has given the number out again, so its last owner was closed behind our back.
     const stale = known.get(fd);
     if (stale?.ownedByHandle) stale.closing ??= Promise.resolve();
@@ -86,7 +88,10 @@ export class Handle implements AsyncDisposable {
 
   /** Waits for the requests that use the handle, and closes it. May be repeated. */
   close(): Promise<void> {
-    return this.#descriptor.close();
+    const wasOpen = !this.#descriptor.closing;
+    const closing = this.#descriptor.close();
+    if (wasOpen) this.emit('close');
+    return closing;
   }
 
   [Symbol.asyncDispose](): Promise<void> {

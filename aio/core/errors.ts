@@ -52,6 +52,11 @@ export function refusal(code: ErrorCode, origin: Origin, reason?: string): Syste
   return systemError(errnoOf(code), origin, reason);
 }
 
+/** Node's is worded unlike its other errors. */
+export function fileClosed(syscall: string): SystemError {
+  return Object.assign(refusal('EBADF', { syscall }), { message: 'file closed' });
+}
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
   return error instanceof Error && 'errno' in error && codes.some((code) => errnoOf(code) === error.errno);
 }
@@ -82,6 +87,10 @@ export function wrongType(name: string, expected: string, value: unknown): TypeE
 
 export function wrongValue(name: string, expected: string, value: unknown): TypeError {
   return Object.assign(new TypeError(complaint(name, expected, value)), { code: 'ERR_INVALID_ARG_VALUE' });
+}
+
+export function invalidState(reason: string): Error {
+  return Object.assign(new Error(`Invalid state: ${reason}`), { code: 'ERR_INVALID_STATE' });
 }
 
 export function outOfRange(name: string, expected: string, value: unknown): RangeError {

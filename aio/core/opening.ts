@@ -20,8 +20,9 @@ export async function withOpen<T>(
   flags: number,
   options: RequestOptions,
   use: (file: Descriptor) => Promise<T>,
+  mode = 0o600,
 ): Promise<T> {
-  const handle = await request(options, () => openStep(path, flags, 0o600, Handle));
+  const handle = await request(options, () => openStep(path, flags, mode, Handle));
   try {
     return await use(descriptorOf(handle, 'open'));
   } finally {

@@ -1,3 +1,5 @@
+import { isUtf8 } from 'node:buffer';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isUint8Array } from 'node:util/types';
 import * as check from './check.js';
@@ -46,6 +48,12 @@ export class Location {
   child(name: string | Buffer): Location {
     const separator = this.bytes.at(-1) === SLASH[0] ? [] : [SLASH];
     return new Location(this.directory, Buffer.concat([this.bytes, ...separator, Buffer.from(name)]));
+  }
+
+  /** As `child`, but tidied as by `path.join` where the names are text, which is how Node shows them. */
+  joined(name: Buffer): Location {
+    if (typeof this.name !== 'string' || !isUtf8(name)) return this.child(name);
+    return new Location(this.directory, join(this.name, name.toString()));
   }
 
   /** Without trailing slashes, which would make the kernel follow a symbolic link. */

@@ -1,7 +1,7 @@
 // Requests as their callers see them: promises with a priority, which can be cancelled.
 import * as check from './check.js';
 import { dispatch, type Job, withdraw } from './dispatcher.js';
-import { AbortError, errnoOf, systemError, wrongType } from './errors.js';
+import { AbortError, errnoOf, type Origin, systemError, wrongType } from './errors.js';
 import { DescriptorArgument, Loan, type Resource } from './resource.js';
 import { type Cancellable, watch } from './signals.js';
 import type { Argument, Outcome, Step } from './slots.js';
@@ -44,6 +44,28 @@ function asRequest<T>(promise: Promise<T>, work?: Cancellable): Request<T> {
   return backed;
 }
 
+/** Whether the request failed at its arguments, so that nothing was queued. */
+export function wasRefused(pending: Request<unknown>): boolean {
+  return (pending as Backed<unknown>)[WORK] === undefined;
+}
+
+/** As `catch`, for a request that can still be cancelled. */
+export function recovering<T>(pending: Request<T>, recover: (error: unknown) => Promise<T>): Request<T> {
+  return asRequest(pending.catch(recover), (pending as Backed<T>)[WORK]);
+}
+
+/**
+ * V8 names the functions that await an error only if it is made in a reaction of a promise that they wait for. The
+ * first turn lets the request adopt this promise.
+ */
+function failureWithCallers(errno: number, origin: Origin): Promise<never> {
+  return Promise.resolve()
+    .then()
+    .then(() => {
+      throw systemError(errno, origin);
+    });
+}
+
 export function checkOptions(options: RequestOptions | null | undefined): void {
   if (options === undefined || options === null) return;
   if (typeof options !== 'object') throw wrongType('options', 'an object', options);
@@ -79,7 +101,7 @@ class SingleCall<T> implements Job, Cancellable {
   declare readonly step: Step<T>;
   declare readonly priority: number;
   declare slot: number;
-  declare private readonly resolve: (value: T) => void;
+  declare private readonly resolve: (value: T | Promise<T>) => void;
   declare private readonly reject: (error: unknown) => void;
   declare private readonly held: Resource[] | undefined;
   declare private readonly unwatch: (() => void) | undefined;
@@ -89,7 +111,7 @@ class SingleCall<T> implements Job, Cancellable {
   constructor(
     step: Step<T>,
     options: RequestOptions | null | undefined,
-    resolve: (value: T) => void,
+    resolve: (value: T | Promise<T>) => void,
     reject: (error: unknown) => void,
   ) {
     this.step = step;
@@ -106,7 +128,8 @@ class SingleCall<T> implements Job, Cancellable {
   complete(result: number, outcome: Outcome): void {
     try {
       if (result >= 0) this.resolve(this.step.finish(result, outcome));
-      else this.reject((result === CANCELED && this.abortion) || systemError(result, this.step));
+      else if (result === CANCELED && this.abortion) this.reject(this.abortion);
+      else if (!(this.abortion && this.step.pure)) this.resolve(failureWithCallers(result, this.step));
     } catch (error) {
       this.reject(error);
     }
@@ -151,7 +174,7 @@ export interface Scope {
   readonly hold: <T extends Argument>(argument: T) => T;
 }
 
-/** A request made of others. `run` checks its arguments before its first `await`. */
+/** A request made of others. `run` throws at a bad argument, before it gives its promise. */
 export function composite<T>(
   options: RequestOptions | null | undefined,
   run: (scope: Scope) => Promise<T>,
@@ -159,6 +182,7 @@ export function composite<T>(
   const controller = new AbortController();
   const work: Cancellable = { cancel: (reason) => controller.abort(reason) };
   const held: (Resource | undefined)[] = [];
+  let isAccepted = false;
 
   function hold<A extends Argument>(argument: A): A {
     held.push(resourceOf(argument));
@@ -171,12 +195,15 @@ export function composite<T>(
     const { priority, signal } = options ?? {};
     const unwatch = signal && watch(signal, work);
     try {
-      return await run({ priority, signal: controller.signal, hold });
+      const running = run({ priority, signal: controller.signal, hold });
+      isAccepted = true;
+      return await running;
     } finally {
       unwatch?.();
       for (const resource of held) resource?.release();
     }
   }
 
-  return asRequest(runAndRelease(), work);
+  const promise = runAndRelease();
+  return asRequest(promise, isAccepted ? work : undefined);
 }

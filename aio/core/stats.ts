@@ -12,6 +12,9 @@ const EXACT_START = NARROW_FIELDS.length + WIDE_FIELDS.length + TIMES.length;
 
 // Node 20 gives each object its four dates. Later versions make them on first use.
 const datesAreEager = !('atime' in Stats.prototype);
+// Node 26 keeps each time's nanoseconds under a symbol of its own, for `atimeInstant` and the like.
+const NANOSECOND_KEYS = 'atimeInstant' in Stats.prototype ? Object.getOwnPropertySymbols(statSync('/')) : [];
+const NANOSECONDS_START = EXACT_START + 2 * WIDE_FIELDS.length + 1;
 
 export function getMode(doubles: Float64Array, at: number): number {
   return doubles[at + NARROW_FIELDS.indexOf('mode')] as number;
@@ -19,7 +22,7 @@ export function getMode(doubles: Float64Array, at: number): number {
 
 // Node has deprecated calling its constructor, so this one shares its prototype. It runs for every
 // file, mostly before V8 has optimized it, and so calls no helpers. `>>> 0` keeps an integer unboxed.
-function NumberStats(this: Stats, doubles: Float64Array, at: number): void {
+function NumberStats(this: Stats & Record<symbol, unknown>, doubles: Float64Array, at: number): void {
   this.dev = (doubles[at] as number) >>> 0;
   this.mode = (doubles[at + 1] as number) >>> 0;
   this.nlink = (doubles[at + 2] as number) >>> 0;
@@ -34,6 +37,8 @@ function NumberStats(this: Stats, doubles: Float64Array, at: number): void {
   this.mtimeMs = doubles[at + 11] as number;
   this.ctimeMs = doubles[at + 12] as number;
   this.birthtimeMs = doubles[at + 13] as number;
+  for (let index = 0; index < NANOSECOND_KEYS.length; index++)
+    this[NANOSECOND_KEYS[index] as symbol] = (doubles[at + NANOSECONDS_START + 2 * index] as number) >>> 0;
   if (!datesAreEager) return;
   this.atime = new Date(Math.round(this.atimeMs));
   this.mtime = new Date(Math.round(this.mtimeMs));

@@ -50,6 +50,8 @@ int64_t read_to_end(const Task &task, int fd, int64_t position, Bytes &content) 
     if (size_is_known) {
         wanted_bytes = std::clamp(attributes.st_size - (offset < 0 ? position : offset), int64_t{0}, wanted_bytes);
         if (wanted_bytes > most_bytes) return -EFBIG;
+        // With nothing to read, a file that is not open for reading must still give its error.
+        if (wanted_bytes == 0) return sys(read, fd, nullptr, 0);
         content.reserve(wanted_bytes);
     }
 

@@ -6,6 +6,15 @@
 #include <linux/futex.h>
 #include <sys/mman.h>
 
+#include <cstddef>
+
+// From the libuv in Node, whose header the addon does without. With no callback, the call is made at once.
+extern "C" {
+size_t uv_req_size(int type);
+int uv_fs_copyfile(void *loop, void *request, const char *from, const char *to, int flags, void *callback);
+void uv_fs_req_cleanup(void *request);
+}
+
 namespace {
 
 // Newer than some supported headers. The numbers are the same on every architecture.
@@ -77,6 +86,15 @@ int64_t resolve_path(Task &task) {
     if (!realpath(task.pointer(0), resolved)) return -errno;
     task.outputs.emplace_back().append(resolved, strlen(resolved));
     return 0;
+}
+
+// source, target, libuv's flags
+int64_t copy_file(Task &task) {
+    constexpr int UV_FS = 6;
+    std::vector<std::max_align_t> request(uv_req_size(UV_FS) / sizeof(std::max_align_t) + 1);
+    int result = uv_fs_copyfile(nullptr, request.data(), task.pointer(0), task.pointer(1), task.integer(2), nullptr);
+    uv_fs_req_cleanup(request.data());
+    return result;
 }
 
 // fd, number of arguments; the input is the arguments and then the environment.
@@ -189,6 +207,7 @@ const Call CALLS[] = {
     {"munlock", on_pages, SYS_munlock},
     {"fcntl_struct", with_fenced_struct, SYS_fcntl},
     {"ioctl_struct", with_fenced_struct, SYS_ioctl},
+    {"copy_file", copy_file},
     {"execute", execute},
     {"keep_busy", keep_busy},
     {"list_directory", list_directory},

@@ -5,7 +5,7 @@
  *
  * Given a directory, it first rehearses there, so that the timed run finds the code compiled.
  */
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { promisify } from 'node:util';
@@ -18,7 +18,7 @@ export interface Report extends Sample {
   readonly delayMs?: number;
 }
 
-/** Each gives the total size of the files, which shows that all did the same work. */
+/** Each gives a size or a count, which shows that all did the same work. */
 type Job = (paths: string[]) => Promise<number>;
 
 const OUTSTANDING = 256;
@@ -64,7 +64,30 @@ function fed(requests: number): Job {
   };
 }
 
+/** These work on the tree around the working directory. A copy goes to the first path, and the caller checks it. */
+function treeJobs(module: typeof fs | typeof aio) {
+  const recursive = { recursive: true };
+  return {
+    readdir: async () => (await (module as typeof fs).readdir('.', recursive)).length,
+    cp: ([target = '']: string[]) => module.cp('.', target, recursive).then(() => 0),
+    rm: async () => {
+      const tree = process.cwd();
+      process.chdir('..');
+      await module.rm(tree, recursive);
+      return Number(existsSync(tree));
+    },
+  };
+}
+
+const [ours, theirs] = [treeJobs(aio), treeJobs(fs)];
+
 const JOBS = {
+  'aio readdir': ours.readdir,
+  'fs readdir': theirs.readdir,
+  'aio cp': ours.cp,
+  'fs cp': theirs.cp,
+  'aio rm': ours.rm,
+  'fs rm': theirs.rm,
   'aio lstat': eachPath(aio.lstat<false>, ({ size }) => size),
   'aio lstatMany': inBatches,
   'fs lstat': eachPath(

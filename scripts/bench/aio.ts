@@ -8,13 +8,16 @@ import { packagePath } from '../../cli/paths.js';
 import { median } from '../../cli/timing/summary.js';
 import type { JobName, Report } from './aio-job.js';
 import type { Bench, Suite, Variant } from './harness.js';
+import type { MountName } from './mounts.js';
 import type { Place } from './place.js';
-import { listFiles, uniformTree } from './trees.js';
+import { treeForMounts } from './real.js';
+import { digestTree, listFiles, uniformTree } from './trees.js';
 
 const FILES = { cached: 100_000, net: 8000 };
 const PERL_THREADS = { cached: [2, 3, 4, 8, 16], net: [8, 32, 64, 128, 256] };
 const FILES_PER_DIRECTORY = 20;
 const FILE_BYTES = 2000;
+const NODE_JOB = 'dist/scripts/bench/aio-job.js';
 
 type Kind = keyof typeof FILES;
 const KINDS = Object.keys(FILES) as Kind[];
@@ -23,6 +26,12 @@ const KINDS = Object.keys(FILES) as Kind[];
 interface Method {
   readonly passes?: number;
   readonly rehearse?: boolean;
+}
+
+function runJob(program: string, script: string, args: readonly string[], cwd: string): Report {
+  const run = spawnSync(program, [packagePath(script), ...args], { cwd, encoding: 'utf8' });
+  if (run.status !== 0) throw new Failure(`${script} ${args[0]} failed: ${run.error?.message ?? run.stderr}`);
+  return JSON.parse(run.stdout) as Report;
 }
 
 /** A tree of small files on one kind of storage, and the jobs that can be run on it. */
@@ -44,7 +53,7 @@ class Course {
   }
 
   node(job: JobName, method: Method = {}): () => Promise<Report> {
-    return () => this.#run(process.execPath, 'dist/scripts/bench/aio-job.js', job, method);
+    return () => this.#run(process.execPath, NODE_JOB, job, method);
   }
 
   perl(threads: number, method: Method = {}): Variant {
@@ -52,12 +61,8 @@ class Course {
   }
 
   #run(program: string, script: string, job: string, { passes = 1, rehearse }: Method): Promise<Report> {
-    return this.#place.use((cwd) => {
-      const args = [packagePath(script), job, this.#list, String(passes), ...(rehearse ? [this.#tree] : [])];
-      const run = spawnSync(program, args, { cwd, encoding: 'utf8' });
-      if (run.status !== 0) throw new Failure(`${script} ${job} failed: ${run.error?.message ?? run.stderr}`);
-      return JSON.parse(run.stdout) as Report;
-    });
+    const args = [job, this.#list, String(passes), ...(rehearse ? [this.#tree] : [])];
+    return this.#place.use((cwd) => runJob(program, script, args, cwd));
   }
 }
 
@@ -110,6 +115,21 @@ async function feeder(bench: Bench, course: Course, row: string): Promise<void> 
   bench.record({ ...line, figure: { name: 'loop delay, p99', value: median(delaysMs), unit: 'ms' }, atMost: 10 });
 }
 
+/** A recursive call on a real mount. A copy goes to the local disk. */
+async function onTree(bench: Bench, call: 'readdir' | 'cp' | 'rm', storage: MountName): Promise<void> {
+  const place = bench.place(storage, treeForMounts(bench));
+  const run = (job: JobName) => () =>
+    place.use((cwd) => {
+      const folder = bench.folder();
+      const [list, copy] = [join(folder, 'paths'), join(folder, 'copy')];
+      writeFileSync(list, copy);
+      const report = runJob(process.execPath, NODE_JOB, [job, list, '1'], cwd);
+      return call === 'cp' ? { ...report, output: digestTree(copy) } : report;
+    });
+  const timings = await bench.alternate({ 'fs/promises': run(`fs ${call}`), aio: run(`aio ${call}`) });
+  bench.record({ row: `${call} -r`, storage, baseline: timings['fs/promises'], subject: timings.aio, atLeast: 2 });
+}
+
 const ROWS: [row: string, Kind[], run: (bench: Bench, course: Course, row: string) => Promise<void>][] = [
   ['lstat', KINDS, against('fs/promises', 'fs lstat', 'aio lstat', { cached: 2, net: 6 })],
   ['IO::AIO lstat', KINDS, againstPerl],
@@ -120,7 +140,7 @@ const ROWS: [row: string, Kind[], run: (bench: Bench, course: Course, row: strin
 
 export const aio: Suite = {
   name: 'aio',
-  description: 'foreactor/aio beside its peers, on small files with 256 requests outstanding',
+  description: 'foreactor/aio beside its peers, on small files with 256 requests outstanding, and on whole trees',
   isExtra: true,
   async run(bench) {
     const courses: Partial<Record<Kind, Course>> = {};
@@ -129,5 +149,7 @@ export const aio: Suite = {
         await run(bench, (courses[storage] ??= new Course(bench, storage)), row);
       });
     }
+    for (const call of ['readdir', 'cp', 'rm'] as const)
+      await bench.row(`${call} -r`, ['sshfs-10ms'], (storage) => onTree(bench, call, storage));
   },
 };

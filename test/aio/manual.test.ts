@@ -7,7 +7,7 @@ import { makeTree, runScript, scratch, text } from './support.js';
 const manual = text(packagePath('docs/aio.md'));
 
 test('the manual names every export', () => {
-  expect(Object.keys(aio).filter((name) => !new RegExp(`\`(await )?${name}[\`(]`).test(manual))).toEqual([]);
+  expect(Object.keys(aio.default).filter((name) => !new RegExp(`\`(await )?${name}[\`(]`).test(manual))).toEqual([]);
 });
 
 test("the manual's examples run", () => {
@@ -17,5 +17,5 @@ test("the manual's examples run", () => {
     fs.writeFileSync('example.mjs', example);
     return runScript(`await import(process.cwd() + '/example.mjs');`);
   });
-  expect(outputs).toEqual(['docs/page 5', '', '2', expect.stringMatching(/^[1-9]\d*$/), 'page 5']);
+  expect(outputs).toEqual(['docs/page 5', "[ 'page' ]", '', '2', expect.stringMatching(/^[1-9]\d*$/), 'page 5']);
 });

@@ -172,7 +172,7 @@ onBothEngines(() => {
     // prettier-ignore
     const refused = new Map([
       [TypeError, [
-        ['lstat'], ['lstat', 5], ['lstat', 'a\0b'], ['stat', Buffer.from('a\0')], ['stat', {}], ['lstat', 'file', 5],
+        ['lstat'], ['lstat', 5], ['lstat', 'a\0b'], ['stat', Buffer.from('a\0')], ['stat', {}], ['statvfs', 'file', 5],
         ['lstat', 'file', { signal: 1 }], ['lstat', 'file', { priority: 'high' }], ['stat', [file, 'a\0']],
         ['lstat', new URL('data:text/plain,x')], ['rename', 'file', null], ['symlink', 'a\0', 'new'],
         ['open', 'file', 'q'], ['open', 'file', 'w', 'rwx'], ['read', 'file', buffer], ['read', file, 'text', 0],
