@@ -6,7 +6,7 @@
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all javascript install test check lint format bench clean
+.PHONY: all javascript install install-library uninstall test check lint format bench clean
 
 PREFIX ?= /usr/local
 CFLAGS ?= -O2 -g
@@ -43,7 +43,7 @@ $(ENGINE_OBJECTS) $(CLI_OBJECTS): $(RING_STAMP)
 $(RING_STAMP):
 	@mkdir -p $(@D) && rm -f build/ring-present build/ring-absent && touch $@
 
-javascript: $(TYPESCRIPT) $(BUNDLE)
+javascript: $(TYPESCRIPT) $(BUNDLE) $(MAN_PAGE)
 
 # The two `=false` undo what this would inherit from an outer `npm install --global` or `npm pack --dry-run`.
 node_modules/.package-lock.json: package-lock.json
@@ -59,9 +59,17 @@ build/typescript.stamp: $(NODE_MODULES) tsconfig.json $(call sources,-name '*.ts
 # zsh and dash leave the tilde in PREFIX=~/.local as it is.
 DESTINATION = $(DESTDIR)$(patsubst ~/%,$(HOME)/%,$(PREFIX))
 
-install: build/libforeactor.so
-	install -D -m 755 $< "$(DESTINATION)/lib/libforeactor.so"
-	install -D -m 644 shim/include/foreactor.h "$(DESTINATION)/include/foreactor.h"
+# Outside a checkout, npm has installed the command already.
+install: install-library $(if $(CHECKOUT),all)
+ifdef CHECKOUT
+	@scripts/install-files command "$(DESTINATION)" $(filter-out $(TYPESCRIPT) dist/%,$(PRODUCTS)) build/node build/ready
+endif
+
+install-library: build/libforeactor.so
+	@scripts/install-files library "$(DESTINATION)"
+
+uninstall:
+	@scripts/install-files remove "$(DESTINATION)"
 
 test:
 	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)

@@ -1,6 +1,6 @@
 CLI_OBJECTS := $(patsubst %.cc,build/%.o,$(wildcard cli/native/*.cc))
 PRODUCTS += build/cli.node build/describe-caller
-TEST_PACKAGES += bsdutils git musl-tools python3 strace zip
+TEST_PACKAGES += bsdutils git groff-base musl-tools python3 strace zip
 
 # npm may put these packages anywhere above us, under a path with spaces, so Node finds them and the shell quotes them.
 package_folder = $$(node -p "path.dirname(require.resolve('$(1)/package.json'))")
@@ -21,9 +21,13 @@ build/describe-caller: cli/native/describe-caller.c
 # Loading one CommonJS file takes a fraction of the time of thirty modules, and every command pays for its launcher.
 # The compiler stays outside, to be loaded only when a plugin needs it.
 BUNDLE := dist/cli/bundle.cjs
-PRODUCTS += $(BUNDLE)
+MAN_PAGE := dist/cli/foreactor.1
+PRODUCTS += $(BUNDLE) $(MAN_PAGE)
 
 ifdef CHECKOUT
+$(MAN_PAGE): $(TYPESCRIPT) package.json
+	node dist/cli/help/print-man-page.js >$@
+
 $(BUNDLE): $(TYPESCRIPT)
 	$(BIN)/esbuild dist/cli/main.js --bundle --platform=node --target=node20 --log-level=warning --outfile=$@ \
 	    --external:../plugins/compiler/cache.js --external:../plugins/compiler/index.js --external:@viz-js/viz \

@@ -57,7 +57,13 @@ interface Addon {
   readonly builtWithLiburing: boolean;
 }
 
-const addon = { exports: {} };
-process.dlopen(addon, packagePath('build/cli.node'));
+let addon: Addon | undefined;
 
-export const native: Addon = addon.exports as Addon;
+function load(): Addon {
+  const module = { exports: {} };
+  process.dlopen(module, packagePath('build/cli.node'));
+  return module.exports as Addon;
+}
+
+/** Loaded at its first use, since the man page is made from the commands before any native code is built. */
+export const native = new Proxy({} as Addon, { get: (_, name: keyof Addon) => (addon ??= load())[name] });

@@ -1,5 +1,5 @@
 import { rmSync } from 'node:fs';
-import { test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Home } from '../cli/support.js';
 import { expectModules, expectWorking, INSTALLING, npm, publishToGit } from './support.js';
 
@@ -9,6 +9,7 @@ test('a global install from a git URL works once the repository is gone', INSTAL
   rmSync(home.at('repository'), { recursive: true });
   home.command = home.at('prefix/bin/foreactor');
   expectWorking(home);
+  expect(home.read('prefix/share/man/man1/foreactor.1')).toContain('.SS foreactor run');
 });
 
 test('a local install from a git URL gives the command, the modules and their types', INSTALLING, () => {
