@@ -8,7 +8,11 @@ const common = { testTimeout: timeoutMs, hookTimeout: timeoutMs, env };
 
 /** The shim's tests run again with each sanitized copy of it, which test/support/shim.ts chooses by this variable. */
 function sanitized(name: string) {
-  const include = ['test/{transparency,property}/*.test.ts', 'test/storage/{habits,listings}.test.ts'];
+  const include = [
+    'test/{transparency,property}/*.test.ts',
+    'test/storage/{habits,listings}.test.ts',
+    'test/learn/calls.test.ts',
+  ];
   // These are about the shim as it is installed, and its size. A sanitizer would also report rsync's own slips.
   const exclude = ['**/{host,real-software,network,memory,large-trees}.test.ts'];
   return { test: { ...common, name, include, exclude, env: { ...env, SANITIZER: name } } };

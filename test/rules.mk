@@ -1,4 +1,4 @@
-TEST_PACKAGES += bindfs fakeroot git perl python3 rsync sqlite3 time valgrind
+TEST_PACKAGES += bindfs fakeroot git perl python3 rsync sqlite3 strace time valgrind
 TEST_PACKAGES += $(if $(filter x86_64,$(shell uname -m)),libc6-i386)
 
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
@@ -20,6 +20,14 @@ build/test/perform: test/property/perform.c | build/test
 
 build/test/controller-model: test/control/controller-model.c build/shim/control/controller.o | build/test
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $^ -o $@
+
+TEST_PRODUCTS += build/test/learner build/test/fuzz-recordings
+
+build/test/learner: test/learn/learner.c build/test/libreplay.so
+	$(CC) $(TEST_CFLAGS) $< -ldl -o $@
+
+build/test/fuzz-recordings: test/learn/fuzz-recordings.c $(addprefix shim/recording/,format.c load.c place.c) | build/test
+	$(CC) -O1 -g $(SANITIZE_address) $(SHIM_CFLAGS) $^ -o $@
 
 # A plugin can wrap a function with no relink when it lies in a shared library.
 build/test/libreplay.so: test/property/replay.c | build/test

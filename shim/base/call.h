@@ -23,6 +23,7 @@ struct call {
     bool is_for_stdio;   // an open that a stream will be made of
     bool allocates;      // libc calls malloc for it, so we may too, even in a signal handler
     bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
+    size_t found_bytes;  // of `path`, before the name for which it was served ENOENT
     int64_t result;      // or a negative errno
 };
 

@@ -66,6 +66,11 @@ static int64_t run_import(struct request *request) {
     return fd;
 }
 
+static int64_t run_absence(struct request *request) {
+    struct file_job *fetch = fetch_of(request);
+    return absence_look_up(&fetch->absence, &fetch->status, fetch->path, fetch->keeping == KEEP_ALWAYS);
+}
+
 static int64_t run_classify(struct request *request) {
     struct file_job *fetch = fetch_of(request);
     long handle = sys(openat, fetch->directory_fd, fetch->path, O_PATH | (fetch->follows ? 0 : O_NOFOLLOW));
@@ -148,6 +153,11 @@ static bool set_up_statx(struct file_job *fetch, int fd, const char *path, int f
 static bool begin_import(struct file_job *fetch) {
     static const struct operation operation = {run_import, NULL};
     return fetch->import.kind && set_up(fetch, &operation, -1, NULL, 0);
+}
+
+static bool begin_absence(struct file_job *fetch) {
+    static const struct operation operation = {run_absence, NULL};
+    return fetch->expects_absence && set_up(fetch, &operation, -1, NULL, 0);
 }
 
 static bool begin_stat(struct file_job *fetch) {
@@ -296,13 +306,29 @@ static bool begin_close(struct file_job *fetch) {
     return set_up(fetch, &op_close, fetch->fd, NULL, 0);
 }
 
-enum phase { IMPORT, STAT, CLASSIFY, READLINK, PROBE, OPEN, WARM, OPEN_UNREAD, LIST, ACL, RESTAT, CLOSE, PHASES };
+enum phase {
+    IMPORT,
+    ABSENCE,
+    STAT,
+    CLASSIFY,
+    READLINK,
+    PROBE,
+    OPEN,
+    WARM,
+    OPEN_UNREAD,
+    LIST,
+    ACL,
+    RESTAT,
+    CLOSE,
+    PHASES
+};
 
 static const struct {
     bool (*begin)(struct file_job *);
     unsigned achieves;
 } PHASE_TABLE[PHASES] = {
     [IMPORT] = {begin_import, STEP_STAT | STEP_OPEN},
+    [ABSENCE] = {begin_absence, 0},
     [STAT] = {begin_stat, STEP_STAT},
     [CLASSIFY] = {begin_classify, 0},
     [READLINK] = {begin_readlink, STEP_READLINK},

@@ -2,6 +2,7 @@
 // listing or its link.
 #pragma once
 
+#include "fetch/absence.h"
 #include "fetch/job.h"
 #include "storage/listing.h"
 #include "storage/mount.h"
@@ -47,6 +48,7 @@ struct file_job {
     unsigned mode;
     enum keeping keeping;
     bool is_for_stdio;
+    bool expects_absence; // the path is absolute, and is likely to lead nowhere
     int64_t list_position;
     struct import import;
     struct file_limits limits;
@@ -67,6 +69,7 @@ struct file_job {
     bool is_deferred; // there was no room for its bytes, so it was not opened
     struct listing *listing;
     struct block *link;
+    struct absence absence; // with one, `status` is of the directory that lacks the name
 };
 
 // Both set up the next operation, if there is one.

@@ -49,7 +49,10 @@ static void learn_mount_of(int directory, const char *path) {
 // file there, and a recording may have nothing but look-ups.
 void learn_before_change(int directory, const char *path) {
     if (!enter()) return;
-    if (replay_is_in_flight() && (!path || host_can_read_path(path))) learn_mount_of(directory, path);
+    if (!path || host_can_read_path(path)) {
+        replay_note_change(directory, path ? path : "");
+        if (replay_is_in_flight()) learn_mount_of(directory, path);
+    }
     thread_leave();
 }
 

@@ -165,6 +165,11 @@ void replay_note_child(bool starts) {
         prefetcher_settle(&replayer->prefetcher);
 }
 
+void replay_note_change(int directory, const char *path) {
+    struct replayer *replayer = replayer_for_thread();
+    if (replayer) recorder_note_change(&replayer->recorder, directory, path);
+}
+
 void replay_expect_libraries(void) {
     struct replayer *replayer = replayer_for_thread();
     if (!replayer) return;

@@ -11,6 +11,8 @@ extern const struct follower replay_follower;
 void replay_note_unseen(struct call *);
 // Before the thread starts a process, or waits for one.
 void replay_note_child(bool starts);
+// Before it makes, removes or changes a name, whose path can be read.
+void replay_note_change(int directory, const char *path);
 // Before dlopen.
 void replay_expect_libraries(void);
 void replay_note_libraries(void);

@@ -69,24 +69,30 @@ static struct file *file_to_read(struct replay_run *replay, const struct record 
     return file;
 }
 
+static enum keeping keeping_for(const struct replay_run *replay, const struct record *record) {
+    const struct prefetcher *prefetcher = replay->run.prefetcher;
+    if (!prefetcher->graph->serves || kind_of_record(record) == RECORD_UNSEEN) return KEEP_NEVER;
+    return settings.serving == SERVE_ALWAYS || record->type & RECORD_READ_AT_RANDOM ? KEEP_ALWAYS : KEEP_IF_REMOTE;
+}
+
 // One job does the work of a stat and of the open that follows it.
 static void name_file(struct replay_run *replay, struct prediction *prediction, const struct record *record) {
     struct run *run = &replay->run;
     const char *path = whole_path(replay, record);
     bool follows = !(record->type & RECORD_NOFOLLOW) && prediction->kind != FOREACTOR_READLINK;
+    enum keeping keeping = keeping_for(replay, record);
+    bool expects_absence = record->type & RECORD_FAILED && keeping != KEEP_NEVER;
     const struct file *last = run->last_named;
     prediction->is_named = true;
-    prediction->shares_file = last && last->fetch.follows == follows && !strcmp(last->path_bytes, path);
+    prediction->shares_file = last && last->fetch.follows == follows &&
+                              last->fetch.expects_absence == expects_absence && !strcmp(last->path_bytes, path);
     prediction->file =
         prediction->shares_file ? retain(run->last_named) : file_named(NULL, path, strlen(path), follows);
+    if (!prediction->file) return;
+    prediction->file->keeping = keeping;
+    if (!prediction->shares_file) prediction->file->fetch.expects_absence = expects_absence;
     release(run->last_named);
     run->last_named = prediction->kind == FOREACTOR_OPEN ? NULL : retain(prediction->file);
-}
-
-static enum keeping keeping_for(const struct replay_run *replay, const struct record *record) {
-    const struct prefetcher *prefetcher = replay->run.prefetcher;
-    if (!prefetcher->graph->serves || kind_of_record(record) == RECORD_UNSEEN) return KEEP_NEVER;
-    return settings.serving == SERVE_ALWAYS || record->type & RECORD_READ_AT_RANDOM ? KEEP_ALWAYS : KEEP_IF_REMOTE;
 }
 
 static void describe_open(struct replay_run *replay, struct prediction *prediction, const struct record *record) {
@@ -106,7 +112,7 @@ static void describe_open(struct replay_run *replay, struct prediction *predicti
 static uint32_t offset_of(const struct cursor *cursor) { return (uint32_t)(cursor->next - session.tracks.next); }
 
 static struct prediction *predict(struct replay_run *replay, const struct record *record) {
-    // An open that failed is likely to fail again, and then only its look-up can be spared.
+    // An open that failed is likely to fail again, so it is only looked up.
     bool only_looks_up = record->type & RECORD_FAILED;
     unsigned site = only_looks_up ? RECORD_LOOKUP | (record->type & RECORD_NOFOLLOW) : record->type & RECORD_CALL_BITS;
     struct prediction *prediction = prediction_new(SITES[site].kind, site);
@@ -120,7 +126,6 @@ static struct prediction *predict(struct replay_run *replay, const struct record
         name_file(replay, prediction, record);
     }
     if (!prediction->file) return release(prediction), NULL;
-    if (prediction->is_named) prediction->file->keeping = keeping_for(replay, record);
     if (prediction->kind == FOREACTOR_OPEN) describe_open(replay, prediction, record);
     return prediction;
 }

@@ -12,7 +12,9 @@ WRAPPER(DIR *, opendir, const char *path) {
     seen.call.allocates = true;
     DIR *stream = NULL;
     before_open(AT_FDCWD, path, O_DIRECTORY);
-    if (observe_begin(&seen) && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
+    bool is_served = observe_begin(&seen);
+    if (is_served && seen.call.result < 0) return observe_served(&seen), NULL;
+    if (is_served && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
     if (!stream) stream = NEXT(opendir)(path);
     after_open((int)observe_end(&seen, stream ? dirfd(stream) : -1), AT_FDCWD, path, seen.call.flags);
     return stream;

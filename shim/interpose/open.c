@@ -94,7 +94,9 @@ static FILE *open_stream(struct next *next, const char *path, const char *mode) 
     seen.call.must_be_plain = !next->is_libc || !can_be_served(mode);
     before_open(AT_FDCWD, path, seen.call.flags);
     int saved_errno = errno;
-    if (observe_begin(&seen) && !(stream = NEXT(fdopen)((int)seen.call.result, "r"))) sys(close, seen.call.result);
+    bool is_served = observe_begin(&seen);
+    if (is_served && seen.call.result < 0) return observe_served(&seen), NULL;
+    if (is_served && !(stream = NEXT(fdopen)((int)seen.call.result, "r"))) sys(close, seen.call.result);
     if (!stream) errno = saved_errno, stream = plain(path, mode);
     if (!stream && frees_room_at_server(-1)) errno = saved_errno, stream = plain(path, mode);
     opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.call.flags);

@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+static const char CACHE_FOLDER[] = "/foreactor/recordings/";
+
 static bool names_temporary_file(const char *word) {
     const char *folder = getenv("TMPDIR");
     return strstr(word, "/tmp/") || (folder && *folder && strstr(word, folder));
@@ -55,6 +57,8 @@ bool command_file_in_cache(char *file, const char *base, char *const *arguments)
         program[i] = isalnum((unsigned char)name[i]) || (i && strchr("+-.", name[i])) ? name[i] : '_';
     uint64_t hash = add_whole_word(UINT64_C(14695981039346656037), base);
     for (; *arguments; arguments++) hash = add_whole_word(hash, *arguments);
-    return snprintf(file, PATH_MAX, "%s%s/foreactor/recordings/%s-%016lx", cache ? cache : home, cache ? "" : "/.cache",
+    return snprintf(file, PATH_MAX, "%s%s%s%s-%016lx", cache ? cache : home, cache ? "" : "/.cache", CACHE_FOLDER,
                     *program ? program : "_", (unsigned long)hash) < PATH_MAX;
 }
+
+bool command_is_in_cache(const char *file) { return strstr(file, CACHE_FOLDER); }

@@ -12,3 +12,4 @@ size_t command_label(char *label, const char *base, char *const *arguments);
 
 // Writes at most PATH_MAX bytes. False if the user has no cache.
 bool command_file_in_cache(char *file, const char *base, char *const *arguments);
+bool command_is_in_cache(const char *file);

@@ -87,13 +87,47 @@ static bool name_record(struct recorder *recorder, int fd, const char *path) {
     return true;
 }
 
+// ---- What the command changes ----
+//
+// Another of its threads or processes may be told of a change, and look at once. An early look would be in vain, and if
+// it crossed the change, sshfs would keep the old answer. So these names are in a Bloom filter, and are not recorded.
+
+enum change { NAME_CHANGED, ENTRIES_CHANGED };
+
+static bool filter_has(enum change change, const char *path, size_t length, bool adds) {
+    _Atomic uint8_t *filter = session.shared->changed_names;
+    uint32_t hash = checksum_add(FIRST_CHECKSUM + change, path, length);
+    bool has = true;
+    for (int round = 0; round < 2; round++, hash = checksum_add(hash, path, length)) {
+        uint32_t bit = (hash ^ hash >> 16) % (8 * sizeof session.shared->changed_names);
+        has &= filter[bit / 8] >> bit % 8 & 1;
+        if (adds) filter[bit / 8] |= (uint8_t)(1 << bit % 8);
+    }
+    return has;
+}
+
+static bool was_changed(const struct record *record) {
+    if (!session.shared->has_changed_names) return false;
+    bool may_list = kind_of_record(record) == RECORD_DIRECTORY || record->type & RECORD_LISTED;
+    return filter_has(may_list ? ENTRIES_CHANGED : NAME_CHANGED, record->path, record->length, false);
+}
+
+void recorder_note_change(struct recorder *recorder, int directory, const char *path) {
+    const struct record *record = &recorder->record;
+    if (!name_record(recorder, directory, path)) return;
+    const char *slash = memrchr(record->path, '/', record->length);
+    session.shared->has_changed_names = true;
+    filter_has(NAME_CHANGED, record->path, record->length, true);
+    filter_has(ENTRIES_CHANGED, record->path, slash ? (size_t)(slash - record->path) : 0, true);
+}
+
 // ---- Calls ----
 
 static bool is_repeat(struct recorder *recorder) {
     const struct record *record = &recorder->record;
     uint32_t hash = checksum_add(FIRST_CHECKSUM + record->type, record->path, record->length);
     hash = checksum_add(hash, &record->first_page, sizeof record->first_page);
-    uint32_t *recent = &recorder->recent[(hash ^ hash >> 16) % RECENT_CALLS];
+    uint32_t *recent = recorder->last_recent = &recorder->recent[(hash ^ hash >> 16) % RECENT_CALLS];
     bool is_recent = *recent == hash;
     *recent = hash;
     return is_recent;
@@ -174,12 +208,9 @@ static bool only_changes(const struct call *call) {
     return (call->flags & O_ACCMODE) == O_WRONLY || call->flags & (O_TRUNC | O_EXCL);
 }
 
-enum noted recorder_note(struct recorder *recorder, const struct call *call, bool is_unseen) {
-    recorder->has_leapt = false;
-    if (call->kind == FOREACTOR_READ) return note_read(recorder, call);
-    if (call->kind == FOREACTOR_CLOSE) note_close(call->fd);
-    if (!call->path) return NOTED_NOTHING;
+static enum noted note_name(struct recorder *recorder, const struct call *call, bool is_unseen) {
     recorder->opening = NULL;
+    recorder->last_recent = NULL;
     if (only_changes(call) || !name_record(recorder, call->fd, call->path)) return NOTED_NOTHING;
 
     struct record *record = &recorder->record;
@@ -188,15 +219,31 @@ enum noted recorder_note(struct recorder *recorder, const struct call *call, boo
     record->pages = UNKNOWN_PAGES;
     // On a network file system each open is a round trip, however many went before.
     bool opens = kind_of_record(record) == RECORD_OPEN || kind_of_record(record) == RECORD_DIRECTORY;
-    if (!opens && is_repeat(recorder)) return NOTED_REPEAT;
+    if (was_changed(record) || (!opens && is_repeat(recorder))) return NOTED_REPEAT;
     recorder->opening = draft_add(&recorder->track, record);
     return NOTED_RECORD;
+}
+
+enum noted recorder_note(struct recorder *recorder, const struct call *call, bool is_unseen) {
+    recorder->has_leapt = false;
+    if (call->kind == FOREACTOR_READ) return note_read(recorder, call);
+    if (call->kind == FOREACTOR_CLOSE) note_close(call->fd);
+    if (!call->path) return NOTED_NOTHING;
+    enum noted noted = note_name(recorder, call, is_unseen);
+    if (call->kind == FOREACTOR_OPEN && call->flags & O_ACCMODE) recorder_note_change(recorder, call->fd, call->path);
+    return noted;
+}
+
+// FUSE does not remember a missing name, so a repeat is a call in its own right.
+static void note_failure(struct recorder *recorder, uint8_t *encoded) {
+    record_add_flag(encoded, RECORD_FAILED);
+    if (recorder->last_recent) *recorder->last_recent = 0;
 }
 
 void recorder_note_result(struct recorder *recorder, const struct call *call) {
     uint8_t *encoded = call->path ? recorder->opening : NULL;
     if (call->path) recorder->opening = NULL;
-    if (encoded && (call->result == -ENOENT || call->result == -ENOTDIR)) record_add_flag(encoded, RECORD_FAILED);
+    if (encoded && (call->result == -ENOENT || call->result == -ENOTDIR)) note_failure(recorder, encoded);
     if (call->kind != FOREACTOR_OPEN || call->result < 0) return;
     enum record_kind kind = encoded ? *encoded & RECORD_KIND_BITS : RECORD_LOOKUP;
     start_over(descriptor_for((int)call->result), kind == RECORD_OPEN ? encoded : NULL);

@@ -18,6 +18,7 @@ struct recorder {
     uint8_t *directory;   // of the last one that was opened
     struct draft_track track;
     uint32_t recent[RECENT_CALLS]; // hashes
+    uint32_t *last_recent;         // the last call's among those, or NULL
 
     // The descriptor whose path was asked for last.
     int named_fd;
@@ -34,6 +35,8 @@ enum noted {
 // Before the call, whose path can be read. `is_unseen` is for an open that libc makes for itself.
 enum noted recorder_note(struct recorder *, const struct call *, bool is_unseen);
 void recorder_note_child(struct recorder *);
+// Before a name is made, removed or changed. An empty path stands for `directory` itself.
+void recorder_note_change(struct recorder *, int directory, const char *path);
 
 // These neither allocate nor wait.
 void recorder_note_result(struct recorder *, const struct call *);

@@ -2,6 +2,7 @@
 
 #include "base/heap.h"
 #include "control/tuning.h"
+#include "recording/command.h"
 #include "recording/draft.h"
 #include "recording/replacement.h"
 #include "recording/session.h"
@@ -93,7 +94,7 @@ static void add_fresh_track(struct replacement *new, const struct chunk *first) 
 static long write_recording(struct replacement *new, struct tallies *tallies) {
     uint32_t label_bytes = session.shared->label_bytes;
     label_bytes = MIN(label_bytes, (uint32_t)MAX_LABEL_BYTES);
-    replacement_begin(new, session.file, session.is_in_cache);
+    replacement_begin(new, session.file, command_is_in_cache(session.file));
     replacement_add(new, session.shared->label, label_bytes);
 
     size_t at = 0;

@@ -61,8 +61,7 @@ static void invite_others(void) {
 }
 
 static bool choose_file(const char *value, char *const *arguments) {
-    session.is_in_cache = !strcmp(value, "yes");
-    if (session.is_in_cache) return command_file_in_cache(session.file, session.base, arguments);
+    if (!strcmp(value, "yes")) return command_file_in_cache(session.file, session.base, arguments);
     const char *directory = *value == '/' ? "" : session.base, *separator = *value == '/' ? "" : "/";
     return snprintf(session.file, sizeof session.file, "%s%s%s", directory, separator, value) < PATH_MAX;
 }
@@ -191,9 +190,13 @@ static bool take_part(const char *value, char *const *arguments) {
         if (join(root_process, (int)number_at(field_of(value, ':', 1)))) return true;
         return find_base() && start(arguments, false);
     }
+    if (strcmp(value, "yes") && !strpbrk(value, "/.")) {
+        host_tell("%s must be yes, no or a path such as ./%s, not '%s'; ignoring it", VARIABLE, value, value);
+        return false;
+    }
     const char *obstacle = !find_base()                    ? "the working directory has no name that fits"
                            : choose_file(value, arguments) ? NULL
-                           : session.is_in_cache           ? "there is no cache: set HOME or XDG_CACHE_HOME"
+                           : !strcmp(value, "yes")         ? "there is no cache: set HOME or XDG_CACHE_HOME"
                                                            : "the file's name is too long";
     if (obstacle) host_tell("cannot keep a recording, since %s", obstacle);
     return !obstacle && start(arguments, true);

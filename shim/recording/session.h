@@ -22,6 +22,8 @@ struct shared {
     char base[MAX_RECORD_PATH], base_alias[MAX_RECORD_PATH];
     uint32_t label_bytes;
     char label[MAX_LABEL_BYTES];
+    atomic_bool has_changed_names;
+    _Atomic uint8_t changed_names[128 << 10]; // see recorder.c
 };
 
 struct session {
@@ -36,7 +38,6 @@ struct session {
     // The root's working directory at its start, and the shell's name for that, if it is another.
     char base[MAX_RECORD_PATH], base_alias[MAX_RECORD_PATH];
     char file[PATH_MAX];
-    bool is_in_cache;
     struct identity root_directory, standard_error; // at the start
 };
 

@@ -173,7 +173,7 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
 
     // A stamp costs each of the program's reads a check, so only what may be served gets one.
     bool may_be_served = file->keeping == KEEP_ALWAYS || (file->keeping == KEEP_IF_REMOTE && !window->is_local);
-    if (steps & (STEP_OPEN | STEP_READLINK | STEP_OPEN_UNREAD)) {
+    if (steps & (STEP_OPEN | STEP_READLINK | STEP_OPEN_UNREAD) || fetch->expects_absence) {
         fetch->keeping = file->keeping;
         fetch->flags = file->open_flags;
         file->stamp = may_be_served ? stamp_now() : (struct stamp){0};
@@ -197,6 +197,7 @@ static void queue_steps(struct file *file, struct window *window, unsigned steps
         return;
     }
     fetch->plan = fetch->achieved = 0;
+    fetch->absence.rest = NULL;
     fetch->directory_fd = borrows_parent(file) ? file->parent->fetch.fd : AT_FDCWD;
     fetch->directory_device = borrows_parent(file) ? file->parent->identity.device : 0;
     if (borrows_parent(file)) file->parent->borrowers++;
