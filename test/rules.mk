@@ -84,6 +84,6 @@ SOAK_ENTRIES ?= 1000000
 .PHONY: soak
 soak: all $(TEST_PRODUCTS)
 	SOAK_SEED=$(SOAK_SEED) SOAK_CALLS=$(SOAK_CALLS) SOAK_PLUGINS=$(SOAK_PLUGINS) SOAK_ENTRIES=$(SOAK_ENTRIES) \
-	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory
+	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory test/learn/files
 	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) \
 	    $(BIN)/vitest run --project tests test/storage/real-calls --testNamePattern '^sshfs$$'

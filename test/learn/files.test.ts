@@ -64,9 +64,9 @@ describe('a bad file gets one line, and the command runs', () => {
 
 test('the reader survives a fuzz', async () => {
   const { file } = await recorded(['bash', '-c', '"$0" each-kind; "$0" threads', LEARNER]);
-  const words = [file, process.env.SOAK_SEED ?? '1', process.env.SOAK_CALLS ?? '30000'];
+  const words = [file, process.env.SOAK_SEED ?? '1', process.env.SOAK_CALLS ?? '10000'];
   const counts = JSON.parse(execFileSync(packagePath('build/test/fuzz-recordings'), words, { encoding: 'utf8' }));
-  for (const count of Object.values(counts)) expect(count).toBeGreaterThan(3000);
+  for (const count of Object.values(counts)) expect(count).toBeGreaterThan(1000);
 });
 
 test('a hostile recording opens only regular files and directories, and only to read', async (context) => {
@@ -92,7 +92,7 @@ test('a hostile recording opens only regular files and directories, and only to 
   writeFileSync(file, encodeRecording([{ ...track, calls }]));
 
   const log = join(scratchFolder(), 'log');
-  const tracer = traced(['-y', '-z', '-e', 'trace=openat', '-o', log], FILES);
+  const tracer = traced(['-y', '-z', '-e', 'trace=openat', '-o', log], [LEARNER, 'lingering']);
   const replayed = await run('pool', tracer, { ...settings, depth: 1024 });
   expect(outcome(replayed)).toEqual(outcome(first));
   const opens = readFileSync(log, 'utf8')
@@ -162,18 +162,23 @@ describe('saving', () => {
 });
 
 describe('long runs', () => {
-  test('a million calls replay within the bound on memory', async () => {
-    const command = withPeakMemory([LEARNER, 'many', '1000000']);
+  // `make soak` takes a million.
+  const CALLS = Number(process.env.SOAK_ENTRIES ?? 100_000);
+
+  test(`${CALLS} calls replay within the bound on memory`, async () => {
+    const command = withPeakMemory([LEARNER, 'many', String(CALLS)]);
     const settings = learning({ cwd: scratchFolder(), depth: 1024, serve: 'no' });
     const plain = await run('plain', command, settings);
     await run('pool', command, settings);
     expect(readRecording(settings.file)).toHaveProperty(
       'calls',
-      expect.toSatisfy((calls) => calls >= 1e6),
+      expect.toSatisfy((calls) => calls >= CALLS),
     );
     const replayed = await run('pool', command, settings);
-    expect(replayed.counters.warmed).toBeGreaterThan(990_000);
-    expect(extraMibOf(replayed, plain)).toBeLessThan(64);
+    expect(replayed.counters.warmed).toBeGreaterThan(0.99 * CALLS);
+    const extraMib = extraMibOf(replayed, plain);
+    expect(extraMib).toBeLessThan(64);
+    if (process.env.SOAK_ENTRIES) console.log(`${CALLS} recorded calls: ${extraMib.toFixed(1)} MiB extra`);
   });
 
   test('recording stops at its limit, says so, and keeps the start', async () => {

@@ -39,6 +39,9 @@ static void show_all(FILE *output, const char *format) {
 
 static void files(void) { show_all(stdout, *word ? word : "files/f%d"); }
 
+// Gives helpers the time to do all that they were asked to.
+static void lingering(void) { files(), usleep(500 * 1000); }
+
 static void each_kind(void) {
     files();
     struct stat status;
@@ -163,7 +166,7 @@ int main(int count, char **arguments) {
         void (*run)(void);
     } PROGRAMS[] = {
         {"files", files},   {"each-kind", each_kind}, {"threads", threads}, {"told-of-changes", told_of_changes},
-        {"search", search}, {"appearing", appearing}, {"many", many},
+        {"search", search}, {"appearing", appearing}, {"many", many},       {"lingering", lingering},
     };
     if (count > 2) word = arguments[2];
     for (size_t i = 0; count > 1 && i < sizeof PROGRAMS / sizeof *PROGRAMS; i++)
