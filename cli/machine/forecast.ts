@@ -14,17 +14,37 @@ const START_MS = 10;
 /** The program still makes each call itself, from the cache, and does something with the result. */
 const OWN_CALL_MS = 0.005;
 
+function aloneMs({ alone }: Cost): number {
+  return alone.wallMs / alone.calls;
+}
+
 /**
  * What a call costs while many are kept in flight. A batch leaves the storage half idle for as long as its last calls
  * take, which a steady flow does not.
  */
-function flowingMs({ alone, together }: Cost): number {
-  const aloneMs = alone.wallMs / alone.calls;
-  if (together.calls < 2) return aloneMs;
-  return OWN_CALL_MS + Math.max(together.wallMs - aloneMs / 2, together.wallMs / 2, together.cpuMs) / together.calls;
+function flowingMs(cost: Cost): number {
+  const { together } = cost;
+  if (together.calls < 2) return aloneMs(cost);
+  return (
+    OWN_CALL_MS + Math.max(together.wallMs - aloneMs(cost) / 2, together.wallMs / 2, together.cpuMs) / together.calls
+  );
 }
 
-export function forecast({ costs, counts, streamingMs }: Sample, readsFiles: boolean): Forecast {
+/**
+ * Some file systems, such as s3fs, look up the subdirectories of one directory in turn, and a sample has many such
+ * siblings. In a whole walk those of different directories overlap, as listings do, but the widest keeps its pace.
+ */
+function withSiblingsApart(flowingTreeMs: number, { costs, counts, mostSiblings }: Sample): number {
+  const { listings, directoryLookUps } = costs;
+  if (listings.together.calls < 2 || directoryLookUps.alone.calls === 0) return flowingTreeMs;
+  const overlap = aloneMs(listings) / (listings.together.wallMs / listings.together.calls);
+  const siblingMs = flowingMs(directoryLookUps);
+  const savedMs = counts.directoryLookUps * Math.max(siblingMs - aloneMs(directoryLookUps) / overlap, 0);
+  return Math.max(flowingTreeMs - savedMs, mostSiblings * siblingMs);
+}
+
+export function forecast(sample: Sample, readsFiles: boolean): Forecast {
+  const { costs, counts, streamingMs } = sample;
   const kinds: Kind[] = ['listings', 'directoryLookUps', 'lookUps'];
   if (readsFiles) kinds.push('reads');
   const measured = kinds.filter((kind) => costs[kind].alone.calls > 0);
@@ -37,6 +57,7 @@ export function forecast({ costs, counts, streamingMs }: Sample, readsFiles: boo
   if (waitMs < LEAST_USEFUL_WAIT_MS) return { speedUp: 1, waitMs };
 
   const unchangedMs = readsFiles ? streamingMs : 0;
-  const plainMs = unchangedMs + overTree(({ alone }) => alone.wallMs / alone.calls);
-  return { speedUp: Math.max(plainMs / (unchangedMs + START_MS + overTree(flowingMs)), 1), waitMs };
+  const plainMs = unchangedMs + overTree(aloneMs);
+  const earlyMs = unchangedMs + START_MS + withSiblingsApart(overTree(flowingMs), sample);
+  return { speedUp: Math.max(plainMs / earlyMs, 1), waitMs };
 }

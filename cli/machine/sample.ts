@@ -28,8 +28,23 @@ export interface Sample {
   readonly costs: Record<Kind, Cost>;
   /** How many calls of each kind a program would make in as much of the tree as the sample shows. */
   readonly counts: Record<Kind, number>;
+  /** The most subdirectories that one directory seems to have. */
+  readonly mostSiblings: number;
   /** What it would take to read the files there past their starts. The kernel reads ahead in those by itself. */
   readonly streamingMs: number;
+}
+
+interface Listing {
+  readonly nameCount: number;
+  /** The names that have not been looked up. */
+  readonly names: Buffer[];
+  /** How many of the others were directories. */
+  directoryCount: number;
+}
+
+interface Name {
+  readonly path: Buffer;
+  readonly parent: Listing;
 }
 
 const DIRECTORIES = { alone: 6, together: 16 };
@@ -66,11 +81,11 @@ function add(tally: Tally, calls: number, { wallMs, cpuMs, waits }: Timing, shar
 class Sampler implements Sample {
   readonly costs = { listings: emptyCost(), lookUps: emptyCost(), directoryLookUps: emptyCost(), reads: emptyCost() };
   readonly counts = { listings: 0, lookUps: 0, directoryLookUps: 0, reads: 0 };
+  mostSiblings = 0;
   streamingMs = 0;
   readonly #device: number;
   readonly #unlisted: Buffer[] = [];
-  /** For each directory that was listed, the names that have not been looked up. */
-  readonly #names: Buffer[][] = [];
+  readonly #listings: Listing[] = [];
   readonly #files: { path: Buffer; sizeBytes: number }[] = [];
   #rounds = 0;
   #listed = 0;
@@ -100,6 +115,10 @@ class Sampler implements Sample {
     this.counts.listings = this.counts.directoryLookUps = directories;
     this.counts.lookUps = scale * (alone.calls + together.calls);
     this.counts.reads = scale * this.#files.length;
+    const siblings = this.#listings.map(({ nameCount, names, directoryCount }) =>
+      directoryCount > 0 ? (directoryCount * nameCount) / (nameCount - names.length) : 0,
+    );
+    this.mostSiblings = Math.min(Math.max(...siblings), directories);
   }
 
   read(): void {
@@ -127,7 +146,8 @@ class Sampler implements Sample {
   #playRound(): void {
     for (let n = 0; n < DIRECTORIES.alone; n++) this.#visit(1, 'alone');
     // This shows how look-ups overlap within one directory, and finds more to list.
-    if (this.#unlisted.length < DIRECTORIES.together) this.#lookUp(this.#takeNames(this.#names, THREADS), 'together');
+    if (this.#unlisted.length < DIRECTORIES.together)
+      this.#lookUp(this.#takeNames(this.#listings, THREADS), 'together');
     const goal = this.#listed + DIRECTORIES.together;
     for (let wave = 0; wave < MOST_WAVES; wave++) this.#visit(goal - this.#listed, 'together');
   }
@@ -144,35 +164,39 @@ class Sampler implements Sample {
     this.#lookUp(this.#takeNames(directories.map((directory) => this.#list(directory))), way);
   }
 
-  #list(directory: Buffer): Buffer[] {
+  #list(directory: Buffer): Listing {
     const names = (unlessItFails(() => readdirSync(directory, 'buffer')) ?? []).map((name) => childOf(directory, name));
     this.#namesListed += names.length;
-    this.#names.push(names);
-    return names;
+    const listing = { nameCount: names.length, names, directoryCount: 0 };
+    this.#listings.push(listing);
+    return listing;
   }
 
-  #takeNames(listings: readonly Buffer[][], fromEach = NAMES_PER_DIRECTORY): Buffer[] {
-    return listings.flatMap((names) => takeAtRandom(names, fromEach));
+  #takeNames(listings: readonly Listing[], fromEach = NAMES_PER_DIRECTORY): Name[] {
+    return listings.flatMap((parent) => takeAtRandom(parent.names, fromEach).map((path) => ({ path, parent })));
   }
 
   /** What a name is shows only afterwards, so a batch's time is shared out by what each kind costs alone. */
-  #lookUp(paths: readonly Buffer[], way: keyof Cost): void {
-    for (const batch of way === 'alone' ? paths.map((path) => [path]) : [paths]) {
-      const timing = native.timeCalls(CallKind.lookUps, batch, THREADS_FOR[way], 0);
-      const costs = batch.map((path) => this.costs[this.#examine(path)]);
+  #lookUp(names: readonly Name[], way: keyof Cost): void {
+    for (const batch of way === 'alone' ? names.map((name) => [name]) : [names]) {
+      const paths = batch.map(({ path }) => path);
+      const timing = native.timeCalls(CallKind.lookUps, paths, THREADS_FOR[way], 0);
+      const costs = batch.map((name) => this.costs[this.#examine(name)]);
       const weights = costs.map(({ alone }) => alone.wallMs / alone.calls || timing.wallMs / batch.length || 1);
       const allWeights = weights.reduce((sum, weight) => sum + weight, 0);
       for (const [index, cost] of costs.entries()) add(cost[way], 1, timing, (weights[index] ?? 0) / allWeights);
     }
   }
 
-  #examine(path: Buffer): 'lookUps' | 'directoryLookUps' {
+  #examine({ path, parent }: Name): 'lookUps' | 'directoryLookUps' {
     this.#namesSeen++;
     const found = unlessItFails(() => lstatSync(path));
     if (found?.dev !== this.#device) return 'lookUps';
-    if (found.isDirectory()) this.#unlisted.push(path);
     if (found.isFile()) this.#files.push({ path, sizeBytes: found.size });
-    return found.isDirectory() ? 'directoryLookUps' : 'lookUps';
+    if (!found.isDirectory()) return 'lookUps';
+    this.#unlisted.push(path);
+    parent.directoryCount++;
+    return 'directoryLookUps';
   }
 }
 
