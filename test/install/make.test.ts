@@ -48,6 +48,14 @@ test('make install gives a command that needs no checkout, and make uninstall ta
   expect(files()).toEqual([other]);
 });
 
+test.for(['install', 'uninstall'])('make %s leaves a folder that it did not make', (goal) => {
+  const home = new Home();
+  const work = home.write('prefix/lib/foreactor/work', 'mine');
+  const { status, stderr } = home.spawn(['make', '-C', packagePath(''), goal, `PREFIX=${home.at('prefix')}`]);
+  expect([status, home.read(work)]).toEqual([2, 'mine']);
+  expect(stderr).toContain("was not made by 'make install'");
+});
+
 test('PREFIX may start with a tilde that the shell has left', () => {
   const home = new Home();
   succeeded(home.spawn(['make', '-C', packagePath(''), 'install-library', 'PREFIX=~/my tools']));
