@@ -15,6 +15,11 @@ function isOurs(argument: unknown): boolean {
   return 'fd' in argument || 'priority' in argument || ('signal' in argument && Boolean(argument.signal));
 }
 
+/** As a first argument, a number is a descriptor, which Node does not take. */
+function isOurTarget(argument: unknown): boolean {
+  return typeof argument === 'number' || isOurs(argument);
+}
+
 export interface Exceptions {
   /** Whether Node gives these arguments a meaning of its own. */
   readonly prefersNode?: (a: unknown, b: unknown, c: unknown) => boolean;
@@ -27,14 +32,14 @@ export function standingIn<Ours extends AnyCall>(ours: Ours, theirs: AnyCall, ex
   const { prefersNode, repeatsAfter } = exceptions;
   const handOver: Call = (...args) => composite(undefined, () => (theirs as Call)(...args));
   const standIn: Call = (a, b, c, d) => {
-    if (prefersNode?.(a, b, c) && !isOurs(a)) return handOver(a, b, c, d);
+    if (prefersNode?.(a, b, c) && !isOurTarget(a)) return handOver(a, b, c, d);
     const pending = (ours as unknown as Call)(a, b, c, d);
     if (wasRefused(pending)) {
       if ([a, b, c, d].some(isOurs)) return pending;
       pending.catch(nothing);
       return handOver(a, b, c, d);
     }
-    if (!repeatsAfter || typeof a === 'number' || isOurs(a)) return pending;
+    if (!repeatsAfter || isOurTarget(a)) return pending;
     return recovering(pending, (error) => {
       if (repeatsAfter(error, a, b)) return handOver(a, b, c, d);
       throw error;

@@ -332,6 +332,14 @@ test.for([
   expect(most).toBeGreaterThan(16);
 });
 
+test('a descriptor in place of a path is never handed to Node', async () => {
+  process.chdir(scratch());
+  makeTree(TREE);
+  const { fd } = await opened('file');
+  expect(await aio.readFile(fd, { flag: 'r+', encoding: 'utf8' })).toBe(TREE.file);
+  expect((await aio.stat(fd, null)).size).toBe(TREE.file.length);
+});
+
 test('isomorphic-git runs on it with no adapter, and git agrees with what it made', async () => {
   process.chdir(scratch());
   makeTree({ 'a/one': '1', 'a/b/two': '2', link: '-> a/one' });

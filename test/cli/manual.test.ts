@@ -1,5 +1,6 @@
 /** The README and the manual, held against the product. */
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { Home, succeeded } from './support.js';
@@ -32,4 +33,27 @@ test('the manual names every option of every command', () => {
   const commands = help().match(/(?<=^ {2})[a-z]+(?= \[options\])/gm);
   const options = commands.flatMap((command) => help(command).match(/(?<=^ {2}(-\w, )?)--[\w-]+/gm));
   expect(options.filter((option) => !read('docs/cli.md').includes(option))).toEqual([]);
+});
+
+test('every link between pages leads to a page, and to a heading that it has', () => {
+  const pages = ['README.md', ...readdirSync(packagePath('docs')).map((name) => `docs/${name}`)];
+  const anchorOf = (heading: string) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-');
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)].flatMap(([link, file, anchor]) => {
+      const target = file ? join(dirname(page), file) : page;
+      const leads =
+        existsSync(packagePath(target)) &&
+        (!anchor ||
+          read(target)
+            .match(/(?<=^#+ ).*/gm)
+            .map(anchorOf)
+            .includes(anchor));
+      return leads ? [] : `${page}: ${link}`;
+    }),
+  );
+  expect(broken).toEqual([]);
 });
