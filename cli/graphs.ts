@@ -6,6 +6,7 @@ import { loadPlugin } from './compiler.js';
 import { UsageError } from './errors.js';
 import type { Environment } from './launch/environment.js';
 import { preloadedAfterShim } from './launch/preload.js';
+import { say } from './output.js';
 import { packagePath } from './paths.js';
 
 export interface Graphs {
@@ -78,6 +79,8 @@ async function namedPlugins(filesOrNames: readonly string[], program: string | u
   const byId = new Map<number, LoadedPlugin & { source: string }>();
   for (const source of filesOrNames) {
     const { manifest, library } = await loadPlugin(pluginFile(source, '--plugin: '), program);
+    // One that was compiled beforehand may have been meant for a later relink.
+    if (manifest.obstacle && !source.endsWith('.so')) say(`${manifest.name} will do nothing:\n${manifest.obstacle}`);
     const rival = byId.get(manifest.id);
     if (rival && rival.library !== library) {
       const remedy = `change one of them, at ${rival.manifest.idPlace} or ${manifest.idPlace}`;

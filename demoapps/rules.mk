@@ -1,7 +1,7 @@
 # `make demoapps` builds the demo programs into build/demoapps.
 #
-# A function can be wrapped with no relink when it lies in a shared library. So each shape's one source file,
-# `main` and all, becomes a library, and its program is nothing but that library and the C start-up code.
+# Each shape's one source file, `main` and all, becomes a library, where no call of its function is inlined. Its program
+# is nothing but that library and the C start-up code. The B+-tree is one ordinary binary, which is patched in memory.
 
 DEMOAPP_PACKAGES := libleveldb-dev
 TEST_PACKAGES += $(DEMOAPP_PACKAGES)
@@ -34,11 +34,8 @@ build/demoapps/lib%.so: demoapps/shapes/%.cc $(DEMOAPP_HEADERS) | build/demoapps
 $(SHAPES:%=build/demoapps/%): build/demoapps/%: build/demoapps/lib%.so
 	$(CC) $< $(BESIDE_LIBRARY) -o $@
 
-build/demoapps/libbtree.so: demoapps/btree/load.c demoapps/btree/search.c $(DEMOAPP_HEADERS) | build/demoapps
-	$(DEMOAPP_CC) $(AS_LIBRARY) $(filter %.c,$^) -o $@
-
-build/demoapps/btree: demoapps/btree/main.c build/demoapps/libbtree.so
-	$(DEMOAPP_CC) $^ $(BESIDE_LIBRARY) -o $@
+build/demoapps/btree: $(wildcard demoapps/btree/*.c) $(DEMOAPP_HEADERS) | build/demoapps
+	$(DEMOAPP_CC) $(filter %.c,$^) -o $@
 
 build/demoapps/ycsb: demoapps/ycsb/ycsb.cc $(DEMOAPP_HEADERS) | build/demoapps
 	$(DEMOAPP_CXX) -pthread $< -lleveldb -o $@

@@ -29,7 +29,7 @@ build/test/learner: test/learn/learner.c build/test/libreplay.so
 build/test/fuzz-recordings: test/learn/fuzz-recordings.c $(addprefix shim/recording/,format.c load.c place.c) | build/test
 	$(CC) -O1 -g $(SANITIZE_address) $(SHIM_CFLAGS) $^ -o $@
 
-# A plugin can wrap a function with no relink when it lies in a shared library.
+# In a shared library no call of the function is inlined, and plugins need not be built for the binary.
 build/test/libreplay.so: test/property/replay.c | build/test
 	$(CC) $(TEST_CFLAGS) -shared -fPIC -fsemantic-interposition -Wl,-soname,$(@F) $< -o $@
 
@@ -87,3 +87,16 @@ soak: all $(TEST_PRODUCTS)
 	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory test/learn/files
 	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) \
 	    $(BIN)/vitest run --project tests test/storage/real-calls --testNamePattern '^sshfs$$'
+
+# The patching of functions again, with the library built for arm64 and run by an emulator.
+ARM64 := aarch64-linux-gnu
+
+.PHONY: test-arm64
+test-arm64:
+	@scripts/install-packages $(BUILD_PACKAGES) g++-$(ARM64) qemu-user
+	@$(MAKE) --no-print-directory -j$$(nproc) all build/test/arm64-shim.so
+	CC=$(ARM64)-gcc CXX=$(ARM64)-g++ EMULATOR='qemu-aarch64 -L /usr/$(ARM64)' \
+	    EMULATED_SHIM=$(CURDIR)/build/test/arm64-shim.so $(BIN)/vitest run --project tests test/patching/shapes
+
+build/test/arm64-shim.so: $(SHIM_SOURCES) $(wildcard shim/*/*.h) | build/test
+	$(ARM64)-gcc -O1 -w $(filter-out -DHAVE_LIBURING,$(SHIM_CFLAGS)) $(SHIM_LDFLAGS) $(SHIM_SOURCES) -ldl -lrt -o $@

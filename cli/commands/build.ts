@@ -8,7 +8,7 @@ import { isLinkedIn, pluginSource } from '../graphs.js';
 import { requireProgram } from '../launch/binary.js';
 import { caller } from '../launch/caller.js';
 import { examples } from '../options.js';
-import { print, say } from '../output.js';
+import { print, report, say } from '../output.js';
 
 interface BuildOptions {
   readonly output?: string;
@@ -35,7 +35,9 @@ async function build(plugin: string, options: BuildOptions): Promise<void> {
     const flags = await buildWrapObject(source, output, { program });
     print(flags.map(quoteForShell).join(' '));
   } else {
-    await buildPlugin(source, output, { program });
+    const { obstacle, isOnTrust } = await buildPlugin(source, output, { program });
+    if (obstacle) report(obstacle);
+    if (isOnTrust) say('if the function is called inside its own binary, name that with --program');
     say(`wrote ${output}; use it with: foreactor run --plugin ${quoteForShell(output)} -- COMMAND`);
   }
 }

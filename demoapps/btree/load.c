@@ -23,7 +23,9 @@ static int write_page(int fd, uint64_t number, const union btree_page *page) {
 }
 
 // Every page is tried, even after a failure. That makes each write certain, which lets a plugin issue it early.
-int btree_write_level(int fd, uint32_t level, uint64_t first_page, const struct btree_entry *entries, size_t count) {
+// A call that was inlined could not be wrapped.
+__attribute__((noinline)) int btree_write_level(int fd, uint32_t level, uint64_t first_page,
+                                                const struct btree_entry *entries, size_t count) {
     int first_error = 0;
     for (size_t i = 0; i < nodes_for(count); i++) {
         size_t left = count - i * BTREE_FANOUT, taken = left < BTREE_FANOUT ? left : BTREE_FANOUT;

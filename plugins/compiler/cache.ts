@@ -98,7 +98,7 @@ export async function loadPlugin(
 
   const { buildTracked } = await import('./index.js');
   const draft = join(directory, `${randomUUID()}.draft`);
-  const [manifest, inputs] = await buildTracked(file, draft, { program, mustBeReachable: true });
+  const [manifest, inputs] = await buildTracked(file, draft, { program, mayRunPlain: true });
   const library = libraryFor(inputs);
   // Renaming keeps other runs from loading half a file.
   fs.renameSync(draft, library);

@@ -5,17 +5,20 @@
  *   lower    -> the graph IR of ir.ts
  *   emit     -> C, or DOT
  *   native   symbols, layouts and linking, by the system's tools
+ *   patch    how to wrap a function in the program's memory, from its disassembly
  */
 import { relative, resolve } from 'node:path';
-import { type Compilation, emitC, emitRelinkStubs } from './emit/c.js';
+import { type Compilation, emitC } from './emit/c.js';
+import { emitRelinkStubs } from './emit/c-wrappers.js';
 import { emitDot } from './emit/dot.js';
 import { errorAt } from './error.js';
 import type { Graph } from './ir.js';
 import { lowerGraph } from './lower/graph.js';
 import type { Manifest } from './manifest.js';
+import type { SymbolSearch } from './native/binaries.js';
 import { resolveFacts } from './native/facts.js';
 import { compileGenerated, linkPlugin } from './native/link.js';
-import { resolveSymbols, type SymbolSearch } from './native/symbols.js';
+import { resolveWrappings } from './native/symbols.js';
 import { Workshop } from './native/workshop.js';
 import { ROOT } from './paths.js';
 import { type Definition, readDefinition } from './read/definition.js';
@@ -48,8 +51,13 @@ async function withCompilation<T>(
   for (const each of files) workshop.inputs.add(each);
   try {
     const { id, name, description, programs, serve, trigger } = definition;
-    const manifest = { id, name, description, programs, serve, trigger, wraps: await resolveSymbols(workshop, search) };
-    return await use({ definition, graph, manifest, facts: await resolveFacts(workshop, graph.facts) }, workshop);
+    const wrappings = await resolveWrappings(workshop, search);
+    const wraps = wrappings.map(({ symbol }) => symbol);
+    const obstacle = wrappings.find((wrapping) => wrapping.obstacle)?.obstacle;
+    const doubts = { ...(obstacle && { obstacle }), ...(wrappings[0]?.isOnTrust && { isOnTrust: true }) };
+    const manifest = { id, name, description, programs, serve, trigger, wraps, ...doubts };
+    const facts = await resolveFacts(workshop, graph.facts);
+    return await use({ definition, graph, manifest, wrappings, facts }, workshop);
   } finally {
     workshop.dispose();
   }

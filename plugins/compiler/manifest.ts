@@ -11,6 +11,10 @@ export interface Manifest {
   readonly trigger: 'function' | 'list' | 'start' | 'read' | 'recording';
   /** The symbols that it wraps: its function's, and then those in which it is paused. */
   readonly wraps: readonly string[];
+  /** Why its function will get no calls in the binary that it was built for, with a place and a remedy. */
+  readonly obstacle?: string;
+  /** Set if there was no binary to look its function up in. */
+  readonly isOnTrust?: boolean;
   /** Where its source gives the id, as `file:line:column`. Not for a plugin that is linked into the shim. */
   readonly idPlace?: string;
 }

@@ -134,6 +134,38 @@ FOREACTOR_API void foreactor_leave(unsigned id, const void *frame);
 // A wrapper may ask this first. If it gives true, the graph lets this entry pass, and neither call above is due.
 FOREACTOR_API bool foreactor_skips(unsigned id);
 
+// An address in moved code. Addresses here are the file's, before the loader has chosen where it lies.
+struct foreactor_fixup {
+    enum {
+        FOREACTOR_FIXUP_ABSOLUTE, // 64 bits
+        FOREACTOR_FIXUP_RELATIVE, // 32 bits of distance, on x86-64
+        FOREACTOR_FIXUP_BRANCH,   // a whole instruction, on arm64
+    } kind;
+    unsigned at, from; // in the moved code: its place, and what a distance is measured from
+    uint64_t target;
+};
+
+// How to lead a function to its wrapper, by a jump over its first instructions.
+struct foreactor_patch {
+    const char *name, *file_name; // of the function and its binary, for messages
+    const char *build_id;         // in hexadecimal, or empty
+    uint64_t address, size_bytes;
+    uint32_t hash; // of the function's code: FNV-1a
+    uint64_t jump_address;
+    const uint8_t *moved; // does what the jump displaces, and goes on in the function
+    unsigned moved_bytes;
+    const struct foreactor_fixup *fixups;
+    unsigned fixup_count;
+    bool imitates_call;
+    bool is_optional; // the loader leads most calls to the wrapper anyway
+    bool pauses;      // the graph
+    void (*wrapper)(void);
+    void **real; // is given the address of the moved code
+};
+
+// From the plugin's constructor, once it has registered. False if the wrapper will not get the function's calls.
+FOREACTOR_API bool foreactor_patch(unsigned id, const struct foreactor_patch *);
+
 // When one of these gives false, the graph's function returns, and takes the same step again later.
 FOREACTOR_API bool foreactor_predict(struct foreactor_strand *, unsigned site, foreactor_value *result,
                                      const foreactor_value *arguments);

@@ -100,8 +100,3 @@ const uint8_t *tracks_next(struct tracks *tracks, struct track_header *header) {
     tracks->next = records + header->size_bytes;
     return records;
 }
-
-uint32_t checksum_add(uint32_t checksum, const void *bytes, size_t size_bytes) {
-    for (size_t i = 0; i < size_bytes; i++) checksum = (checksum ^ ((const uint8_t *)bytes)[i]) * 16777619u; // FNV-1a
-    return checksum;
-}

@@ -4,7 +4,7 @@
 // length as it uses it, and takes nothing from the bytes but hints.
 #pragma once
 
-#include "base/base.h"
+#include "base/checksum.h"
 
 #define RECORDING_MAGIC "foreactor learn\n"
 
@@ -92,6 +92,3 @@ struct tracks {
 
 // Returns the records of the next one, or NULL.
 const uint8_t *tracks_next(struct tracks *, struct track_header *);
-
-#define FIRST_CHECKSUM UINT32_C(2166136261)
-uint32_t checksum_add(uint32_t checksum, const void *bytes, size_t size_bytes);

@@ -136,7 +136,6 @@ describe('build', () => {
   test('--wrap prints the flags that reach a call inside one binary', () => {
     const home = new Home();
     const plugin = home.write('blocks.ts', READER_PLUGIN);
-    expectRefused(home.foreactor(['run', '--plugin', plugin, buildReader(home, [])]), /foreactor build --wrap/);
     const flags = succeeded(home.foreactor(['build', '--wrap', plugin]));
     expect(flags).toBe('blocks.wrap.o -Wl,--wrap=sum_blocks -ldl\n');
     expectPreIssued(home, plugin, buildReader(home, flags.trim().split(' ')));

@@ -53,7 +53,7 @@ export interface Trial {
 
 export async function trialOf(source: string, command: string[], rest: Partial<Trial> = {}): Promise<Trial> {
   const plugin = join(scratchFolder(), 'plugin.so');
-  const { id } = await buildPlugin(source, plugin, { program: command[0], mustBeReachable: true });
+  const { id } = await buildPlugin(source, plugin, { program: command[0] });
   return { command, plugin, id, ...rest };
 }
 

@@ -3,7 +3,7 @@ import { existsSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { errorAt } from '../error.js';
 import type { Helper } from '../ir.js';
-import { exportsOfProgram, type SymbolSearch } from './symbols.js';
+import { exportsOfProgram, type SymbolSearch } from './binaries.js';
 import { firstError, languageOf, type Workshop } from './workshop.js';
 
 /** Contraction into fused multiply-adds would round differently from JavaScript. */

@@ -1,128 +1,100 @@
-/** Finds the symbol of a function that a plugin names as its source does. */
-import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
-import { basename, resolve } from 'node:path';
-import { errorAt } from '../error.js';
+/** Finds the functions that a plugin names as their source does, and the way to wrap each. */
+import { basename } from 'node:path';
+import { errorAt, type PluginError } from '../error.js';
+import { isCalledDirectly, isReferredTo } from '../patch/references.js';
+import { type Patch, planPatch } from '../patch/plan.js';
+import { Unpatchable } from '../patch/moving.js';
 import type { Named } from '../read/definition.js';
+import { type Binary, compact, findBinary, type FunctionSymbol, readBinary, type SymbolSearch } from './binaries.js';
 import type { Workshop } from './workshop.js';
 
-interface FunctionSymbol {
+export interface Wrapping {
   readonly symbol: string;
-  /** With its namespaces, but no parameters or spaces. */
-  readonly name: string;
-  readonly signature: string;
-  /** Whether a preloaded plugin gets its calls. */
-  readonly reachable: boolean;
+  /** Whether the plugin defines the symbol, and so gets the calls that the loader resolves. */
+  readonly interposes: boolean;
+  readonly patch?: Patch | undefined;
+  /** Why it will get no calls, with a remedy. */
+  readonly obstacle?: string;
+  readonly isOnTrust?: boolean;
 }
 
-export interface SymbolSearch {
-  /** The command being run. */
-  readonly program?: string | undefined;
-  /** Set when the plugin is about to be used, rather than built for a later relink. */
-  readonly mustBeReachable?: boolean;
+const KEEP_WHOLE = 'Mark it __attribute__((noipa)), or noinline for Clang, or wrap a function that calls it.';
+const RELINK = "Wrap a function that calls it, or relink with the flags that 'foreactor build --wrap' prints.";
+
+/** Two letters have changed places, or one is wrong, missing or spare. */
+function isSlipFor(typed: string, name: string): boolean {
+  let at = 0;
+  while (at < typed.length && typed[at] === name[at]) at++;
+  const [a, b] = [typed.slice(at), name.slice(at)];
+  const swapped = `${a.slice(1, 2)}${a.slice(0, 1)}${a.slice(2)}`;
+  return swapped === b || a.slice(1) === b.slice(1) || a.slice(1) === b || a === b.slice(1);
 }
 
-const HOOK = 'foreactor_hook_';
-/** The letters by which nm marks symbols, as the inside of a character class. */
-const NM_KINDS = { any: 'A-Za-z', functions: 'TWti', globalFunctions: 'TWi' };
-
-function compact(signature: string): string {
-  return signature.replace(/\[abi:\w+\]|\s/g, '');
-}
-
-function isReadable(file: string): boolean {
-  try {
-    accessSync(file, constants.R_OK);
-    return statSync(file).isFile();
-  } catch {
-    return false;
-  }
-}
-
-async function findBinary(workshop: Workshop, { program }: SymbolSearch): Promise<string | undefined> {
-  const { binary, directory } = workshop.definition;
-  if (!binary) return program;
-  if (existsSync(resolve(directory, binary.name))) return resolve(directory, binary.name);
-  const library = (await workshop.compiler('c', [`-print-file-name=${binary.name}`])).output.trim();
-  if (library.startsWith('/') && existsSync(library)) return library;
-  if (program) return program;
-  throw errorAt(
-    binary.location,
-    `cannot find ${binary.name}`,
-    "Build or install it. A path is relative to the plugin's.",
-  );
-}
-
-/** `kinds` is one of `NM_KINDS`. */
-async function definedIn(workshop: Workshop, file: string, kinds: string, ...flags: string[]): Promise<string[]> {
-  workshop.inputs.add(resolve(file));
-  const { output } = await workshop.run('nm', ['--defined-only', '--portability', ...flags, resolve(file)]);
-  return [...output.matchAll(RegExp(`^(\\w+)(?:@\\S+)? [${kinds}] `, 'gm'))].map(([, symbol = '']) => symbol);
-}
-
-async function exportedBy(workshop: Workshop, files: readonly string[], kinds: string): Promise<string[]> {
-  return (await Promise.all(files.map((file) => definedIn(workshop, file, kinds, '--dynamic')))).flat();
-}
-
-async function librariesOf(workshop: Workshop, binary: string): Promise<string[]> {
-  const { output } = await workshop.run('ldd', [resolve(binary)]);
-  // A library that was linked by its path has no name in front.
-  return [...output.matchAll(/(?:=> |^\t)(.*\/.*) \(0x/gm)].map(([, path = '']) => path.replace(/^.* => /, ''));
-}
-
-/** Every function and variable that a helper could take from the program. */
-export async function exportsOfProgram(workshop: Workshop, search: SymbolSearch): Promise<string[]> {
-  const binary = await findBinary(workshop, search);
-  return binary ? exportedBy(workshop, [binary, ...(await librariesOf(workshop, binary))], NM_KINDS.any) : [];
-}
-
-/** The functions that a program was relinked for. Their hooks are named in strings, which stripping leaves. */
-function relinkedIn(binary: string): string[] {
-  const bytes = readFileSync(binary);
-  const symbols: string[] = [];
-  for (let at = bytes.indexOf(HOOK); at >= 0; at = bytes.indexOf(HOOK, at + 1)) {
-    symbols.push(bytes.toString('latin1', at + HOOK.length, bytes.indexOf(0, at)));
-  }
-  return symbols.filter((symbol) => /^\w+$/.test(symbol));
-}
-
-async function functionsOf(workshop: Workshop, binary: string): Promise<FunctionSymbol[]> {
-  const libraries = await librariesOf(workshop, binary);
-  if (/\.so(\.|$)/.test(binary)) libraries.unshift(binary);
-  const own = await definedIn(workshop, binary, NM_KINDS.functions);
-  // A binary that can be run but not read has no symbols to show.
-  const relinked = isReadable(binary) ? relinkedIn(binary) : [];
-  const reachable = new Set([...relinked, ...(await exportedBy(workshop, libraries, NM_KINDS.globalFunctions))]);
-  const symbols = [...new Set([...reachable, ...own])];
-  const demangle = async (...flags: string[]): Promise<string[]> =>
-    (await workshop.run('c++filt', flags, { input: symbols.join('\n') })).output.split('\n');
-  const [signatures, names] = await Promise.all([demangle(), demangle('--no-params')]);
-  return symbols.map((symbol, index) => ({
-    symbol,
-    name: compact(names[index] ?? symbol),
-    signature: signatures[index] ?? symbol,
-    reachable: reachable.has(symbol),
-  }));
-}
-
-function choose(functions: readonly FunctionSymbol[], { name, location }: Named, binary: string): FunctionSymbol {
+function choose({ functions }: Binary, { name, location }: Named): FunctionSymbol | undefined {
   const wanted = compact(name);
   const exact = functions.filter(({ symbol, signature }) => symbol === name || compact(signature) === wanted);
   const matches = exact[0] ? exact : functions.filter((each) => each.name === wanted);
   const overloads = [...new Set(matches.map(({ signature }) => signature))];
   if (overloads.length > 1) throw errorAt(location, `${name} is overloaded`, `Name one of: ${overloads.join('; ')}`);
-  if (matches[0]) return matches[0];
-  const near = functions.find((each) => `::${each.name}`.endsWith(`::${wanted.replace(/\(.*/, '')}`));
-  throw errorAt(
-    location,
-    `unknown symbol: neither ${basename(binary)} nor its libraries define ${name}`,
-    near
-      ? `Did you mean ${near.signature}?`
-      : "Check its spelling and namespace, and that it is not inlined. If another program or library has it, name that in 'binary'.",
-  );
+  return matches[0];
 }
 
-function takeOnTrust({ name, location }: Named): string {
-  if (/^[A-Za-z_]\w*$/.test(name)) return name;
+/** An inlined function leaves no trace, so only a name that is close to another is taken for a mistake. */
+function missing(binary: Binary, { name, location }: Named, search: SymbolSearch): Wrapping {
+  const bare = compact(name).replace(/\(.*/, '');
+  const program = basename(binary.file);
+  const refusal = (remedy: string): PluginError =>
+    errorAt(location, `unknown symbol: neither ${program} nor its libraries define ${name}`, remedy);
+  const near = binary.functions.find((each) => `::${each.name}`.endsWith(`::${bare}`));
+  if (near) throw refusal(`Did you mean ${near.signature}?`);
+  const slip = binary.functions.find((each) => bare.length > 3 && isSlipFor(bare, each.name));
+  const cause = binary.isStripped
+    ? `${program} is stripped: install its debug symbols${binary.buildId && `, whose build id is ${binary.buildId}`}.`
+    : `If it was inlined: ${KEEP_WHOLE.replace('Mark', 'mark')}`;
+  const spelling = `Check its spelling${slip ? `, which is close to ${slip.name}` : ''}.`;
+  const error = refusal(`${spelling} ${cause} If another program or library has it, name that in 'binary'.`);
+  if (slip || !search.mayRunPlain) throw error;
+  return { symbol: `missing_${location.line}_${location.column}`, interposes: false, obstacle: error.message };
+}
+
+/** The compiler gives these endings to a function that it leaves as it was declared. */
+const WHOLE = /^\w+(\.(lto_priv|llvm|__uniq)\.\d+|\.localalias(\.\d+)?)*$/;
+
+async function patchOf(workshop: Workshop, binary: Binary, { bodies }: FunctionSymbol): Promise<Patch> {
+  const [body, twin] = bodies.filter(({ symbol }) => WHOLE.test(symbol));
+  if (twin) throw new Unpatchable('several source files have a function of that name');
+  if (body) return planPatch(workshop, binary, body, bodies);
+  throw new Unpatchable(`the compiler has left only ${bodies[0]?.symbol}, whose parameters may differ`, KEEP_WHOLE);
+}
+
+async function wrapInside(workshop: Workshop, binary: Binary, found: FunctionSymbol, named: Named): Promise<Wrapping> {
+  const wrapping = { symbol: found.symbol, interposes: false };
+  const obstacle = (cause: string, remedy: string): string =>
+    errorAt(named.location, `${named.name} cannot be wrapped in ${basename(binary.file)}: ${cause}`, remedy).message;
+  try {
+    const patch = await patchOf(workshop, binary, found);
+    if (isReferredTo(binary, patch.address)) return { ...wrapping, patch };
+    return { ...wrapping, patch, obstacle: obstacle('nothing calls it, so every call was inlined', KEEP_WHOLE) };
+  } catch (error) {
+    if (!(error instanceof Unpatchable)) throw error;
+    return { ...wrapping, obstacle: obstacle(error.message, error.remedy ?? RELINK) };
+  }
+}
+
+/** A library that was linked with -Bsymbolic calls its own functions without the loader. */
+async function wrapExported(workshop: Workshop, binary: Binary, found: FunctionSymbol): Promise<Wrapping> {
+  const wrapping = { symbol: found.symbol, interposes: true };
+  if (!found.bodies.some(({ address }) => isCalledDirectly(binary, address))) return wrapping;
+  try {
+    return { ...wrapping, patch: await patchOf(workshop, binary, found) };
+  } catch (error) {
+    if (error instanceof Unpatchable) return wrapping;
+    throw error;
+  }
+}
+
+function takeOnTrust({ name, location }: Named): Wrapping {
+  if (/^[A-Za-z_]\w*$/.test(name)) return { symbol: name, interposes: true, isOnTrust: true };
   throw errorAt(
     location,
     `the symbol of ${name} must be looked up`,
@@ -130,28 +102,35 @@ function takeOnTrust({ name, location }: Named): string {
   );
 }
 
-/** The wrapped function's symbol, and then those of `pausedIn`. */
-export async function resolveSymbols(workshop: Workshop, search: SymbolSearch): Promise<string[]> {
+async function wrap(
+  workshop: Workshop,
+  binary: Binary | undefined,
+  named: Named,
+  search: SymbolSearch,
+): Promise<Wrapping> {
+  // With no binary, or with a script that may run any, there is nothing to check against.
+  if (!binary?.functions.length) return takeOnTrust(named);
+  const found = choose(binary, named);
+  if (!found) return missing(binary, named, search);
+  if (found.route === 'relinked') return { symbol: found.symbol, interposes: true };
+  return found.route ? wrapExported(workshop, binary, found) : wrapInside(workshop, binary, found, named);
+}
+
+/** For the wrapped function, and then for those of `pausedIn`. */
+export async function resolveWrappings(workshop: Workshop, search: SymbolSearch): Promise<Wrapping[]> {
   const { wraps, pausedIn } = workshop.definition;
   if (!wraps) return [];
-  const binary = await findBinary(workshop, search);
-  const functions = binary ? await functionsOf(workshop, binary) : [];
-  const symbols: string[] = [];
+  const file = await findBinary(workshop, search);
+  const binary = file === undefined ? undefined : await readBinary(workshop, file);
+  const wrappings: Wrapping[] = [];
   for (const named of [wraps, ...pausedIn]) {
-    // With no binary, or with a script that may run any, there is nothing to check against.
-    const found = binary && functions.length > 0 ? choose(functions, named, binary) : undefined;
-    if (found && !found.reachable && search.mustBeReachable) {
-      const remedy =
-        "Relink it with the flags that 'foreactor build --wrap' prints. Its callers must be in another source file.";
-      throw errorAt(
-        named.location,
-        `${named.name} is called inside one binary, where it cannot be intercepted`,
-        remedy,
-      );
+    const wrapping = await wrap(workshop, binary, named, search);
+    if (wrappings.some(({ symbol }) => symbol === wrapping.symbol)) {
+      throw errorAt(named.location, `${named.name} is named twice`, 'Remove one of them.');
     }
-    const symbol = found?.symbol ?? takeOnTrust(named);
-    if (symbols.includes(symbol)) throw errorAt(named.location, `${named.name} is named twice`, 'Remove one of them.');
-    symbols.push(symbol);
+    wrappings.push(wrapping);
   }
-  return symbols;
+  // Without one of its pauses, a graph would be shown calls that it does not describe.
+  const isWhole = wrappings.every(({ interposes, patch }) => interposes || patch);
+  return isWhole ? wrappings : wrappings.map((each) => ({ ...each, interposes: false, patch: undefined }));
 }

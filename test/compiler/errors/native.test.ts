@@ -2,14 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import {
-  buildWrappable,
-  compileProgram,
-  type Files,
-  folderWith,
-  foreactorIn,
-  pluginText,
-} from '../../support/plugins.js';
+import { buildWrappable, type Files, folderWith, foreactorIn, pluginText } from '../../support/plugins.js';
 
 const PROGRAM = `
   #include <cstdio>
@@ -42,13 +35,6 @@ describe('a wrapped function', () => {
 
   test('that is also paused in', () => {
     expect(complaintAbout({ 'bad.ts': pluginText("pausedIn: ['work'], graph() {}") })).toContain('named twice');
-  });
-
-  test('inside one binary', () => {
-    const folder = folderWith({ 'program.cc': PROGRAM, 'bad.ts': pluginText('graph() {}') });
-    compileProgram(folder, 'program.cc', '-o', 'program');
-    const { stderr } = foreactorIn(folder, ['run', '--plugin', 'bad.ts', '--', './program']);
-    expect(stderr).toMatch(/^bad\.ts:2:\d+: work is called inside one binary.*\n.*foreactor build --wrap/);
   });
 
   test('of C++, with no program to look in', () => {
