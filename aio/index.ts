@@ -5,4 +5,5 @@ import * as everything from './exports.js';
 export * from './exports.js';
 
 /** For `import fs from`. Like Node's, it is an ordinary object, on which a test can put a spy. */
-export default { ...everything } as typeof everything;
+const aio: typeof everything = { ...everything };
+export default aio;

@@ -66,4 +66,4 @@ function load(): Addon {
 }
 
 /** Loaded at its first use, since the man page is made from the commands before any native code is built. */
-export const native = new Proxy({} as Addon, { get: (_, name: keyof Addon) => (addon ??= load())[name] });
+export const native = new Proxy({} as Addon, { get: (_, name): unknown => Reflect.get((addon ??= load()), name) });
