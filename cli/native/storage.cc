@@ -66,6 +66,7 @@ void evict_start(const std::string &path, int64_t size_bytes) {
 // Runs `work` on that many threads, or as many as can be had. Returns when they began: starting them is not timed.
 template <typename Work> Clock::time_point run_together(size_t thread_count, Work work) {
     std::shared_mutex gate;
+    // cppcheck-suppress localMutex ; the threads below wait at it
     std::unique_lock closed(gate);
     std::vector<std::thread> threads;
     try {
