@@ -40,7 +40,7 @@ export type CallKind =
 // prettier-ignore
 export type Primitive =
   | 'OK' | 'RESULT' | 'FILE_TYPE' | 'LIST' | 'WARM' | 'SORTED' | 'COUNT' | 'ELEMENT' | 'NAME' | 'GUESS'
-  | 'LEVELS_BELOW' | 'ARGUMENTS' | 'TRUST'
+  | 'LEVELS_BELOW' | 'ARGUMENTS' | 'TRUST' | 'STARTING_LEVEL' | 'RECORDS' | 'TEXT_IN'
   | 'TEXT_AT' | 'TEXT_OF' | 'TEXT_LENGTH' | 'TEXT_BYTE' | 'TEXT_JOIN' | 'TEXT_SLICE' | 'TEXT_PAD'
   | 'TEXT_COMPARE' | 'TEXT_FIND' | 'TEXT_STARTS' | 'TEXT_ENDS'
   | 'BUFFER' | 'COPY' | 'LOAD' | 'STORE' | 'ADDRESS';
@@ -88,7 +88,14 @@ export interface Site {
   readonly text: string;
   readonly location: Location;
   readonly resultUsed: boolean;
+  /** The graph makes the call for its own use, and does not predict it. */
+  readonly isPeek: boolean;
   readonly sideEffect: boolean;
+}
+
+/** A close is matched, but never issued early. */
+export function changesFiles({ kind, sideEffect }: Site): boolean {
+  return sideEffect && kind !== 'CLOSE';
 }
 
 export const SCALARS = {
@@ -100,6 +107,12 @@ export const SCALARS = {
   u32: { cType: 'uint32_t', bytes: 4, format: '4' },
   i64: { cType: 'int64_t', bytes: 8, format: '8 | FOREACTOR_SIGNED' },
   u64: { cType: 'uint64_t', bytes: 8, format: '8' },
+  i16be: { cType: 'int16_t', bytes: 2, format: '2 | FOREACTOR_SIGNED | FOREACTOR_BIG_ENDIAN' },
+  u16be: { cType: 'uint16_t', bytes: 2, format: '2 | FOREACTOR_BIG_ENDIAN' },
+  i32be: { cType: 'int32_t', bytes: 4, format: '4 | FOREACTOR_SIGNED | FOREACTOR_BIG_ENDIAN' },
+  u32be: { cType: 'uint32_t', bytes: 4, format: '4 | FOREACTOR_BIG_ENDIAN' },
+  i64be: { cType: 'int64_t', bytes: 8, format: '8 | FOREACTOR_SIGNED | FOREACTOR_BIG_ENDIAN' },
+  u64be: { cType: 'uint64_t', bytes: 8, format: '8 | FOREACTOR_BIG_ENDIAN' },
   f32: { cType: 'float', bytes: 4, format: '4 | FOREACTOR_FLOAT' },
   f64: { cType: 'double', bytes: 8, format: '8 | FOREACTOR_FLOAT' },
   bool: { cType: 'bool', bytes: 1, format: '1' },

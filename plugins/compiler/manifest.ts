@@ -8,7 +8,8 @@ export interface Manifest {
   /** Whether early results may be handed to the program, rather than only warm the kernel's caches. */
   readonly serve: boolean;
   /** What starts the graph. */
-  readonly trigger: 'function' | 'list' | 'start' | 'read' | 'recording';
+  readonly trigger:
+    'function' | 'list' | 'start' | 'read' | 'recording' | 'names' | 'open' | 'mirror' | 'each' | 'seek';
   /** The symbols that it wraps: its function's, and then those in which it is paused. */
   readonly wraps: readonly string[];
   /** Why its function will get no calls in the binary that it was built for, with a place and a remedy. */

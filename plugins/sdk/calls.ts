@@ -76,6 +76,8 @@ export declare function list(directory: Directory): readonly Entry[];
 export declare function sorted(entries: readonly Entry[], by: Order): readonly Entry[];
 /** How many levels of directories the graph has listed under this one. It waits for all that comes before it. */
 export declare function levelsBelow(directory: Directory): number;
+/** How many levels below the graph's directory the program was when this run started. */
+export declare function startingLevel(): number;
 export type Order = 'listing' | 'name' | 'path' | 'locale' | 'inode';
 
 export declare function read(file: Fd, size: number): Data;
@@ -88,6 +90,21 @@ export declare function lseek(file: Fd, offset: number, whence: number): Positio
 export declare function fsync(file: Fd): Outcome;
 export declare function unlink(path: string): Outcome;
 export declare function unlink(directory: Directory, path: string): Outcome;
+
+/**
+ * A read for the graph's own use, which the program is not expected to make. It is made when its result is needed, and
+ * may be short. A graph that peeks can have no side effects.
+ *
+ * @example
+ * const list = peek(peekFile('MANIFEST'), 1 << 16, 0);
+ * for (const path of records(list, list.size)) warm(open(path));
+ */
+export declare function peek(file: Fd, size: number, offset: number): Data;
+/** An open for the graph's own use, to `peek` at. */
+export declare function peekFile(path: string): OpenFile;
+export declare function peekFile(directory: Directory, path: string): OpenFile;
+/** An open for the graph's own use, to `list`. A symbolic link is not followed. */
+export declare function peekDirectory(directory: Directory, path: string): Directory;
 
 /** Brings the start of a file into the page cache, for a program that goes on to read it in any way. */
 export declare function warm(file: OpenFile): void;

@@ -1,4 +1,5 @@
 import type { Directory, Fd } from './calls.js';
+import type { Pointer, u64 } from './memory.js';
 
 /** The families of call that a graph predicts. Each stands for all of its spellings in glibc. */
 export type CallKind = 'open' | 'close' | 'stat' | 'readlink' | 'read' | 'write' | 'lseek' | 'fsync' | 'unlink';
@@ -57,7 +58,10 @@ export interface ListPlugin extends Common {
   graph(directory: Directory): void;
 }
 
-/** A graph that starts with the program. It gets the arguments that follow the program's name. */
+/**
+ * A graph that starts with the program, and joins in at any call on a name that it predicts. It gets the arguments that
+ * follow the program's name.
+ */
 export interface StartPlugin extends Common {
   readonly on: 'start';
   graph(args: readonly string[]): void;
@@ -72,7 +76,62 @@ export interface ReadPlugin extends Common {
   graph(file: Fd, size: number, offset: number, stride: number): void;
 }
 
-export type Plugin = FunctionPlugin | ListPlugin | StartPlugin | ReadPlugin;
+/**
+ * A graph that joins in when the program turns to names that are the records of something that it has read, or a column
+ * of those. `paths` start with the one that it has turned to, and lead from `directory`.
+ */
+export interface NamesPlugin extends Common {
+  readonly on: 'names';
+  graph(directory: Directory, paths: readonly string[]): void;
+}
+
+/**
+ * A graph for a program that has opened a certain file. It joins in at any later call on a name that it predicts, in
+ * any thread. `path` is that of the file, and `current` is the one that the program has turned to.
+ */
+export interface OpenPlugin extends Common {
+  readonly on: 'open';
+  /** The last names of the file's path, such as `index` or `.git/index`. */
+  readonly path: string;
+  graph(path: string, current: string): void;
+}
+
+/**
+ * A graph that joins in when the program goes through a tree that it does not list, `target`, by names from elsewhere.
+ * `source` is the tree that has the same names, or else `target` again.
+ */
+export interface MirrorPlugin extends Common {
+  readonly on: 'mirror';
+  graph(target: Directory, source: Directory): void;
+}
+
+/** A graph that joins in when the program turns to the same `paths` under each entry of a directory that it has listed. */
+export interface EachPlugin extends Common {
+  readonly on: 'each';
+  graph(directory: Directory, paths: readonly string[]): void;
+}
+
+/**
+ * A graph that starts when the program waits for a `pread` that nothing predicted, in a file of a certain format.
+ * `size` is that of the read. `offsets` has those of the last eight such reads, this one first, or zeros.
+ */
+export interface SeekPlugin extends Common {
+  readonly on: 'seek';
+  /** How such a file begins. The program must have read that with `pread`. */
+  readonly header: string;
+  graph(file: Fd, size: number, offsets: Pointer<u64>): void;
+}
+
+export type Plugin =
+  | FunctionPlugin
+  | ListPlugin
+  | StartPlugin
+  | ReadPlugin
+  | NamesPlugin
+  | OpenPlugin
+  | MirrorPlugin
+  | EachPlugin
+  | SeekPlugin;
 
 /**
  * A plugin's file exports the result of this by default.

@@ -17,6 +17,14 @@ export type u64 = Stored<'u64'>;
 export type f32 = Stored<'f32'>;
 export type f64 = Stored<'f64'>;
 
+// With the most significant byte first, as many file formats have them.
+export type i16be = Stored<'i16be'>;
+export type u16be = Stored<'u16be'>;
+export type i32be = Stored<'i32be'>;
+export type u32be = Stored<'u32be'>;
+export type i64be = Stored<'i64be'>;
+export type u64be = Stored<'u64be'>;
+
 /** Anything that has an address. */
 export interface Memory {
   readonly isNull: boolean;
@@ -55,3 +63,7 @@ export declare function copyBytes(target: Memory, source: Memory | string, size:
 export declare function cast<T>(memory: Memory): Pointer<T>;
 /** The C string at an address. A parameter, field or element of type `string` is read in the same way. */
 export declare function textAt(memory: Memory): string;
+/** The text in so many bytes. A zero ends it sooner. */
+export declare function textIn(memory: Memory, size: number): string;
+/** The records in so many bytes, which end with LF, CRLF, CR or NUL. Blank ones and a byte-order mark are left out. */
+export declare function records(memory: Memory, size: number): readonly string[];

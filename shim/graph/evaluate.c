@@ -37,7 +37,7 @@ static enum outcome fetch_listing(struct foreactor_strand *strand, struct file *
     // A listing must show what the side effects before it have done.
     bool may_go = !run_has_effects(run) || strand->node.previous == &run->timeline;
     if (!may_go) directory->extras &= ~STEP_LIST;
-    if (may_go && directory->approved)
+    if (may_go && directory->approved && strand_may_open(strand))
         file_request(directory, &run->prefetcher->window, STEP_OPEN | STEP_LIST, PRIORITY_HIGHEST - 1);
     strand->blocker = file_blocker(directory);
     return PARKED;
@@ -115,6 +115,7 @@ static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_pri
                              foreactor_value *result, const foreactor_value *arguments) {
     if (primitive == FOREACTOR_ARGUMENTS)
         return give_object(result, retain(prefetcher_arguments(strand->run->prefetcher)));
+    if (primitive == FOREACTOR_STARTING_LEVEL) return give_number(result, strand->run->starting_level);
     foreactor_value subject = arguments[0];
     const struct block *records = object_as(&block_class, subject.owner);
     const struct listing *listing = object_as(&listing_class, subject.owner);
@@ -140,6 +141,8 @@ static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_pri
     case FOREACTOR_TRUST: return evaluate_trust(strand->run, subject);
     case FOREACTOR_GUESS: return evaluate_guess(strand->run, result, subject.number);
     case FOREACTOR_TEXT_AT:
+    case FOREACTOR_TEXT_IN:
+    case FOREACTOR_RECORDS:
     case FOREACTOR_BUFFER:
     case FOREACTOR_COPY:
     case FOREACTOR_LOAD:

@@ -54,7 +54,9 @@ static bool can_load(const struct foreactor_plugin *plugin) {
         return false;
     }
     const struct graph *other = graph_with_id(plugin->id);
-    if (other)
+    if ((unsigned)plugin->trigger >= EVENTS)
+        host_tell("plugin %s starts on an event that this library lacks; upgrade foreactor", plugin->name);
+    else if (other)
         host_tell("plugins %s and %s both have id %u; ignoring the second", other->plugin->name, plugin->name,
                   plugin->id);
     else if (plugin->id >= GRAPH_IDS || graph_count == MAX_GRAPHS)
@@ -80,7 +82,8 @@ void graph_add(const struct foreactor_plugin *plugin) {
     enum claim claim = claim_of(plugin);
     if (!claim) return;
 
-    for (unsigned site = 0; site < plugin->site_count; site++) graph->kinds |= 1u << plugin->sites[site].kind;
+    for (unsigned site = 0; site < plugin->site_count; site++)
+        graph->kinds |= (unsigned)!plugin->sites[site].is_peek << plugin->sites[site].kind;
     graph->is_exact = plugin->trigger == FOREACTOR_ON_FUNCTION;
     graph->knows_program = names_this_program(plugin);
     graph->serves = plugin->serve && settings.serving != SERVE_NO && (graph->knows_program || !plugin->programs[0]);

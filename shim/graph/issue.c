@@ -19,7 +19,7 @@ void apply_open_pattern(const struct prefetcher *prefetcher, struct prediction *
 
 // Helpers would open the program's file again, and read it beside the program through one cache. Where files can be
 // read only in order, either would make the program's own reads fail.
-static bool may_read_beside_program(const struct file *file) {
+bool may_read_beside_program(const struct file *file) {
     if (!file->fetch.import.kind || file->tried || file->open_flags & (O_DIRECT | O_ACCMODE | O_DIRECTORY)) return true;
     const struct mount *mount = mount_learn(file->identity.device, file->program_fd);
     return mount && mount->seeks == FACT_YES;

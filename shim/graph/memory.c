@@ -5,6 +5,7 @@
 #include "base/host.h"
 #include "foreactor/numbers.h"
 #include "graph/strand.h"
+#include "storage/records.h"
 
 enum { SIZE_BITS = FOREACTOR_SIGNED - 1 };
 
@@ -62,8 +63,13 @@ enum outcome memory_read(struct foreactor_strand *strand, void *target, foreacto
 }
 
 // Both architectures are little-endian.
+static uint64_t in_order_of(unsigned format, uint64_t word) {
+    return format & FOREACTOR_BIG_ENDIAN ? __builtin_bswap64(word) >> (64 - 8 * (format & SIZE_BITS)) : word;
+}
+
 double number_in(uint64_t word, unsigned format) {
     unsigned unused_bits = 64 - 8 * (format & SIZE_BITS);
+    word = in_order_of(format, word);
     union {
         uint64_t word;
         float single;
@@ -90,7 +96,7 @@ static enum outcome load(struct foreactor_strand *strand, foreactor_value *resul
 static enum outcome store(foreactor_value place, unsigned format, double number) {
     size_t size_bytes = format & SIZE_BITS;
     char *target = writable(place, size_bytes);
-    uint64_t word = js_bits(number);
+    uint64_t word = in_order_of(format, js_bits(number));
     float single = (float)number;
     if (!target || size_bytes > sizeof word) return FAULT;
     const void *source = !(format & FOREACTOR_FLOAT)   ? (void *)&word
@@ -108,6 +114,22 @@ static enum outcome text_at(struct foreactor_strand *strand, foreactor_value *re
         if (outcome == DONE && (text->size_bytes > PATH_MAX || !block_append(text, &byte, 1))) outcome = FAULT;
     }
     if (outcome == DONE) return give_object(result, text);
+    release(text);
+    return outcome;
+}
+
+// The bytes are a text up to their first zero, or else records.
+static enum outcome parse(struct foreactor_strand *strand, enum foreactor_primitive primitive, foreactor_value *result,
+                          const foreactor_value *arguments) {
+    size_t size_bytes = is_extent(arguments[1].number) ? (size_t)arguments[1].number : SIZE_MAX / 2;
+    struct block *text = block_new(size_bytes + 1);
+    enum outcome outcome = text ? memory_read(strand, text->bytes, arguments[0], size_bytes) : FAULT;
+    if (outcome == DONE) {
+        text->bytes[size_bytes] = '\0';
+        outcome = give_object(result, primitive == FOREACTOR_TEXT_IN
+                                          ? retain(text)
+                                          : records_in(text->bytes, text->bytes + size_bytes, NULL));
+    }
     release(text);
     return outcome;
 }
@@ -145,6 +167,8 @@ enum outcome evaluate_memory(struct foreactor_strand *strand, enum foreactor_pri
                              foreactor_value *result, const foreactor_value *arguments) {
     switch (primitive) {
     case FOREACTOR_TEXT_AT: return text_at(strand, result, arguments[0]);
+    case FOREACTOR_TEXT_IN:
+    case FOREACTOR_RECORDS: return parse(strand, primitive, result, arguments);
     case FOREACTOR_BUFFER: return buffer(result, arguments[0].number);
     case FOREACTOR_COPY: return copy(strand, arguments);
     case FOREACTOR_LOAD: return load(strand, result, arguments[0], (unsigned)arguments[1].number);

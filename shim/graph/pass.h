@@ -26,6 +26,8 @@ bool is_wanted(const struct run *, const struct prediction *);
 // Issues it, if that is safe and within every limit.
 void try_issue(struct pass *, struct prediction *);
 int priority_here(const struct pass *);
+// False for a file of the program's that helpers must leave alone.
+bool may_read_beside_program(const struct file *);
 
 // Gives an open's file the flags that the program uses at its site.
 void apply_open_pattern(const struct prefetcher *, struct prediction *);

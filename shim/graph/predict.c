@@ -37,11 +37,12 @@ static enum outcome name_file(struct run *run, struct prediction *prediction, co
     if (!parent && !from_cwd) return FAULT;
 
     prediction->is_named = true;
-    prediction->shares_file = can_share(run, parent, path, follows);
+    prediction->shares_file = !prediction->is_peek && can_share(run, parent, path, follows);
     prediction->file =
         prediction->shares_file ? retain(run->last_named) : file_named(parent, path, strlen(path), follows);
     if (!prediction->file) return FAULT;
-    prediction->file->keeping = keeping_for(run->prefetcher->graph);
+    prediction->file->keeping = prediction->is_peek ? KEEP_ALWAYS : keeping_for(run->prefetcher->graph);
+    prediction->file->approved |= prediction->is_peek;
     prediction->hash = call_hash(prediction->kind, prediction->file->hash);
     release(run->last_named);
     run->last_named = prediction->kind == FOREACTOR_OPEN ? NULL : retain(prediction->file);
@@ -154,9 +155,10 @@ EXPORT bool foreactor_predict(struct foreactor_strand *strand, unsigned site, fo
                               const foreactor_value *arguments) {
     if (!strand->room) return strand_settle(strand, PARKED);
     struct run *run = strand->run;
-    enum foreactor_call_kind kind = run->prefetcher->graph->plugin->sites[site].kind;
-    if (repeats_weak_edge(strand, kind)) return true;
-    struct prediction *prediction = prediction_new(kind, site);
+    const struct foreactor_site *node = &run->prefetcher->graph->plugin->sites[site];
+    if (repeats_weak_edge(strand, node->kind)) return true;
+    struct prediction *prediction = prediction_new(node->kind, site);
+    if (prediction) prediction->is_peek = node->is_peek;
     enum outcome outcome = prediction ? describe(strand, prediction, arguments) : FAULT;
     if (outcome != DONE) {
         release(prediction);
@@ -164,6 +166,7 @@ EXPORT bool foreactor_predict(struct foreactor_strand *strand, unsigned site, fo
     }
 
     foreactor_assign(result, (foreactor_value){&prediction->job.object, 0});
+    if (prediction->is_peek) return release(prediction), true;
     if (prediction->kind != FOREACTOR_MAY_LEAVE) run->refill.idle_steps = 0;
     if (run->class->admits && !run->class->admits(run, prediction)) {
         if (!prediction->is_consumed) prediction_drop(prediction);

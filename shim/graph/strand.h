@@ -54,6 +54,8 @@ static inline bool is_extent(double number) { return number >= 0 && number < 0x1
 
 // ---- barrier.c ----
 
+// Whether there is room at servers for a file that the strand needs and that no refill has issued.
+bool strand_may_open(const struct foreactor_strand *);
 // DONE once the call's result is known.
 enum outcome strand_need(struct foreactor_strand *, struct prediction *);
 

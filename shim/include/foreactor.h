@@ -59,6 +59,7 @@ enum foreactor_call_kind {
 struct foreactor_site {
     enum foreactor_call_kind kind;
     bool result_used;
+    bool is_peek; // the graph's own call, and no prediction. It lies in what was padding.
     const char *file;
     unsigned line;
 };
@@ -93,18 +94,26 @@ enum foreactor_primitive {
     FOREACTOR_ADDRESS,      // memory or text, for a helper
     FOREACTOR_LEVELS_BELOW, // directory
     FOREACTOR_ARGUMENTS,
-    FOREACTOR_TRUST, // call
+    FOREACTOR_TRUST,   // call
+    FOREACTOR_TEXT_IN, // memory, size
+    FOREACTOR_RECORDS, // memory, size
+    FOREACTOR_STARTING_LEVEL,
 };
 
-// How a number is stored: its size in bytes, and at most one of these.
-enum { FOREACTOR_SIGNED = 16, FOREACTOR_FLOAT = 32 };
+// How a number is stored: its size in bytes, and these. The first two exclude each other.
+enum { FOREACTOR_SIGNED = 16, FOREACTOR_FLOAT = 32, FOREACTOR_BIG_ENDIAN = 64 };
 
 enum foreactor_trigger {
     FOREACTOR_ON_FUNCTION,
     FOREACTOR_ON_LIST,
     FOREACTOR_ON_START,
     FOREACTOR_ON_READ,
-    FOREACTOR_ON_RECORDING
+    FOREACTOR_ON_RECORDING,
+    FOREACTOR_ON_NAMES,
+    FOREACTOR_ON_OPEN,
+    FOREACTOR_ON_MIRROR,
+    FOREACTOR_ON_EACH,
+    FOREACTOR_ON_SEEK,
 };
 
 struct foreactor_plugin {
@@ -123,6 +132,8 @@ struct foreactor_plugin {
     unsigned site_count;
     const uint8_t *parameters; // of a wrapped function: how each is stored
     unsigned parameter_count;
+    // Only plugins for these two events are sure to have this field.
+    const char *mark; // how the path ends, for FOREACTOR_ON_OPEN; how the file begins, for FOREACTOR_ON_SEEK
 };
 
 // From the plugin's constructor. The plugin must stay loaded.

@@ -136,18 +136,18 @@ int listing_type_next(struct listing *listing, int directory) {
     return -ENOENT;
 }
 
-struct listing *listing_of_strings(char *const *strings) {
-    uint32_t count = 0;
-    while (strings[count]) count++;
-    struct block *records = block_new(0);
-    struct listing *listing = records ? listing_new(records, count) : NULL;
-    for (uint32_t i = 0; listing && i < count; i++) {
-        listing->offsets[i] = (uint32_t)records->size_bytes;
-        if (block_append(records, strings[i], strlen(strings[i]) + 1)) continue;
-        listing->count = i;
-        break;
-    }
+struct listing *listing_of_texts(struct block *texts, uint32_t count) {
+    struct listing *listing = texts ? listing_new(texts, count) : NULL;
+    for (uint32_t i = 0, at = 0; listing && i < count; i++, at += (uint32_t)strlen(texts->bytes + at) + 1)
+        listing->offsets[i] = at;
     return listing;
+}
+
+struct listing *listing_of_strings(char *const *strings) {
+    struct block *texts = block_new(0);
+    uint32_t count = 0;
+    while (texts && strings[count] && block_append(texts, strings[count], strlen(strings[count]) + 1)) count++;
+    return listing_of_texts(texts, count);
 }
 
 // The byte at which two names differ, with a slash after that of a directory.

@@ -1,4 +1,4 @@
-// A directory's entries, or the program's arguments, as a list that a graph can go through.
+// A directory's entries, or some strings, as a list that a graph can go through.
 #pragma once
 
 #include <dirent.h>
@@ -36,5 +36,7 @@ static inline unsigned char entry_type(const struct dirent64 *entry) {
     return __atomic_load_n(&entry->d_type, __ATOMIC_RELAXED);
 }
 
+// Takes over the reference to `texts`, which may be NULL. Each of them ends with a zero.
+struct listing *listing_of_texts(struct block *texts, uint32_t count);
 struct listing *listing_of_strings(char *const *strings);
 struct listing *listing_sorted(struct listing *, enum order);

@@ -148,7 +148,7 @@ bool prediction_poll(struct prediction *prediction) {
 
     int64_t result = prediction->job.request.result;
     bool transfers = prediction->kind == FOREACTOR_WRITE || (prediction->kind == FOREACTOR_READ && prediction->buffers);
-    if (transfers ? result != (int64_t)prediction->size_bytes : result < 0) return false;
+    if (transfers && !prediction->is_peek ? result != (int64_t)prediction->size_bytes : result < 0) return false;
     prediction->result = result;
     if (prediction->kind == FOREACTOR_STAT) learn_status(prediction, (const void *)prediction->data->bytes);
     return prediction->known = true;

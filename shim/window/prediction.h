@@ -29,6 +29,7 @@ struct prediction {
     size_t data_offset;        // where a write's bytes start
     struct prediction *source; // the read that a write is linked to, until its bytes are known
 
+    bool is_peek; // the graph makes it for its own use, so it is in no timeline
     bool issued;
     bool is_consumed; // the program has made it
     bool awaited;     // a strand needs its result

@@ -21,14 +21,12 @@ function cArray(declaration: string, elements: readonly string[], end = '0'): st
   return `static const ${declaration}[] = {${[...elements, end].join(', ')}};`;
 }
 
-function cSite({ kind, resultUsed, location }: ir.Site): string {
-  return `\n    {FOREACTOR_${kind}, ${resultUsed}, ${cString(location.file)}, ${location.line}}`;
+function cSite({ kind, resultUsed, isPeek, location }: ir.Site): string {
+  return `\n    {FOREACTOR_${kind}, ${resultUsed}, ${isPeek}, ${cString(location.file)}, ${location.line}}`;
 }
 
 function cPlugin({ definition, graph }: Compilation): string {
   const ignored = definition.ignores.map((kind) => `1u << FOREACTOR_${kind.toUpperCase()}`);
-  // A close is matched, but never issued early.
-  const hasSideEffects = graph.sites.some(({ kind, sideEffect }) => sideEffect && kind !== 'CLOSE');
   return `static const struct foreactor_plugin plugin = {
     .abi_version = FOREACTOR_ABI_VERSION,
     .id = ${definition.id},
@@ -38,13 +36,14 @@ function cPlugin({ definition, graph }: Compilation): string {
     .serve = ${definition.serve},
     .polls_to_write = ${definition.pollsToWrite},
     .quiet_sockets = ${definition.quietSockets},
-    .has_side_effects = ${hasSideEffects},
+    .has_side_effects = ${graph.sites.some(ir.changesFiles)},
     .ignored_kinds = ${ignored.join(' | ') || 0},
     .entry = &function_0,
     .sites = sites,
     .site_count = ${graph.sites.length},
     .parameters = parameters,
     .parameter_count = ${graph.parameters.length},
+    .mark = ${cString(definition.mark)},
 };`;
 }
 

@@ -27,6 +27,10 @@ function openat([directory = CWD, path = ZERO, flags = ZERO, mode = ZERO]: Opera
   return [directory, path, flags, mode];
 }
 
+function openDirectory(operands: Operands): Operands {
+  return openat([...operands, ir.macro('O_DIRECTORY | O_NOFOLLOW')]);
+}
+
 function pwrite([file = ZERO, bytes = ZERO, size = ZERO, offset = AT_POSITION]: Operands): Operands {
   return [file, size, offset, bytes];
 }
@@ -35,7 +39,7 @@ function pwrite([file = ZERO, bytes = ZERO, size = ZERO, offset = AT_POSITION]: 
 const CALL_NODES = new Map<string, readonly [ir.CallKind, (operands: Operands) => Operands]>([
   ['open', ['OPEN', (operands) => openat([CWD, ...operands])]],
   ['openat', ['OPEN', openat]],
-  ['openDirectory', ['OPEN', (operands) => openat([...operands, ir.macro('O_DIRECTORY | O_NOFOLLOW')])]],
+  ['openDirectory', ['OPEN', openDirectory]],
   ['close', ['CLOSE', asGiven]],
   ['stat', ['STAT', (operands) => [...inDirectory(operands), ZERO]]],
   ['lstat', ['STAT', (operands) => [...inDirectory(operands), ir.macro('AT_SYMLINK_NOFOLLOW')]]],
@@ -51,6 +55,9 @@ const CALL_NODES = new Map<string, readonly [ir.CallKind, (operands: Operands) =
   ['warmRange', ['WARM_RANGE', asGiven]],
   ['warmMapping', ['WARM_MAPPING', asGiven]],
   ['mayLeave', ['MAY_LEAVE', asGiven]],
+  ['peek', ['READ', asGiven]],
+  ['peekFile', ['OPEN', (operands) => openat(inDirectory(operands))]],
+  ['peekDirectory', ['OPEN', openDirectory]],
 ]);
 
 const PRIMITIVES = new Map<string, ir.Primitive>([
@@ -64,6 +71,9 @@ const PRIMITIVES = new Map<string, ir.Primitive>([
   ['buffer', 'BUFFER'],
   ['copyBytes', 'COPY'],
   ['textAt', 'TEXT_AT'],
+  ['textIn', 'TEXT_IN'],
+  ['records', 'RECORDS'],
+  ['startingLevel', 'STARTING_LEVEL'],
 ]);
 
 /** Flags that are only known at run time count as writing. */
@@ -74,7 +84,7 @@ function onlyReads(flags: ir.Expression): boolean {
 }
 
 function predict(
-  { code, sites }: Scope,
+  { code, sites, source }: Scope,
   node: ts.CallExpression,
   kind: ir.CallKind,
   operands: Operands,
@@ -82,7 +92,11 @@ function predict(
   const sideEffect =
     kind === 'OPEN' ? !onlyReads(operands[2] ?? ZERO) : ['CLOSE', 'WRITE', 'FSYNC', 'UNLINK'].includes(kind);
   const resultUsed = !ts.isExpressionStatement(node.parent);
-  const site = sites.push({ kind, text: excerpt(node), location: locate(node), resultUsed, sideEffect }) - 1;
+  const isPeek = source.sdkCall(node)?.startsWith('peek') ?? false;
+  const site = sites.push({ kind, text: excerpt(node), location: locate(node), resultUsed, isPeek, sideEffect }) - 1;
+  if (sites.some((each) => each.isPeek) && sites.some(ir.changesFiles)) {
+    refuse(node, 'a graph cannot both peek and change files: a peek might miss its writes', 'Use pread and openat.');
+  }
   return code.produce((target) => ({ kind: 'predict', site, target, operands }));
 }
 

@@ -11,7 +11,7 @@ const USES_POSITION = new Set<string | undefined>(['read', 'write', 'lseek']);
 const OPENS = new Set<string | undefined>(['open', 'openat']);
 const WAITS = new Set<string | undefined>(['list', 'levelsBelow']);
 const MAKES_MEMORY = new Set<string | undefined>(['buffer', 'copyOf']);
-const READS_MEMORY = new Set<string | undefined>(['cast', 'copyOf', 'copyBytes', 'textAt']);
+const READS_MEMORY = new Set<string | undefined>(['cast', 'copyOf', 'copyBytes', 'textAt', 'textIn', 'records']);
 
 export class Independence {
   private readonly hasOwnMemory: boolean;

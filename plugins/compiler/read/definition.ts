@@ -19,6 +19,8 @@ export interface Definition extends Omit<Manifest, 'wraps' | 'idPlace'> {
   readonly idLocation: Location;
   readonly directory: string;
   readonly wraps: Named | undefined;
+  /** How the path ends, or how the file begins, for the events that go by one of those. */
+  readonly mark: string;
   readonly binary: Named | undefined;
   readonly returnsObject: boolean;
   readonly pollsToWrite: boolean;
@@ -112,6 +114,15 @@ function readName(fields: Fields): string {
   refuse(fields.node('name') ?? fields.object, `'${name}' cannot be a plugin's name`, remedy);
 }
 
+function readMark(fields: Fields): string {
+  const key = fields.node('path') ? 'path' : 'header';
+  const mark = fields.text(key)?.name;
+  if (mark === '' || mark?.includes('\0')) {
+    refuse(fields.node(key) ?? fields.object, `'${key}' cannot be empty or hold a zero byte`, 'Give some text.');
+  }
+  return mark ?? '';
+}
+
 function readGraph(source: Source, fields: Fields): ts.FunctionLikeDeclaration {
   const node = fields.node('graph') ?? fields.object;
   const isInline = ts.isMethodDeclaration(node) || ts.isArrowFunction(node) || ts.isFunctionExpression(node);
@@ -135,6 +146,7 @@ export function readDefinition(source: Source): { definition: Definition; entry:
     idLocation: locate(fields.node('id') ?? fields.object),
     directory: dirname(source.main.fileName),
     wraps,
+    mark: readMark(fields),
     binary: fields.text('binary'),
     returnsObject: fields.flag('returnsObject'),
     pollsToWrite: fields.flag('pollsToWrite'),
