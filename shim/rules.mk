@@ -8,7 +8,7 @@ SHIM_CFLAGS := -std=c11 -D_GNU_SOURCE -U_FORTIFY_SOURCE $(if $(LIBURING),-DHAVE_
 
 # Binding at load time keeps the dynamic linker out of signal handlers, and off helpers' small stacks. A symbol that is
 # missing would then end every program, so it fails the link. Fewer segments are quicker to map.
-SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-code,--dynamic-list=shim/preemptible.list,--exclude-libs,ALL,--as-needed
+SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-code,--dynamic-list=shim/preemptible.list,--version-script=shim/versions.map,--exclude-libs,ALL,--as-needed
 # Before glibc 2.34 some of the functions that we wrap are in librt, which a program may load where we cannot see it.
 SHIM_LIBRARIES := $(LIBURING) -ldl -Wl,--no-as-needed -lrt -Wl,--as-needed
 

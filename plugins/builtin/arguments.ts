@@ -1,4 +1,5 @@
-import { definePlugin, mayLeave, open, stat, warm } from 'foreactor/plugin';
+import { definePlugin, mayLeave } from 'foreactor/plugin';
+import { visitPath } from './shared/paths.js';
 
 export default definePlugin({
   id: 108,
@@ -8,10 +9,6 @@ export default definePlugin({
   on: 'start',
   graph(args: readonly string[]) {
     mayLeave(); // as `grep -q` does, at its first match
-    for (const path of args) {
-      if (path.startsWith('-')) continue;
-      stat(path);
-      warm(open(path));
-    }
+    for (const path of args) if (!path.startsWith('-')) visitPath(path);
   },
 });

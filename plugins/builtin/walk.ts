@@ -10,15 +10,18 @@ import {
   openat,
   openDirectory,
   type Order,
+  readlink,
   sorted,
   warm,
 } from 'foreactor/plugin';
+import { orderNumber, ORDERS } from './shared/orders.js';
 
 // Every call that a walk might make is here. The shim issues only those that the program proves to make.
 
 function visitFile(directory: Directory, entry: Entry): void {
   lstat(directory, entry.name);
   if (entry.isFile) warm(openat(directory, entry.name, O_NOFOLLOW));
+  else if (entry.isSymlink) readlink(directory, entry.name);
 }
 
 function walk(directory: Directory, order: Order, filesFirst: boolean): void {
@@ -47,7 +50,7 @@ export default definePlugin({
   on: 'list',
   graph(directory: Directory) {
     mayLeave();
-    const habit = guess(6);
-    walk(directory, habit < 2 ? 'listing' : habit < 4 ? 'name' : 'inode', habit % 2 === 1);
+    const habit = guess(2 * ORDERS);
+    walk(directory, orderNumber(habit >> 1), habit % 2 === 1);
   },
 });

@@ -78,11 +78,11 @@ export interface ReadPlugin extends Common {
 
 /**
  * A graph that joins in when the program turns to names that are the records of something that it has read, or a column
- * of those. `paths` start with the one that it has turned to, and lead from `directory`.
+ * of those. `paths` start with the one that it has turned to, and have what it puts before each record.
  */
 export interface NamesPlugin extends Common {
   readonly on: 'names';
-  graph(directory: Directory, paths: readonly string[]): void;
+  graph(paths: readonly string[]): void;
 }
 
 /**

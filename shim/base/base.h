@@ -26,6 +26,12 @@ static inline uint32_t hash_name(const char *name) {
     return hash ^ hash >> 15;
 }
 
+static inline uint32_t hash_path(const char *path) {
+    uint32_t hash = 1;
+    for (; *path; path++) hash = hash * 16777619u + (unsigned char)*path;
+    return hash;
+}
+
 // The last name in a path. Slashes may follow it.
 static inline const char *last_name(const char *path) {
     const char *end = path + strlen(path);
@@ -41,6 +47,12 @@ static inline char *put_number(char *text, unsigned number) {
     for (; unit; unit /= 10) *text++ = (char)('0' + number / unit % 10);
     *text = '\0';
     return text;
+}
+
+// The same, for the link to one of this thread's descriptors.
+enum { DESCRIPTOR_PATH_BYTES = 32 };
+static inline char *put_descriptor_path(char *text, int fd) {
+    return put_number(stpcpy(text, "/proc/thread-self/fd/"), (unsigned)fd);
 }
 
 // A lock for a few instructions. Its holder may never come back, after a longjmp out of a signal

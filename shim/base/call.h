@@ -24,6 +24,8 @@ struct call {
     bool allocates;      // libc calls malloc for it, so we may too, even in a signal handler
     bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
     size_t found_bytes;  // of `path`, before the name for which it was served ENOENT
+    bool has_stalled;    // it waited for storage
+    bool is_claimed;     // after a miss, by a source that knows its name
     int64_t result;      // or a negative errno
 };
 

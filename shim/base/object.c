@@ -35,6 +35,12 @@ struct block *block_new(size_t size_bytes) {
     return NULL;
 }
 
+struct block *block_of_string(const char *string) {
+    struct block *block = block_new(strlen(string) + 1);
+    if (block) memcpy(block->bytes, string, block->size_bytes);
+    return block;
+}
+
 bool block_append(struct block *block, const void *bytes, size_t size_bytes) {
     size_t needed_bytes = block->size_bytes + size_bytes;
     if (needed_bytes > block->capacity_bytes) {

@@ -41,5 +41,6 @@ struct block {
 
 extern const struct object_class block_class;
 
-struct block *block_new(size_t size_bytes); // not cleared
+struct block *block_new(size_t size_bytes);  // not cleared
+struct block *block_of_string(const char *); // with its zero
 bool block_append(struct block *, const void *bytes, size_t size_bytes);

@@ -70,15 +70,20 @@ static int64_t bytes_left_under(int resource, unsigned statm_field) {
 
 static _Atomic int64_t new_tasks_allowed;
 
-unsigned budget_measure(void) {
+int64_t budget_limit_heap(void) {
     int64_t under_all = bytes_left_under(RLIMIT_AS, 0), under_data = bytes_left_under(RLIMIT_DATA, 5);
     int64_t share_bytes = MIN(under_all, under_data) / ADDRESS_SHARE - (int64_t)host_thread_local_bytes();
     // Half is for the heap, and half for stacks.
     heap_limit((size_t)MAX(share_bytes / 2, 0));
+    return share_bytes / 2;
+}
+
+unsigned budget_measure(void) {
+    int64_t stack_bytes = budget_limit_heap();
     int64_t of_user = users_tasks_left(), of_group = cgroup_tasks_left(), tasks = MIN(of_user, of_group);
     // The new tasks may start more, so they count double and may fill only half of the room.
     new_tasks_allowed = tasks < TASK_SHARE * LEAST_THREADS ? 0 : tasks / 4;
-    int64_t threads = MIN(tasks / TASK_SHARE, share_bytes / 2 / BARE_STACK_BYTES);
+    int64_t threads = MIN(tasks / TASK_SHARE, stack_bytes / BARE_STACK_BYTES);
     return (unsigned)MIN(MAX(threads, 0), INT32_MAX);
 }
 

@@ -19,3 +19,6 @@ unsigned budget_files_in_sockets(void);
 unsigned budget_measure(void);
 // Before the program starts a process or a thread. False if it may need the room that helpers have taken.
 bool budget_allows_new_task(void);
+
+// Gives the heap its share of the address space, and returns what is left for stacks. `budget_measure` does so too.
+int64_t budget_limit_heap(void);

@@ -50,15 +50,16 @@ static void note_stall(struct meter *meter, int64_t taken_ns) {
     meter->quick_calls = 0;
 }
 
-void meter_end(struct meter *meter, int64_t start_ns, int fd) {
-    if (!start_ns) return;
+bool meter_end(struct meter *meter, int64_t start_ns, int fd) {
+    if (!start_ns) return false;
     int64_t taken_ns = meter_depart(meter) - start_ns;
     bool is_long = taken_ns > (fd >= 0 ? SLOW_READ_NS : SLOW_NS),
          is_fair = is_long && fd >= 0 && taken_ns <= meter->fair_wait_ns;
     if (is_fair) meter->fair_wait_ns -= taken_ns;
     if (is_long && !is_fair && has_blocked(meter)) {
-        if (fd < 0 || sys(lseek, fd, 0, SEEK_CUR) >= 0) return note_stall(meter, taken_ns);
+        if (fd < 0 || sys(lseek, fd, 0, SEEK_CUR) >= 0) return note_stall(meter, taken_ns), true;
         meter->idle_ns += MAX(taken_ns - LONGEST_GAP_NS, 0);
     }
     meter->calls_left -= meter->calls_left > 0;
+    return false;
 }

@@ -32,8 +32,8 @@ struct meter {
 static inline bool meter_skips(struct meter *meter) { return meter->calls_to_skip > 0 && meter->calls_to_skip--; }
 // Returns the time, or 0 if the call is skipped. Only with `may_skip` are later ones.
 int64_t meter_begin(struct meter *, bool may_skip);
-// `fd` is what was read from, or -1. Waiting for a pipe or a terminal does not count.
-void meter_end(struct meter *, int64_t start_ns, int fd);
+// Returns whether the call stalled. `fd` is what was read from, or -1: waiting for a pipe or a terminal does not count.
+bool meter_end(struct meter *, int64_t start_ns, int fd);
 
 static inline void meter_note_bytes(struct meter *meter, int64_t size_bytes) {
     meter->fair_wait_ns = MIN(meter->fair_wait_ns + size_bytes * FAIR_WAIT_NS_PER_BYTE, LONGEST_GAP_NS);

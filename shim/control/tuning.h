@@ -162,6 +162,21 @@
 #define WALK_MISSES 64
 #define TURN_MISSES 8192
 
+// Names in one directory that come in sorted order. By chance, one such series in 720 would.
+#define SORTED_NAMES 6
+
+// ---- How much of a list is copied? (follow/inputs.c, follow/lists.c, follow/trickle.c) ----
+
+// Before calls prove slow: this much, and then what takes a fiftieth of the thread's processor time.
+#define FIRST_COPIED_BYTES (64 << 10)
+#define NS_PER_COPIED_BYTE 25
+// Of one input, which is about a hundred thousand paths.
+#define MOST_INPUT_BYTES ((size_t)4 << 20)
+// One run goes through this much, which is parsed in under a millisecond.
+#define RUN_INPUT_BYTES (256 << 10)
+// Ahead of a program that reads a byte at a time: as much as a pipe holds.
+#define LOOK_AHEAD_BYTES (64 << 10)
+
 // ---- How is a recording followed and kept? (recording/, follow/replay.c) ----
 
 // A call is first looked for among this many records, which covers a few files that have gone.

@@ -50,8 +50,8 @@ static long reopen(struct file_job *fetch, int handle) {
     if (S_ISDIR(status.stx_mode)) return sys(fcntl, handle, F_DUPFD, 0);
 
     // The program reads a file of its own anyway, and its access time should show that.
-    char path[48];
-    put_number(stpcpy(path, "/proc/thread-self/fd/"), (unsigned)handle);
+    char path[DESCRIPTOR_PATH_BYTES];
+    put_descriptor_path(path, handle);
     note_opening(fetch);
     return sys(openat, AT_FDCWD, path, fetch->flags);
 }
@@ -96,8 +96,7 @@ static int64_t run_acl(struct request *request) {
     const struct file_job *fetch = fetch_of(request);
     char path[PATH_MAX + 64], *end = path;
     if (strlen(fetch->path) >= PATH_MAX) return 0;
-    if (fetch->directory_fd != AT_FDCWD)
-        end = stpcpy(put_number(stpcpy(path, "/proc/thread-self/fd/"), (unsigned)fetch->directory_fd), "/");
+    if (fetch->directory_fd != AT_FDCWD) end = stpcpy(put_descriptor_path(path, fetch->directory_fd), "/");
     strcpy(end, fetch->path);
     sys(lgetxattr, path, "system.posix_acl_access", NULL, 0);
     return 0;

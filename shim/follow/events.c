@@ -2,6 +2,7 @@
 
 #include "base/host.h"
 #include "control/budget.h"
+#include "follow/children.h"
 #include "follow/learning.h"
 #include "graph/release.h"
 #include "graph/thread.h"
@@ -61,10 +62,14 @@ void observe_sandbox(void) {
     thread_leave();
 }
 
-void observe_new_task(void) {
+static void before_child(bool allocates) {
     learn_before_child(true);
+    children_before_start(allocates);
     observe_new_thread();
 }
+
+void observe_new_task(void) { before_child(false); }
+void observe_new_copy(void) { before_child(true); }
 
 void observe_new_thread(void) {
     if (helpers_any_started() && !self.is_inside && !budget_allows_new_task()) stop_helpers(0);

@@ -20,6 +20,8 @@ void observe_sandbox(void);
 
 // Before it starts a process, or what may be one.
 void observe_new_task(void);
+// The same before libc's `fork`, which takes the allocator's locks.
+void observe_new_copy(void);
 void observe_new_thread(void);
 // In the parent, after a fork.
 void observe_fork(void);

@@ -15,37 +15,65 @@ static void step_along_trail(struct name_run *names, struct prediction *predicti
 
 static bool admits(struct run *run, struct prediction *prediction) {
     struct name_run *names = (struct name_run *)run;
-    if (run->is_joining && prediction->is_named && prediction->file->parent == names->sought_directory) {
-        if (names->trail_steps < names->trail.count)
-            step_along_trail(names, prediction);
-        else if (prediction->hash == names->sought_hash)
-            run->is_joining = false;
-    }
+    if (!run->is_joining) return true;
+    if (!prediction->is_named || (names->root && prediction->file->parent != names->sought_directory)) return false;
+    if (names->trail_steps < names->trail.count)
+        step_along_trail(names, prediction);
+    else if (prediction->hash == names->sought_hash)
+        run->is_joining = !paths_end_alike(prediction->file->fetch.path, names->sought_path->bytes);
     return !run->is_joining;
 }
 
 static void finish(struct run *run) {
-    release(((struct name_run *)run)->root);
-    release(((struct name_run *)run)->sought_directory);
+    struct name_run *names = (struct name_run *)run;
+    for (size_t i = 0; i < COUNT_OF(names->arguments); i++) release(names->arguments[i].owner);
+    release(names->sought_directory);
+    release(names->sought_path);
 }
 
 // The graph is a guess at any of several programs, so no site starts trusted.
-struct name_run *names_start(struct name_prefetcher *prefetcher, void *names) {
+struct name_run *names_start(struct name_prefetcher *prefetcher, void *first, void *second) {
     static const struct run_class class = {sizeof(struct name_run), .admits = admits, .finish = finish};
-    struct name_run *run =
-        names ? (void *)run_start(&class, &prefetcher->prefetcher, 1, &(foreactor_value){names, 0}) : NULL;
-    if (!run) return NULL;
+    foreactor_value arguments[] = {{first, 0}, {second, 0}};
+    struct name_run *run = first ? (void *)run_start(&class, &prefetcher->prefetcher, 1 + !!second, arguments) : NULL;
+    if (!run) return release(first), release(second), NULL;
+    memcpy(run->arguments, arguments, sizeof arguments);
     run->run.guess = prefetcher->guess;
-    run->root = retain(object_as(&file_class, names));
+    run->root = object_as(&file_class, first);
     run->sought_directory = retain(run->root);
     return run;
+}
+
+// What is left of `here` below the last directory that it shares with `there`.
+static struct text below_fork(struct text here, struct text there) {
+    for (struct text rest = here; text_length(rest); here = rest)
+        if (!same_text(path_take_first(&rest), path_take_first(&there))) break;
+    return here;
+}
+
+struct file *names_root(struct name_prefetcher *names, const struct name *name, bool (*may_climb)(struct text),
+                        struct trail *trail) {
+    struct block *last = names->last_place;
+    names->last_place = path_from_top(name->call->fd, name_directory_text(name));
+    struct text here = text_at_string(names->last_place ? names->last_place->bytes : "");
+    struct text way = below_fork(here, last ? text_at_string(last->bytes) : here), rest = way;
+    release(last);
+
+    bool climbs = text_length(way) && way.start > here.start && trail_follow(trail, way);
+    while (climbs && text_length(rest)) climbs = may_climb(path_take_first(&rest));
+    if (climbs) return names_import(AT_FDCWD, (struct text){here.start, way.start});
+    trail->count = 0;
+    return names_import(name->call->fd, name_directory_text(name));
 }
 
 // The program has made its call by now, so nothing is served.
 static void join(const struct follower *follower, struct name_run *names, const struct name *name) {
     struct run *run = &names->run;
     struct prefetcher *prefetcher = run->prefetcher;
+    release(names->sought_path);
+    if (!(names->sought_path = block_of_string(name->call->path))) return prefetcher_end_run(prefetcher, run);
     names->misses = 0;
+    run->starting_level = names->trail.count;
     names->sought_hash = call_hash(name->call->kind, name->hash);
     run->is_joining = true;
     prefetcher_add_run(prefetcher, run);
@@ -55,7 +83,7 @@ static void join(const struct follower *follower, struct name_run *names, const 
 
     struct match match = {run, run_first_call(run)};
     if (match.prediction && match.prediction->hash == names->sought_hash) {
-        names_note_match(match);
+        names_note_match(match, name->call);
         run_reach(run, match.prediction, name->call);
         follower_consume(follower, match, false);
         usage_note(&self.usage, name->call);
@@ -77,7 +105,7 @@ static void start_next_part(struct name_run *names) {
     release(names->sought_directory);
     names->sought_directory = retain(names->root);
     names->trail.count = names->trail_steps = 0;
-    run_restart(&names->run, 1, &(foreactor_value){(void *)names->root, 0});
+    run_restart(&names->run, 1 + !!names->arguments[1].owner, names->arguments);
 }
 
 // A large directory is listed in parts, for each of which the graph starts over, and the program may
@@ -136,15 +164,16 @@ static bool is_dots(const char *name) { return !*name || !strcmp(name, ".") || !
 void names_miss(const struct follower *follower, struct call *call) {
     const struct name_source *source = (const struct name_source *)follower;
     struct graph *graph = names_graph(follower, call);
-    if (!graph || call_is_path_step(call) || is_dots(last_name(call->path)) || !source->knows(call)) return;
+    if (!graph || call->is_claimed || call_is_path_step(call) || is_dots(last_name(call->path))) return;
+    if (!(call->is_claimed = source->knows(call))) return;
     graph_count_call(graph);
+    struct name name = name_of(call);
     struct name_prefetcher *names = (void *)prefetcher_of(graph, follower, sizeof *names);
-    if (!names) return;
+    if (!names || (names->prefetcher.runs && call->kind == FOREACTOR_STAT && names_is_last(names, &name))) return;
     if (names->prefetcher.is_draining) names_retire_runs(&names->prefetcher);
     prefetcher_review(&names->prefetcher);
     if (!prefetcher_try_wake(&names->prefetcher)) return;
 
-    struct name name = name_of(call);
     struct name_run *run = run_to_go_on_with(&names->prefetcher, &name);
     if (!run && is_time_to_start(names)) {
         reconsider_guess(names, &name);

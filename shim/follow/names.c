@@ -6,13 +6,17 @@ struct name name_of(const struct call *call) {
     return (struct name){.call = call, .last = last, .hash = hash_name(last)};
 }
 
-struct file *name_directory_file(const struct name *name) {
-    return file_named(NULL, name->call->path, (size_t)(name->last - name->call->path), true);
+static struct file *directory_named(struct text path) { return file_named(NULL, path.start, text_length(path), true); }
+
+struct file *names_import(int fd, struct text path) {
+    struct file *directory = directory_named(path);
+    if (directory) file_import(directory, fd, false, false);
+    return directory;
 }
 
 struct identity name_directory(struct name *name) {
     if (name->has_directory) return name->directory;
-    struct file *directory = name_directory_file(name);
+    struct file *directory = directory_named(name_directory_text(name));
     struct statx status = {0};
     if (directory && peek_status(name->call->fd, directory->fetch.path, &status))
         name->directory = identity_of(&status);
@@ -29,15 +33,19 @@ struct graph *names_graph(const struct follower *follower, const struct call *ca
 
 // ---- Finding ----
 
+// As opposed to a path, which is compared as text.
+static bool is_entry(const struct file *file) { return file->parent && !strchr(file->fetch.path, '/'); }
+
 static bool is_in_place(const struct prediction *prediction, struct name *name) {
     const struct file *file = prediction->file;
-    return file->parent ? same_identity(file->parent->identity, name_directory(name))
-                        : !strcmp(file->fetch.path, name->call->path);
+    return is_entry(file) ? same_identity(file->parent->identity, name_directory(name))
+                          : paths_end_alike(file->fetch.path, name->call->path);
 }
 
 // A wrong match costs only time, so the very next call of the only run is taken on its name alone.
 static bool is_next(struct run *run, const struct prediction *prediction) {
-    return &prediction->node == run->timeline.next && run->prefetcher->runs == run && !run->next;
+    return &prediction->node == run->timeline.next && run->prefetcher->runs == run && !run->next &&
+           is_entry(prediction->file);
 }
 
 static struct prediction *find_call(struct run *run, struct name *name, bool only_next) {
@@ -51,9 +59,12 @@ static struct prediction *find_call(struct run *run, struct name *name, bool onl
     return NULL;
 }
 
+static uint32_t spelling_of(const struct call *call) { return hash_path(call->path) ^ (uint32_t)call->fd << 16; }
+
 // Programs ask about one name several times, and those that copy ask about its twin in the target.
-static bool repeats_last_name(const struct name_prefetcher *names, struct name *name) {
+bool names_is_last(const struct name_prefetcher *names, struct name *name) {
     if (name->hash != names->last_hash) return false;
+    if (!identity_is_known(names->last_directory)) return spelling_of(name->call) == names->last_spelling;
     return names->prefetcher.graph->knows_program || same_identity(names->last_directory, name_directory(name));
 }
 
@@ -64,7 +75,8 @@ static bool is_trusted(struct match match) {
 // A program may walk one tree twice at once, ahead to stat and behind to read. Each call then
 // belongs to the run that has been getting its kind right.
 static bool find_in_any_run(struct prefetcher *prefetcher, struct name *name, struct match *best) {
-    bool repeats = repeats_last_name((struct name_prefetcher *)prefetcher, name);
+    const struct name_prefetcher *names = (struct name_prefetcher *)prefetcher;
+    bool repeats = names_is_last(names, name);
     if (repeats) self.named_stat_last = false; // a second look at an old name is no look ahead of an open
     bool repeats_stat = repeats && name->call->kind == FOREACTOR_STAT;
     for (struct run *run = prefetcher->runs; run && !is_trusted(*best); run = run->next) {
@@ -72,7 +84,8 @@ static bool find_in_any_run(struct prefetcher *prefetcher, struct name *name, st
         struct match match = {run, find_call(run, name, repeats_stat)};
         if (best->prediction ? is_trusted(match) : !!match.prediction) *best = match;
     }
-    return best->prediction || repeats_stat;
+    // A twin is left for another source.
+    return best->prediction || (repeats_stat && spelling_of(name->call) == names->last_spelling);
 }
 
 // Most steps with O_PATH repeat old ones. One counts only for a run that has nothing left to do before that directory.
@@ -90,13 +103,14 @@ static bool find_step(struct prefetcher *prefetcher, struct name *name, struct m
     return false;
 }
 
-void names_note_match(struct match match) {
+void names_note_match(struct match match, const struct call *call) {
     struct name_prefetcher *names = (struct name_prefetcher *)match.run->prefetcher;
     const struct file *file = match.prediction->file;
     names->miss_points -= names->miss_points > 0;
     names->hits_since_join++;
     names->last_hash = file->hash;
-    names->last_directory = file->parent ? file->parent->identity : (struct identity){0};
+    names->last_spelling = spelling_of(call);
+    names->last_directory = is_entry(file) ? file->parent->identity : (struct identity){0};
     ((struct name_run *)match.run)->misses = 0;
     prefetcher_add_run(&names->prefetcher, match.run);
 }
@@ -108,7 +122,7 @@ bool names_find(const struct follower *follower, struct call *call, struct match
     if (!prefetcher || !prefetcher->runs) return false;
     struct name name = name_of(call);
     if (!(call_is_path_step(call) ? find_step : find_in_any_run)(prefetcher, &name, match)) return false;
-    if (match->prediction) names_note_match(*match);
+    if (match->prediction) names_note_match(*match, call);
     graph_count_call(graph);
     return true;
 }

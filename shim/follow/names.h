@@ -6,6 +6,7 @@
 
 #include "follow/follower.h"
 #include "follow/trail.h"
+#include "storage/paths.h"
 
 // A name as the program gave it. Its directory is looked up only if that is needed to tell two apart.
 struct name {
@@ -18,12 +19,14 @@ struct name {
 
 struct name_prefetcher {
     struct prefetcher prefetcher;
-    uint32_t last_hash; // of the last name that a run predicted
+    // Of the last name that a run predicted. Its directory is known only if the graph went by that.
+    uint32_t last_hash, last_spelling;
     struct identity last_directory;
 
     unsigned miss_points; // rise with calls that no run predicted, and fall with those that one did
     unsigned hits_since_join, barren_joins, misses_to_skip;
     struct identity last_root; // the directory of the last join
+    struct block *last_place;  // and its path: see names_root
     unsigned last_root_entries;
     unsigned guess; // see the SDK
 };
@@ -32,9 +35,11 @@ struct name_run {
     struct run run;
     unsigned misses;   // in a row
     struct file *root; // the directory that it goes through, if it was given one
+    foreactor_value arguments[2];
 
     // While it joins the program.
     uint32_t sought_hash;
+    struct block *sought_path;
     struct trail trail;            // the directories on the way from the root
     unsigned trail_steps;          // of those, how many it has entered
     struct file *sought_directory; // the last of them, or the root
@@ -43,7 +48,7 @@ struct name_run {
 struct name_source {
     struct follower follower;       // {NAME_HOOKS}, and any others
     enum foreactor_trigger trigger; // the graph for this event is run
-    // Whether the call's path, which can be read, is one of this source's names.
+    // Whether the call's path, which can be read, is one of this source's names. If so, no later source is asked.
     bool (*knows)(const struct call *);
     // Returns what names_start does.
     struct name_run *(*start)(struct name_prefetcher *, const struct name *);
@@ -51,12 +56,23 @@ struct name_source {
 
 #define NAME_HOOKS .find = names_find, .hit = names_hit, .miss = names_miss
 
-// Starts the graph on a `struct listing` of strings, or on a directory's `struct file`. The run takes a reference of
-// its own. NULL if `names` is, or if there is no memory.
-struct name_run *names_start(struct name_prefetcher *, void *names);
+// Starts the graph on one or two objects: a `struct listing` of strings, a `struct block` of text, or a directory's
+// `struct file`. It takes over the caller's references. NULL if `first` is, or if there is no memory.
+struct name_run *names_start(struct name_prefetcher *, void *first, void *second);
 
-// The directory part of the name's path, with one reference. NULL if there is no memory.
-struct file *name_directory_file(const struct name *);
+// The directory that `path` leads to from one of the program's descriptors, with one reference; or NULL.
+struct file *names_import(int fd, struct text path);
+static inline struct text name_directory_text(const struct name *name) {
+    return (struct text){name->call->path, name->last};
+}
+
+// The directory in which to start a run for this name, and the trail down from there. That is the name's own, unless
+// the last run started elsewhere in the same tree: then it is the one that holds both. For a program that moves
+// between directories unseen, no run would otherwise last. `may_climb` is asked of each name on the way up.
+struct file *names_root(struct name_prefetcher *, const struct name *, bool (*may_climb)(struct text), struct trail *);
+
+// From walks.c. Whether the program has seen this name in a directory.
+bool name_was_listed(struct text);
 
 // ---- Between names.c and joining.c ----
 
@@ -68,8 +84,10 @@ struct name name_of(const struct call *);
 struct identity name_directory(struct name *);
 // The source's graph, if that is shown this call.
 struct graph *names_graph(const struct follower *, const struct call *);
+// Whether it is the last name that was predicted, or that name in another directory.
+bool names_is_last(const struct name_prefetcher *, struct name *);
 // The run has predicted the call that the program is making.
-void names_note_match(struct match);
+void names_note_match(struct match, const struct call *);
 bool names_are_finished(const struct name_run *);
 // Counts a miss against every run, and ends those that the program has left.
 void names_retire_runs(struct prefetcher *);

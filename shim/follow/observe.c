@@ -2,6 +2,7 @@
 #include "follow/observe.h"
 
 #include "base/host.h"
+#include "follow/trickle.h"
 #include "report/findings.h"
 #include "report/stats.h"
 #include "report/trace.h"
@@ -90,7 +91,8 @@ static void note_effects(const struct observation *seen) {
     if (call->kind == FOREACTOR_WRITE) note_output(call->fd);
     // What has an offset is no pipe, socket or terminal.
     bool has_offset = call->offset_bytes != AT_POSITION && !call->at_position;
-    if (call->kind == FOREACTOR_READ && !seen->is_served && !has_offset) note_input(call->fd, !settings.quiet_sockets);
+    if (call->kind == FOREACTOR_READ && !seen->is_served && !has_offset && !trickle_foresaw(call))
+        note_input(call->fd, !settings.quiet_sockets);
     if (self.is_inside) return;
     usage_note(&self.usage, call);
     FOR_EACH_FOLLOWER_WITH(watch, follower) follower->watch(call);
@@ -144,9 +146,20 @@ long observe_end(struct observation *seen, long result) {
     seen->call.result = result < 0 ? -errno : result;
     bool transfers = seen->call.kind == FOREACTOR_READ || seen->call.kind == FOREACTOR_WRITE;
     if (seen->call.kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
-    if (seen->start_ns && settings.on) meter_end(&self.meter, seen->start_ns, transfers ? seen->call.fd : -1);
+    if (seen->start_ns && settings.on)
+        seen->call.has_stalled = meter_end(&self.meter, seen->start_ns, transfers ? seen->call.fd : -1);
     conclude(seen);
     return result;
+}
+
+void observe_unseen(struct call call, int64_t start_ns) {
+    if (!settings.on || self.exact_runs) return;
+    struct observation seen = {.call = call};
+    seen.call.must_be_plain = true;
+    seen.call.has_stalled = meter_end(&self.meter, start_ns, -1);
+    observe_begin(&seen);
+    seen.start_ns = 0;
+    observe_end(&seen, call.result);
 }
 
 int64_t observe_wait_begin(void) { return settings.on ? meter_begin(&self.meter, !needs_every_call()) : 0; }

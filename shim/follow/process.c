@@ -44,7 +44,7 @@ static void start_once(void) {
     hazards_note_start();
     if (settings.on)
         settings.on =
-            threads_start(on_thread_end) && !__register_atfork(observe_new_task, observe_fork, in_child, NULL);
+            threads_start(on_thread_end) && !__register_atfork(observe_new_copy, observe_fork, in_child, NULL);
     errno = saved_errno;
 }
 

@@ -1,7 +1,8 @@
-// The directories through which a careful program has just stepped, one name at a time with O_PATH, as rsync does.
+// The directories on the way down to a name.
 #pragma once
 
 #include "base/call.h"
+#include "storage/paths.h"
 
 enum { MAX_TRAIL = 24 };
 
@@ -10,6 +11,18 @@ struct trail {
     unsigned count;
     uint32_t hashes[MAX_TRAIL];
 };
+
+// Takes the names of a path. False if they are too many.
+static inline bool trail_follow(struct trail *trail, struct text path) {
+    trail->count = 0;
+    for (struct text name; text_length(name = path_take_first(&path));) {
+        if (trail->count == MAX_TRAIL) return false;
+        trail->hashes[trail->count++] = hash_name(name.start);
+    }
+    return true;
+}
+
+// ---- A careful program steps down one name at a time with O_PATH, as rsync does. ----
 
 static inline bool trail_leads_to(const struct trail *trail, const struct call *call) {
     return trail->count && call->fd == trail->last_fd && !strchr(call->path, '/');

@@ -33,10 +33,14 @@ static void watch_entry(const char *name) {
     atomic_store_explicit(byte_for(hash), byte | 1 << hash % 8, memory_order_relaxed);
 }
 
-static bool was_listed(const struct call *call) {
-    const char *name = last_name(call->path);
-    uint32_t hash = quick_hash(name, strcspn(name, "/"));
+bool name_was_listed(struct text name) {
+    uint32_t hash = quick_hash(name.start, text_length(name));
     return atomic_load_explicit(byte_for(hash), memory_order_relaxed) >> hash % 8 & 1;
+}
+
+static bool was_listed(const struct call *call) {
+    struct text path = text_at_string(call->path);
+    return name_was_listed(path_take_last(&path));
 }
 
 static void watch(const struct call *call) {
@@ -45,13 +49,18 @@ static void watch(const struct call *call) {
 
 // A program that steps down from the top of its tree to each name never turns to a name further up, so its run must
 // start there. The top's descriptor may be gone by now, so after a barren run the next one starts where the name is.
+// A graph that knows its program predicts every step, and has no need to climb.
 static struct name_run *start(struct name_prefetcher *names, const struct name *name) {
-    bool has_trail = trail_leads_to(&trail, name->call) && names->barren_joins % 2;
-    struct file *root = has_trail ? file_named(NULL, ".", 1, true) : name_directory_file(name);
-    if (root) file_import(root, has_trail ? trail.top_fd : name->call->fd, false, false);
-    struct name_run *run = names_start(names, root);
-    if (run && has_trail) run->trail = trail;
-    release(root);
+    struct trail way = {0};
+    struct file *root;
+    if (trail_leads_to(&trail, name->call) && names->barren_joins % 2)
+        way = trail, root = names_import(trail.top_fd, text_at_string("."));
+    else if (names->prefetcher.graph->knows_program)
+        root = names_import(name->call->fd, name_directory_text(name));
+    else
+        root = names_root(names, name, name_was_listed, &way);
+    struct name_run *run = names_start(names, root, NULL);
+    if (run) run->trail = way;
     return run;
 }
 

@@ -3,8 +3,6 @@
 #include "base/host.h"
 #include "report/stats.h"
 
-enum { FIRST_BUILTIN_ID = 100 };
-
 static struct graph graphs[MAX_GRAPHS];
 static atomic_uint graph_count;
 

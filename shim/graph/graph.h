@@ -5,7 +5,7 @@
 #include "foreactor.h"
 #include "window/helpers.h"
 
-enum { MAX_GRAPHS = 40, MAX_DEPTH = 4096, EVENTS = FOREACTOR_ON_SEEK + 1 };
+enum { FIRST_BUILTIN_ID = 100, MAX_GRAPHS = 40, MAX_DEPTH = 4096, EVENTS = FOREACTOR_ON_SEEK + 1 };
 
 struct graph {
     const struct foreactor_plugin *plugin;

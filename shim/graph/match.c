@@ -58,17 +58,31 @@ static void change_confidence(struct run *run, unsigned site, int change) {
     run->confidence[site] = (int8_t)MIN(MAX(confidence, -PENALTY), MOST_SCORE);
 }
 
+static bool opens_ancestor(const struct prediction *open, const struct prediction *prediction) {
+    const struct file *file = open->kind == FOREACTOR_OPEN && prediction->is_named ? prediction->file->parent : NULL;
+    while (file && file != open->file) file = file->parent;
+    return file;
+}
+
 // A skipped subtree is one decision of the program's, so each site loses once, however many calls go with it.
 static void drop_calls_before(struct run *run, const struct prediction *prediction) {
     bool learns = !run->prefetcher->graph->is_exact;
     uint64_t doubted_sites = 0;
-    for (struct node *node; (node = run->timeline.next) != &prediction->node; run_discard(run, node)) {
-        if (node->is_strand) continue;
-        const struct prediction *skipped = prediction_of(node);
-        if (!prediction_is_advice(skipped) && skipped->kind != FOREACTOR_MAY_LEAVE) run->effects.are_stopped = true;
-        uint64_t site_bit = UINT64_C(1) << skipped->site % 64;
-        if (learns && !(doubted_sites & site_bit)) change_confidence(run, skipped->site, -PENALTY);
-        doubted_sites |= site_bit;
+    for (struct node *node; (node = run->timeline.next) != &prediction->node;) {
+        struct prediction *skipped = node->is_strand ? NULL : prediction_of(node);
+        if (skipped && learns && opens_ancestor(skipped, prediction)) {
+            // The program has entered it unseen: by chdir, by a longer path, or inside libc.
+            change_confidence(run, skipped->site, 1);
+            run_consume(run, skipped, false);
+            continue;
+        }
+        if (skipped) {
+            run->effects.are_stopped |= !prediction_is_advice(skipped) && skipped->kind != FOREACTOR_MAY_LEAVE;
+            uint64_t site_bit = UINT64_C(1) << skipped->site % 64;
+            if (learns && !(doubted_sites & site_bit)) change_confidence(run, skipped->site, -PENALTY);
+            doubted_sites |= site_bit;
+        }
+        run_discard(run, node);
     }
 }
 

@@ -128,7 +128,7 @@ static enum outcome parse(struct foreactor_strand *strand, enum foreactor_primit
         text->bytes[size_bytes] = '\0';
         outcome = give_object(result, primitive == FOREACTOR_TEXT_IN
                                           ? retain(text)
-                                          : records_in(text->bytes, text->bytes + size_bytes, NULL));
+                                          : records_in((struct text){text->bytes, text->bytes + size_bytes}, NULL));
     }
     release(text);
     return outcome;

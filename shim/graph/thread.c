@@ -40,7 +40,7 @@ bool thread_become_host(void) {
 
 static void on_exit_of_host(void *unused) {
     (void)unused;
-    if (self.prefetchers && thread_enter()) {
+    if (self.visits && thread_enter()) {
         end_work();
         thread_leave();
     }

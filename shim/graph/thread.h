@@ -25,7 +25,7 @@ struct thread {
 
 extern THREAD_LOCAL struct thread self;
 
-// Once, at start-up. `on_thread_end` is called, entered, for each thread that ends with prefetchers. Returns false if
+// Once, at start-up. `on_thread_end` is called, entered, for each host that ends. Returns false if
 // threads cannot be kept track of.
 bool threads_start(void (*on_thread_end)(void));
 // Before a thread ends by a system call, which runs no destructors.
@@ -37,7 +37,7 @@ void threads_forget(void);
 bool thread_enter(void);
 void thread_leave(void);
 
-// Before the thread gets a prefetcher. False if its end would go unnoticed.
+// Before the thread gets a prefetcher, or other memory of its own. False if its end would go unnoticed.
 bool thread_become_host(void);
 
 // Whether this thread's calls are shown to the graph, which may be NULL.

@@ -19,19 +19,26 @@ CHANGES(fchown, a, NULL)
 CHANGES(futimens, a, NULL)
 CHANGES(futimes, a, NULL)
 
-// NFS 3 fetches a file's access control lists apart from its other attributes, so `ls -l` waits
-// once more for each file.
-static void after_asking(int64_t start_ns) {
+// They are found through the other attributes, so a graph that guesses is shown a stat. NFS 3 fetches a file's access
+// control lists apart from those, and `ls -l` then waits once more for each file.
+static void after_asking(const char *path, int flags, int64_t start_ns, long result) {
     unsigned stalls = self.meter.stalls;
-    observe_wait_end(start_ns, -1, WAIT_LOOK_UP);
+    bool exists = result >= 0 || errno == ENODATA || errno == ENOTSUP;
+    if (path && exists && !self.named_stat_last && !self.exact_runs && (start_ns || self.live_runs)) {
+        observe_unseen((struct call){FOREACTOR_STAT, AT_FDCWD, path, flags}, start_ns);
+        self.named_stat_last = false; // a program that makes its own stat is spared this one
+    } else {
+        observe_wait_end(start_ns, -1, WAIT_LOOK_UP);
+    }
     if (self.meter.stalls != stalls) self.waits_for_acls = true;
 }
 
-#define ASKS(name) FORWARDER(name, int64_t start_ns = observe_wait_begin(), after_asking(start_ns))
+#define ASKS(name, path, flags)                                                                                        \
+    FORWARDER(name, int64_t start_ns = observe_wait_begin(), after_asking((char *)(path), flags, start_ns, result))
 
-ASKS(getxattr)
-ASKS(lgetxattr)
-ASKS(fgetxattr)
-ASKS(listxattr)
-ASKS(llistxattr)
-ASKS(flistxattr)
+ASKS(getxattr, a, 0)
+ASKS(lgetxattr, a, AT_SYMLINK_NOFOLLOW)
+ASKS(fgetxattr, 0, 0)
+ASKS(listxattr, a, 0)
+ASKS(llistxattr, a, AT_SYMLINK_NOFOLLOW)
+ASKS(flistxattr, 0, 0)

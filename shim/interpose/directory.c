@@ -95,6 +95,8 @@ static int copy_entry(reentrant_reader *plain, DIR *stream, struct dirent64 *cop
 READDIR_WRAPPERS(readdir)
 READDIR_WRAPPERS(readdir64)
 
+bool lists_with_libc(void) { return !IS_WRAPPED_AGAIN(opendir) && !IS_WRAPPED_AGAIN(readdir); }
+
 // A second pass may differ from a first: it has no types on sshfs, or no entries at all. So the first one is made up
 // for.
 static void stop_serving(DIR *stream) {
@@ -160,6 +162,7 @@ typedef int filter(const struct dirent64 *);
 struct scan {
     int fd;
     filter *keeps;
+    int64_t start_ns;
 };
 
 static THREAD_LOCAL struct scan scan;
@@ -177,11 +180,13 @@ static struct scan begin_scan(int directory, const char *path, long *keeps) {
     // A helper may get to the directory first even now.
     bool may_lose_types = settings.on && mounts_any_remote();
     scan = (struct scan){may_lose_types ? (int)sys(openat, directory, path, O_PATH | O_CLOEXEC) : -1, (filter *)*keeps};
+    scan.start_ns = observe_wait_begin();
     if (scan.fd >= 0) *keeps = (long)restore_and_filter;
     return outer;
 }
 
 static void end_scan(struct scan outer, int count, struct dirent64 ***list) {
+    observe_wait_end(scan.start_ns, -1, WAIT_LIST);
     if (scan.fd >= 0) {
         types_note_end(scan.fd);
         sys(close, scan.fd);

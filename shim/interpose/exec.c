@@ -5,6 +5,7 @@
 
 #include "base/heap.h"
 #include "base/preload.h"
+#include "follow/children.h"
 #include "interpose/interpose.h"
 
 typedef char *const *strings;
@@ -19,28 +20,33 @@ static size_t room_needed(struct program program, strings environment) {
     _Alignas(char *) char room[room_bytes + 1];                                                                        \
     if (room_bytes) environment = preload_strip(environment, room)
 
+static void before_exec(strings words) {
+    learn_before_leaving();
+    children_note_command(words, false);
+}
+
 // ---- With an environment ----
 
 WRAPPER(int, execve, const char *path, strings words, strings environment) {
-    learn_before_leaving();
+    before_exec(words);
     SUIT(environment, AT_FDCWD, path);
     return NEXT(execve)(path, words, environment);
 }
 
 WRAPPER(int, execvpe, const char *name, strings words, strings environment) {
-    learn_before_leaving();
+    before_exec(words);
     SUIT(environment, AT_FDCWD, name, .searches_path = true);
     return NEXT(execvpe)(name, words, environment);
 }
 
 WRAPPER(int, fexecve, int fd, strings words, strings environment) {
-    learn_before_leaving();
+    before_exec(words);
     SUIT(environment, fd, "");
     return NEXT(fexecve)(fd, words, environment);
 }
 
 WRAPPER(int, execveat, int directory, const char *path, strings words, strings environment, int flags) {
-    learn_before_leaving();
+    before_exec(words);
     SUIT(environment, directory, path);
     return NEXT(execveat)(directory, path, words, environment, flags);
 }
@@ -49,6 +55,7 @@ WRAPPER(int, execveat, int directory, const char *path, strings words, strings e
     WRAPPER(int, name, pid_t *child, const char *path, void *actions, void *options, strings words,                    \
             strings environment) {                                                                                     \
         observe_new_task();                                                                                            \
+        children_note_command(words, true);                                                                            \
         SUIT(environment, AT_FDCWD, path, searches);                                                                   \
         return NEXT(name)(child, path, actions, options, words, environment);                                          \
     }
@@ -59,14 +66,14 @@ SPAWN_WRAPPER(posix_spawnp, true)
 // ---- With the process's own ----
 
 WRAPPER(int, execv, const char *path, strings words) {
-    learn_before_leaving();
+    before_exec(words);
     strings environment = environ;
     SUIT(environment, AT_FDCWD, path);
     return room_bytes ? NEXT(execve)(path, words, environment) : NEXT(execv)(path, words);
 }
 
 WRAPPER(int, execvp, const char *name, strings words) {
-    learn_before_leaving();
+    before_exec(words);
     strings environment = environ;
     SUIT(environment, AT_FDCWD, name, .searches_path = true);
     return room_bytes ? NEXT(execvpe)(name, words, environment) : NEXT(execvp)(name, words);

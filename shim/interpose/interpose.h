@@ -44,7 +44,8 @@ static inline int descriptor_of(const FILE *stream) {
     return stream && stream->_flags & HAS_FILE ? stream->_fileno : -1;
 }
 
-// From directory.c, for the wrappers of `closedir` and `syscall`.
+// From directory.c, for the wrappers of `glob`, `closedir` and `syscall`.
+bool lists_with_libc(void); // and through no other preloaded library
 void before_closedir(const DIR *);
 void before_getdents(int fd);
 void after_getdents(int fd, char *records, long size_bytes);

@@ -1,5 +1,6 @@
 // Opening files.
 #include "control/budget.h"
+#include "follow/opened.h"
 #include "interpose/interpose.h"
 #include "window/channel.h"
 
@@ -12,6 +13,7 @@ void after_open(int fd, int directory, const char *path, int flags) {
     if (opens_for_writing(flags)) writers_note_open(fd);
     if (opens_for_writing(flags) && mounts_any_remote() && may_hold_fresh_results()) note_opened_for_writing(fd);
     if (flags & O_CREAT) observe_name_change(directory, path);
+    if (graph_on(FOREACTOR_ON_OPEN) && path && !opens_for_writing(flags)) opened_note(directory, path);
 }
 
 static int opened(long fd, int directory, const char *path, int flags) {

@@ -3,10 +3,11 @@
 #include <poll.h>
 #include <sys/select.h>
 
+#include "follow/children.h"
 #include "interpose/interpose.h"
 
 #define SYNCHRONISES(name) FORWARDER(name, , note_synchronisation())
-#define AWAITS_CHILD(name) FORWARDER(name, learn_before_child(false), note_synchronisation())
+#define AWAITS_CHILD(name) FORWARDER(name, learn_before_child(false), (note_synchronisation(), children_after_wait()))
 
 AWAITS_CHILD(wait)
 AWAITS_CHILD(wait3)

@@ -31,12 +31,12 @@ static bool add(struct block *texts, struct text text) {
     return !text_length(text) || block_append(texts, text.start, text_length(text));
 }
 
-struct listing *records_in(const char *start, const char *end, const struct column *column) {
+struct listing *records_in(struct text rest, const struct column *column) {
     static const struct column WHOLE;
     if (!column) column = &WHOLE;
     struct block *texts = block_new(0);
     uint32_t count = 0;
-    for (struct text rest = {start, end}; texts && text_length(rest);) {
+    while (texts && text_length(rest)) {
         struct text field = field_of(records_next(&rest), column);
         if (!text_length(field)) continue;
         if (*field.start != '/' && !add(texts, column->prefix)) break;

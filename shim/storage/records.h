@@ -2,12 +2,8 @@
 #pragma once
 
 #include "storage/listing.h"
+#include "storage/paths.h"
 
-struct text {
-    const char *start, *end;
-};
-
-static inline size_t text_length(struct text text) { return (size_t)(text.end - text.start); }
 static inline bool ends_record(char byte) { return !byte || byte == '\n' || byte == '\r'; }
 
 // Takes the next record that is not blank off the front of `rest`. It is empty once there is none.
@@ -23,5 +19,5 @@ struct column {
 // The column that `field` is in. `text` is all that surrounds it.
 struct column column_of(struct text field, struct text text);
 
-// The records between two addresses, whole or only their column. NULL if there is no memory.
-struct listing *records_in(const char *start, const char *end, const struct column *);
+// The records whole, or only one column of them. NULL if there is no memory.
+struct listing *records_in(struct text, const struct column *);

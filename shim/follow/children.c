@@ -1,0 +1,173 @@
+#include "follow/children.h"
+
+#include <limits.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+
+#include "base/host.h"
+#include "follow/observe.h"
+
+enum { NAME_BYTES = 448, KEPT_NAMES = 8, KEPT_WORDS = 64, MOST_NEW_WORDS = 3, INPUT_BLOCK_BYTES = 512 };
+
+// Shared with children. They may write at any time, so nothing in it is trusted.
+struct mailbox {
+    atomic_uint name_count, word_count;
+    _Atomic uint32_t word_hashes[KEPT_WORDS]; // of the last commands
+    char names[KEPT_NAMES][NAME_BYTES];
+};
+
+// What the kernel has counted of all children that have been waited for.
+struct toll {
+    int64_t busy_ns, read_bytes, waits;
+};
+
+static THREAD_LOCAL struct {
+    struct mailbox *own, *parents;
+    unsigned names_taken, stalls;
+    int64_t start_ns;
+    struct toll toll;
+
+    // Of the last name.
+    bool is_local;
+    int64_t size_bytes, read_bytes;
+    int reads_files; // a score: above 0, the children read what they are given
+} children;
+
+// ---- In the child ----
+
+static void post(struct mailbox *mailbox, const char *name) {
+    if (strlen(name) >= NAME_BYTES) return;
+    strcpy(mailbox->names[mailbox->name_count % KEPT_NAMES], name);
+    mailbox->name_count++;
+}
+
+static bool is_new(struct mailbox *mailbox, const char *word) {
+    uint32_t hash = hash_path(word);
+    for (unsigned i = 0; i < KEPT_WORDS; i++)
+        if (mailbox->word_hashes[i] == hash) return false;
+    mailbox->word_hashes[mailbox->word_count++ % KEPT_WORDS] = hash;
+    return true;
+}
+
+// The name is the first word that the last commands lacked. A child that gets many runs ahead for itself.
+void children_note_command(char *const *words, bool is_spawn) {
+    if (!children.own && !children.parents) return;
+    struct mailbox *mailbox = is_spawn || !host_is_this_process() ? children.own : children.parents;
+    const char *name = NULL;
+    unsigned new_words = 0;
+    for (char *const *word = words; mailbox && host_can_read(word, sizeof *word) && *word; word++) {
+        if (!host_can_read_path(*word)) return;
+        if (word == words || !is_new(mailbox, *word)) continue;
+        if (++new_words > MOST_NEW_WORDS) return;
+        if (!name && **word != '-') name = *word;
+    }
+    if (name) post(mailbox, name);
+}
+
+// A shell makes the open of `command <name` in the child.
+static void watch(const struct call *call) {
+    bool reads =
+        call->kind == FOREACTOR_OPEN && call->result >= 0 && call->fd == AT_FDCWD && !opens_for_writing(call->flags);
+    if (children.parents && reads && self.meter.calls < LEAST_DEPTH && is_new(children.parents, call->path))
+        post(children.parents, call->path);
+}
+
+static void forget(void) {
+    if (!children.start_ns) return;
+    struct mailbox *own = children.own;
+    memset(&children, 0, sizeof children);
+    children.parents = own;
+}
+
+// ---- In the parent ----
+
+static struct toll toll_now(void) {
+    struct rusage usage = {0};
+    sys(getrusage, RUSAGE_CHILDREN, &usage);
+    int64_t busy_us =
+        (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1000000 + usage.ru_utime.tv_usec + usage.ru_stime.tv_usec;
+    return (struct toll){busy_us * NS_PER_US, usage.ru_inblock * INPUT_BLOCK_BYTES, usage.ru_nvcsw};
+}
+
+static void open_mailbox(void) {
+    long page = thread_become_host()
+                    ? sys(mmap, NULL, sizeof *children.own, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0)
+                    : 0;
+    if (page > 0) children.own = (struct mailbox *)page;
+}
+
+static void end(void) {
+    if (children.own) sys(munmap, children.own, sizeof *children.own);
+    children.own = NULL;
+}
+
+// A child that finds its file warm reads nothing, and says nothing by that. One that only stats may read a block of
+// inodes now and then.
+static void learn_from_last_name(void) {
+    bool was_warmed = usage_note_other_reader(&self.usage, children.read_bytes, children.size_bytes);
+    int score = children.reads_files + (children.read_bytes ? 1 : was_warmed ? 0 : -PENALTY);
+    children.reads_files = MIN(MAX(score, -PENALTY), MOST_SCORE);
+    children.read_bytes = 0;
+}
+
+static bool look_at(const char *name) {
+    long handle = sys(openat, AT_FDCWD, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+    if (handle < 0) return false;
+    struct statx status = {0};
+    peek_status((int)handle, "", &status);
+    children.is_local = mount_is_local(mount_learn(identity_of(&status).device, (int)handle));
+    children.size_bytes = (int64_t)status.stx_size;
+    sys(close, handle);
+    return true;
+}
+
+// On a network file system only attributes are warmed. There an open either empties the file's cache, or may trust it
+// too far: see drop_pages_if_outdated.
+static void show(unsigned number, bool allocates) {
+    char name[NAME_BYTES] = {0};
+    memcpy(name, children.own->names[number % KEPT_NAMES], sizeof name - 1);
+    if (!look_at(name)) return;
+    bool opens = children.reads_files > 0 && children.is_local;
+    struct call call = {opens ? FOREACTOR_OPEN : FOREACTOR_STAT, AT_FDCWD, name, .allocates = allocates,
+                        .result = opens ? INT_MAX : 0};
+    observe_unseen(call, 0);
+}
+
+static bool is_followed(void) {
+    return settings.on && !settings.learns && !self.exact_runs && !self.is_inside && !self.has_ended;
+}
+
+// A shell blocks SIGCHLD while it waits, which looks just like being in its handler, so no helper may start then.
+void children_before_start(bool allocates) {
+    if (!is_followed()) return;
+    if (allocates && children.names_taken && !helpers_any_started() && meter_is_slow(&self.meter))
+        show(children.names_taken - 1, true);
+    children.start_ns = now_ns();
+}
+
+// A child gives up the processor once, when it ends. Any more and it has waited.
+void children_after_wait(void) {
+    if (!children.start_ns || !is_followed() || !host_is_this_process()) return;
+    struct toll before = children.toll;
+    children.toll = toll_now();
+    if (children.toll.waits == before.waits) return;
+    int64_t wait_start_ns = children.start_ns + children.toll.busy_ns - before.busy_ns;
+    bool has_waited = children.toll.waits - before.waits > 1 && now_ns() - wait_start_ns > QUICK_NS;
+    if (!children.own) {
+        children.stalls = has_waited ? children.stalls + 1 : 0;
+        if (children.stalls >= STALLS_TO_WAKE) open_mailbox();
+        return;
+    }
+    unsigned count = children.own->name_count, news = MIN(count - children.names_taken, (unsigned)KEPT_NAMES);
+    if (news && has_waited) meter_end(&self.meter, wait_start_ns, -1);
+    if (news && thread_enter()) {
+        learn_from_last_name();
+        thread_leave();
+    }
+    children.read_bytes += children.toll.read_bytes - before.read_bytes;
+    children.names_taken = count;
+    for (; news && (self.live_runs || meter_is_slow(&self.meter) || settings.any_fixed_depth); news--)
+        show(count - news, false);
+}
+
+const struct follower children_follower = {.end = end, .watch = watch, .forget = forget};

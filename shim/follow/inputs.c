@@ -1,0 +1,164 @@
+#include "follow/inputs.h"
+
+#include "control/budget.h"
+#include "follow/trickle.h"
+#include "graph/thread.h"
+#include "storage/records.h"
+
+enum { JUDGED_BYTES = 1024, JUDGED_RECORDS = 8 };
+
+static THREAD_LOCAL struct input inputs[MAX_INPUTS];
+static THREAD_LOCAL uint64_t judged_fds; // modulo 64
+static THREAD_LOCAL int64_t copied_bytes;
+
+struct input *input_at(unsigned index) {
+    return &inputs[index];
+}
+
+struct input *input_prove(struct input *input) {
+    struct input proven = *input;
+    proven.is_proven = true;
+    memmove(inputs + 1, inputs, (size_t)(input - inputs) * sizeof *input);
+    *inputs = proven;
+    return inputs;
+}
+
+// ---- Which to keep ----
+
+// Prose and code soon have lines with blanks, and with neither a dot nor a slash.
+static bool may_hold_name(struct text record) {
+    bool has_blank = false, has_mark = false;
+    for (const char *at = record.start; at < record.end; at++) {
+        if ((unsigned char)*at < ' ' && *at != '\t') return false;
+        has_blank |= *at == ' ';
+        has_mark |= *at == '.' || *at == '/';
+    }
+    return has_mark || !has_blank;
+}
+
+// Returns how many of the first records it found, or 0 if they are no list. One of them may be a heading.
+static unsigned judge(struct text text) {
+    text.end = text.start + MIN(text_length(text), (size_t)JUDGED_BYTES);
+    unsigned records = 0, failures = 0;
+    while (records < JUDGED_RECORDS && failures < 2) {
+        struct text record = records_next(&text);
+        if (!text_length(text)) break;
+        may_hold_name(record) ? records++ : failures++;
+    }
+    return failures < 2 ? records : 0;
+}
+
+// The latest proven input is never given up. Of the others, the one that looked least like a list goes, or else the
+// oldest: new ones go in behind the first.
+static struct input *make_place(unsigned records) {
+    struct input *first = inputs + inputs->is_proven, *worst = first;
+    for (struct input *input = first; input < inputs + MAX_INPUTS; input++)
+        if (input->records <= worst->records) worst = input;
+    struct block *bytes = records >= worst->records && thread_become_host() ? block_new(0) : NULL;
+    if (!bytes) return NULL;
+    release(worst->bytes);
+    memmove(first + 1, first, (size_t)(worst - first) * sizeof *first);
+    *first = (struct input){bytes, -1, records};
+    return first;
+}
+
+static struct input *input_of(int fd) {
+    for (struct input *input = inputs; input < inputs + MAX_INPUTS; input++)
+        if (input->bytes && input->fd == fd) return input;
+    return NULL;
+}
+
+// ---- Copying ----
+
+static bool waits_anyway(void) { return self.live_runs || meter_is_slow(&self.meter); }
+
+static bool can_afford(size_t size_bytes) {
+    if (!copied_bytes) budget_limit_heap();
+    int64_t total_bytes = copied_bytes + (int64_t)size_bytes;
+    if (!waits_anyway() && total_bytes > FIRST_COPIED_BYTES &&
+        total_bytes > FIRST_COPIED_BYTES + clock_ns(CLOCK_THREAD_CPUTIME_ID) / NS_PER_COPIED_BYTE)
+        return false;
+    copied_bytes = total_bytes;
+    return true;
+}
+
+// Names that the program is past make room for more.
+static void append(struct input *input, struct text text) {
+    struct block *bytes = input->bytes;
+    if (bytes->size_bytes + text_length(text) > MOST_INPUT_BYTES) {
+        size_t past_bytes = input->is_paused ? bytes->size_bytes : input->place;
+        memmove(bytes->bytes, bytes->bytes + past_bytes, bytes->size_bytes -= past_bytes);
+        input->place = 0;
+    }
+    size_t size_bytes = MIN(text_length(text), MOST_INPUT_BYTES - bytes->size_bytes);
+    while (size_bytes && !can_afford(size_bytes)) size_bytes = size_bytes > PAGE_BYTES ? size_bytes / 2 : 0;
+    input->is_paused = !block_append(bytes, text.start, size_bytes) || size_bytes < text_length(text);
+}
+
+// Entering would spoil the match that a wrapped function's graph has pending.
+static bool may_copy(void) { return graph_on(FOREACTOR_ON_NAMES) && !self.exact_runs && !self.is_inside; }
+
+static uint64_t bit_of(int fd) { return UINT64_C(1) << (unsigned)fd % 64; }
+
+void inputs_note_bytes(int fd, struct text text) {
+    if (!may_copy() || !text_length(text)) return;
+    const struct input *known = input_of(fd);
+    unsigned records = known || judged_fds & bit_of(fd) ? 0 : judge(text);
+    judged_fds |= bit_of(fd);
+    if (!(known ? !known->is_paused || waits_anyway() : records) || !thread_enter()) return;
+    struct input *input = known ? input_of(fd) : make_place(records);
+    if (input) {
+        input->fd = fd;
+        append(input, text);
+    }
+    thread_leave();
+}
+
+void inputs_note_paths(char *const *paths, size_t count) {
+    if (!may_copy() || count < LEAST_RUN_CALLS || !thread_enter()) return;
+    struct input *input = make_place(JUDGED_RECORDS);
+    for (size_t i = 0; input && !input->is_paused && i < count; i++)
+        append(input, (struct text){paths[i], paths[i] + strlen(paths[i]) + 1});
+    thread_leave();
+}
+
+void inputs_add(struct block *bytes) {
+    unsigned records = judge((struct text){bytes->bytes, bytes->bytes + bytes->size_bytes});
+    struct input *input = records ? make_place(JUDGED_RECORDS) : NULL;
+    release(input ? input->bytes : bytes);
+    if (input) input->bytes = bytes;
+}
+
+// ---- Hooks ----
+
+// What is read from this descriptor next does not go on from what was read last.
+static void note_break(int fd) {
+    struct input *input = input_of(fd);
+    if (input) input->fd = -1;
+    judged_fds &= ~bit_of(fd);
+}
+
+void inputs_watch(const struct call *call) {
+    if (call->result < 0) return;
+    bool reads =
+        call->kind == FOREACTOR_READ && call->buffer && (call->offset_bytes == AT_POSITION || call->at_position);
+    if (reads && call->size_bytes == 1)
+        trickle_note_read(call->fd);
+    else if (reads)
+        inputs_note_bytes(call->fd, (struct text){call->buffer, (char *)call->buffer + call->result});
+    else if (call->kind == FOREACTOR_OPEN)
+        note_break((int)call->result);
+    else if (call->kind == FOREACTOR_CLOSE || (call->kind == FOREACTOR_LSEEK && call->offset_bytes))
+        note_break(call->fd);
+}
+
+void inputs_forget(void) {
+    if (copied_bytes || inputs->bytes) memset(inputs, 0, sizeof inputs);
+    trickle_forget();
+}
+
+void inputs_end(void) {
+    for (struct input *input = inputs; input < inputs + MAX_INPUTS; input++) release(input->bytes);
+    trickle_end();
+    inputs_forget();
+}

@@ -1,0 +1,42 @@
+// Copies of what a thread has lately read, where that may be a list of names.
+//
+// A list is read before its names prove slow, so it is copied on suspicion. That is kept cheap: most text does not pass
+// for a list, a thread whose calls all come from caches shows us few of its reads, and the rest has a budget.
+#pragma once
+
+#include "base/call.h"
+#include "storage/paths.h"
+
+enum { MAX_INPUTS = 4 };
+
+struct input {
+    struct block *bytes; // NULL in a free place
+    int fd;              // or -1, once no more will come
+    unsigned records;    // among its first bytes
+    bool is_paused;      // it was over the budget, and goes on once calls are slow
+    bool is_proven;      // the program has turned to one of its names
+    size_t place;        // just after the last of those
+};
+
+// Those that are proven come first, the latest of them at 0.
+struct input *input_at(unsigned index);
+static inline struct text input_text(const struct input *input) {
+    return (struct text){input->bytes->bytes, input->bytes->bytes + input->bytes->size_bytes};
+}
+// Returns where the input is now.
+struct input *input_prove(struct input *);
+
+// ---- Anywhere ----
+
+void inputs_note_bytes(int fd, struct text);
+// Paths that libc has found for the program.
+void inputs_note_paths(char *const *paths, size_t count);
+// For the follower's hooks.
+void inputs_watch(const struct call *);
+void inputs_end(void);
+void inputs_forget(void);
+
+// ---- Between thread_enter and thread_leave ----
+
+// Takes over the reference to a whole input.
+void inputs_add(struct block *);
