@@ -24,14 +24,21 @@ static bool admits(struct run *run, struct prediction *prediction) {
     return !run->is_joining;
 }
 
+static unsigned site_count_of(const struct run *run) { return run->prefetcher->graph->plugin->site_count; }
+
 static void finish(struct run *run) {
     struct name_run *names = (struct name_run *)run;
+    uint64_t *proven = &((struct name_prefetcher *)run->prefetcher)->proven_sites;
+    *proven = 0;
+    for (unsigned site = 0; site < site_count_of(run); site++)
+        *proven |= (uint64_t)(run->confidence[site] == MOST_SCORE) << site % 64;
     for (size_t i = 0; i < COUNT_OF(names->arguments); i++) release(names->arguments[i].owner);
     release(names->sought_directory);
     release(names->sought_path);
 }
 
-// The graph is a guess at any of several programs, so no site starts trusted.
+// The graph is a guess at any of several programs, so no site starts trusted. But a list comes in pieces, and the run
+// for each goes on as the last one ended.
 struct name_run *names_start(struct name_prefetcher *prefetcher, void *first, void *second) {
     static const struct run_class class = {sizeof(struct name_run), .admits = admits, .finish = finish};
     foreactor_value arguments[] = {{first, 0}, {second, 0}};
@@ -41,6 +48,8 @@ struct name_run *names_start(struct name_prefetcher *prefetcher, void *first, vo
     run->run.guess = prefetcher->guess;
     run->root = object_as(&file_class, first);
     run->sought_directory = retain(run->root);
+    for (unsigned site = 0; !run->root && site < site_count_of(&run->run); site++)
+        run->run.confidence[site] = prefetcher->proven_sites >> site % 64 & 1;
     return run;
 }
 

@@ -28,7 +28,8 @@ struct name_prefetcher {
     struct identity last_root; // the directory of the last join
     struct block *last_place;  // and its path: see names_root
     unsigned last_root_entries;
-    unsigned guess; // see the SDK
+    unsigned guess;        // see the SDK
+    uint64_t proven_sites; // of the last run, modulo 64
 };
 
 struct name_run {

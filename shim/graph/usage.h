@@ -39,6 +39,11 @@ static inline void usage_note_mapping(struct usage *usage, int fd) {
     if (usage->file && fd == usage->fd) usage->read_bytes = INT64_MAX / 2;
 }
 
+// A shell reads through a copy of the descriptor, and closes the first at once.
+static inline void usage_note_copy(struct usage *usage, int fd, int copy_fd) {
+    if (usage->file && fd == usage->fd && copy_fd >= 0) usage->fd = copy_fd;
+}
+
 // It has moved the position without reading.
 static inline void usage_note_skip(struct usage *usage, int fd) { usage->has_moved |= fd == usage->fd; }
 

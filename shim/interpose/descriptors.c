@@ -44,8 +44,17 @@ WRAPPER(int, closedir, void *stream) {
 }
 
 FORWARDER(dup, yield(a), channel_make_room((int)result))
-FORWARDER(dup2, (yield(a), before_replacing(b, b)), after_replacing((int)result))
-FORWARDER(dup3, (yield(a), before_replacing(b, b)), after_replacing((int)result))
+static void before_copying(int target_fd) {
+    if (!self.is_inside) usage_note_close(&self.usage, target_fd);
+    before_replacing(target_fd, target_fd);
+}
+
+#define REPLACES(name)                                                                                                 \
+    FORWARDER(name, (yield(a), before_copying((int)b)),                                                                \
+              (usage_note_copy(&self.usage, (int)a, (int)result), after_replacing((int)result)))
+
+REPLACES(dup2)
+REPLACES(dup3)
 FORWARDER(close_range, before_replacing(a, b), )
 FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
 
