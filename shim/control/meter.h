@@ -30,6 +30,8 @@ struct meter {
 
 // Whether this call is to go untimed.
 static inline bool meter_skips(struct meter *meter) { return meter->calls_to_skip > 0 && meter->calls_to_skip--; }
+// Calls that were quick thanks to early work say nothing of the next ones.
+static inline void meter_time_next_calls(struct meter *meter) { meter->quick_calls = meter->calls_to_skip = 0; }
 // Returns the time, or 0 if the call is skipped. Only with `may_skip` are later ones.
 int64_t meter_begin(struct meter *, bool may_skip);
 // Returns whether the call stalled. `fd` is what was read from, or -1: waiting for a pipe or a terminal does not count.

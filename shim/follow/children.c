@@ -123,13 +123,12 @@ static bool look_at(const char *name) {
 
 // On a network file system only attributes are warmed. There an open either empties the file's cache, or may trust it
 // too far: see drop_pages_if_outdated.
-static void show(unsigned number, bool allocates) {
+static void show(unsigned number) {
     char name[NAME_BYTES] = {0};
     memcpy(name, children.own->names[number % KEPT_NAMES], sizeof name - 1);
     if (!look_at(name)) return;
     bool opens = children.reads_files > 0 && children.is_local;
-    struct call call = {opens ? FOREACTOR_OPEN : FOREACTOR_STAT, AT_FDCWD, name, .allocates = allocates,
-                        .result = opens ? INT_MAX : 0};
+    struct call call = {opens ? FOREACTOR_OPEN : FOREACTOR_STAT, AT_FDCWD, name, .result = opens ? INT_MAX : 0};
     observe_unseen(call, 0);
 }
 
@@ -137,12 +136,8 @@ static bool is_followed(void) {
     return settings.on && !settings.learns && !self.exact_runs && !self.is_inside && !self.has_ended;
 }
 
-// A shell blocks SIGCHLD while it waits, which looks just like being in its handler, so no helper may start then.
-void children_before_start(bool allocates) {
-    if (!is_followed()) return;
-    if (allocates && children.names_taken && !helpers_any_started() && meter_is_slow(&self.meter))
-        show(children.names_taken - 1, true);
-    children.start_ns = now_ns();
+void children_before_start(void) {
+    if (is_followed()) children.start_ns = now_ns();
 }
 
 // A child gives up the processor once, when it ends. Any more and it has waited.
@@ -167,7 +162,7 @@ void children_after_wait(void) {
     children.read_bytes += children.toll.read_bytes - before.read_bytes;
     children.names_taken = count;
     for (; news && (self.live_runs || meter_is_slow(&self.meter) || settings.any_fixed_depth); news--)
-        show(count - news, false);
+        show(count - news);
 }
 
 const struct follower children_follower = {.end = end, .watch = watch, .forget = forget};

@@ -6,8 +6,8 @@
 
 #include <stdbool.h>
 
-// In the parent. With `allocates`, libc is about to take the allocator's locks, so this is no signal handler.
-void children_before_start(bool allocates);
+// In the parent.
+void children_before_start(void);
 void children_after_wait(void);
 
 // Before a command line is run: by the parent through posix_spawn, or else by the child.

@@ -4,8 +4,8 @@
 #include "control/budget.h"
 #include "follow/children.h"
 #include "follow/learning.h"
+#include "graph/prefetcher.h"
 #include "graph/release.h"
-#include "graph/thread.h"
 #include "report/trace.h"
 #include "window/catch_up.h"
 
@@ -62,14 +62,21 @@ void observe_sandbox(void) {
     thread_leave();
 }
 
-static void before_child(bool allocates) {
+void observe_new_task(void) {
     learn_before_child(true);
-    children_before_start(allocates);
+    children_before_start();
     observe_new_thread();
 }
 
-void observe_new_task(void) { before_child(false); }
-void observe_new_copy(void) { before_child(true); }
+// A shell blocks SIGCHLD while it waits for a child, which looks just like being in its handler. Here it cannot be in
+// one, since libc is about to take the allocator's locks.
+void observe_new_copy(void) {
+    if (self.prefetchers && thread_enter()) {
+        prefetchers_connect_those_waiting();
+        thread_leave();
+    }
+    observe_new_task();
+}
 
 void observe_new_thread(void) {
     if (helpers_any_started() && !self.is_inside && !budget_allows_new_task()) stop_helpers(0);

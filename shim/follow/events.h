@@ -20,7 +20,7 @@ void observe_sandbox(void);
 
 // Before it starts a process, or what may be one.
 void observe_new_task(void);
-// The same before libc's `fork`, which takes the allocator's locks.
+// The same, before libc's `fork`.
 void observe_new_copy(void);
 void observe_new_thread(void);
 // In the parent, after a fork.

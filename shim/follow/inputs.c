@@ -143,7 +143,7 @@ void inputs_watch(const struct call *call) {
     bool reads =
         call->kind == FOREACTOR_READ && call->buffer && (call->offset_bytes == AT_POSITION || call->at_position);
     if (reads && call->size_bytes == 1)
-        trickle_note_read(call->fd);
+        inputs_note_bytes(call->fd, trickle_note_read(call));
     else if (reads)
         inputs_note_bytes(call->fd, (struct text){call->buffer, (char *)call->buffer + call->result});
     else if (call->kind == FOREACTOR_OPEN)

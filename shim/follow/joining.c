@@ -35,6 +35,7 @@ static void finish(struct run *run) {
     for (size_t i = 0; i < COUNT_OF(names->arguments); i++) release(names->arguments[i].owner);
     release(names->sought_directory);
     release(names->sought_path);
+    meter_time_next_calls(&self.meter);
 }
 
 // The graph is a guess at any of several programs, so no site starts trusted. But a list comes in pieces, and the run

@@ -56,8 +56,10 @@ static enum finding search(struct input *input, struct text path) {
     return was_proven && is_later ? FOLLOWED : MENTIONED;
 }
 
+// A careful program stats each directory on the way to each name. Those are cached, and not worth a search.
 static bool is_in_a_list(const struct call *call) {
-    if (self.meter.last_ns < next_search_ns) return false;
+    bool may_gain = call->kind == FOREACTOR_OPEN || call->has_stalled || settings.any_fixed_depth;
+    if (!may_gain || self.meter.last_ns < next_search_ns) return false;
     int64_t start_ns = now_ns();
     struct block *path = input_at(0)->bytes ? path_of(call) : NULL;
     enum finding finding = NOWHERE;

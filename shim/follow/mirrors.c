@@ -5,20 +5,16 @@
 #include "follow/history.h"
 #include "follow/names.h"
 
-static bool are_twins(const struct visit *target, const struct visit *source) {
-    return target->has_stalled && !source->has_stalled && !visits_share_directory(target, source) &&
-           same_text(visit_name(target), visit_name(source));
+static bool are_twins(unsigned age, unsigned other_age) {
+    const struct visit *a = history_at(age), *b = history_at(other_age);
+    return *a->path && same_text(visit_name(a), visit_name(b)) && !visits_share_directory(a, b);
 }
 
-// The twin of an earlier name in the directory that the program is at, whichever of the two came first; or NULL.
+// The last name in the other tree, whichever of the two the program turns to first; or NULL.
 static const struct visit *find_source(void) {
-    for (unsigned age = 1; age <= 3; age++) {
-        const struct visit *visit = history_at(age);
-        if (!visits_share_directory(visit, history_at(0))) continue;
-        if (are_twins(visit, history_at(age + 1))) return history_at(age + 1);
-        if (are_twins(visit, history_at(age - 1))) return history_at(age - 1);
-    }
-    return NULL;
+    bool follows_source = are_twins(0, 1) && are_twins(2, 3);
+    bool leads_source = are_twins(1, 2) && visits_share_directory(history_at(0), history_at(2));
+    return (follows_source || leads_source) && !history_at(1)->has_stalled ? history_at(1) : NULL;
 }
 
 // A graph that knows its program needs no proof.

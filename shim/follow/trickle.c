@@ -9,6 +9,8 @@
 static THREAD_LOCAL struct {
     bool has_read;
     int fd;
+    unsigned gathered_bytes;
+    char gathered[256];
 
     // What was in a pipe at the last look, for as long as the program's reads agree with it.
     struct block *seen;
@@ -16,9 +18,14 @@ static THREAD_LOCAL struct {
     struct identity pipe;
 } trickle;
 
-void trickle_note_read(int fd) {
+struct text trickle_note_read(const struct call *call) {
+    size_t size_bytes = call->fd == trickle.fd ? trickle.gathered_bytes : 0;
+    if (call->result) trickle.gathered[size_bytes++] = *(char *)call->buffer;
+    bool is_due = !call->result || size_bytes == sizeof trickle.gathered;
+    trickle.gathered_bytes = is_due ? 0 : (unsigned)size_bytes;
     trickle.has_read = true;
-    trickle.fd = fd;
+    trickle.fd = call->fd;
+    return (struct text){trickle.gathered, trickle.gathered + (is_due ? size_bytes : 0)};
 }
 
 // Another process may have taken some of the bytes.

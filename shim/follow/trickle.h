@@ -2,10 +2,10 @@
 #pragma once
 
 #include "base/call.h"
-#include "base/object.h"
+#include "storage/paths.h"
 
-// After such a read.
-void trickle_note_read(int fd);
+// After such a read. Returns the bytes that it has gathered, whenever there are enough or no more will come.
+struct text trickle_note_read(const struct call *);
 // Whether we had seen this read's byte in its pipe already. It is then no news from another process.
 bool trickle_foresaw(const struct call *);
 

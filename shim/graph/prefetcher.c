@@ -52,12 +52,20 @@ bool prefetcher_try_wake(struct prefetcher *prefetcher) {
         !controller_wants_to_wake(&prefetcher->controller, graph->fixed_depth, &self.meter))
         return false;
     // make blocks SIGCHLD nearly all the time, which looks just like being in its handler.
-    if (!window_is_connected(&prefetcher->window) && !self.may_allocate && host_may_be_in_handler()) return false;
     prefetcher->window.stall_ns = meter_stall_ns(&self.meter);
-    if (!window_connect(&prefetcher->window)) return false;
+    prefetcher->waits_to_connect =
+        !window_is_connected(&prefetcher->window) && !self.may_allocate && host_may_be_in_handler();
+    if (prefetcher->waits_to_connect || !window_connect(&prefetcher->window)) return false;
     prefetcher->window.completed = (struct stalls){0};
     controller_wake(&prefetcher->controller, graph->fixed_depth, &self.meter);
     return true;
+}
+
+void prefetchers_connect_those_waiting(void) {
+    for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
+        if (prefetcher->waits_to_connect) window_connect(&prefetcher->window);
+        prefetcher->waits_to_connect = false;
+    }
 }
 
 static void end_runs(struct prefetcher *prefetcher) {

@@ -20,7 +20,7 @@ static void after_stream_read(int64_t start_ns, const FILE *stream) {
 // The call has filled the buffer, and taken some of it.
 static void after_refill(int64_t start_ns, const FILE *stream) {
     after_stream_read(start_ns, stream);
-    const char *end = start_ns ? unread_part(stream).end : NULL;
+    const char *end = start_ns || self.live_runs ? unread_part(stream).end : NULL;
     if (end) inputs_note_bytes(stream->_fileno, (struct text){stream->_IO_buf_base, end});
 }
 
@@ -48,7 +48,7 @@ static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *
         items = plain(buffer, size, count, stream);
         observe_end(&seen, (long)(items * size));
     }
-    if (seen.start_ns) note_items(stream, buffer, old_bytes, items * size);
+    if (seen.start_ns || self.live_runs) note_items(stream, buffer, old_bytes, items * size);
     return items;
 }
 
