@@ -59,6 +59,8 @@
 // Each failure in a row makes the next rest this many times as long, up to so many trials' lengths.
 #define REST_FACTOR 6
 #define LONGEST_REST_TRIALS 256
+// A rate without early work that has fallen by this factor shows a new phase of the program, and not chance.
+#define PHASE_FACTOR 3
 // The rate without early work is measured again after this many times its sample's length, times the gain squared.
 #define BASELINE_LIFE 12
 

@@ -42,10 +42,11 @@ static bool is_in_place(const struct prediction *prediction, struct name *name) 
                           : paths_end_alike(file->fetch.path, name->call->path);
 }
 
-// A wrong match costs only time, so the very next call of the only run is taken on its name alone.
+// A wrong match costs only time, so the very next stat of the only run is taken on its name alone. Were opens too, a
+// run could keep step with the program in another directory that has the same names.
 static bool is_next(struct run *run, const struct prediction *prediction) {
     return &prediction->node == run->timeline.next && run->prefetcher->runs == run && !run->next &&
-           is_entry(prediction->file);
+           prediction->kind == FOREACTOR_STAT && is_entry(prediction->file);
 }
 
 static struct prediction *find_call(struct run *run, struct name *name, bool only_next) {
