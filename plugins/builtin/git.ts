@@ -5,6 +5,7 @@ import {
   definePlugin,
   type Fd,
   lstat,
+  mayLeave,
   open,
   peek,
   peekFile,
@@ -41,6 +42,11 @@ function hashBytesOf(entry: Bytes, version: number): number {
     : SHA256_BYTES;
 }
 
+/** Before version 4, an entry is padded with zeros to a multiple of eight bytes. */
+function paddedSize(flags: number, hashBytes: number): number {
+  return (STAT_BYTES + hashBytes + (flags & HAS_MORE_FLAGS ? 4 : 2) + (flags & LENGTH_BITS) + 8) & ~7;
+}
+
 function follow(index: Fd, current: string): void {
   let chunk = peek(index, CHUNK_BYTES, 0);
   if (textIn(chunk, 4) !== 'DIRC') return;
@@ -73,7 +79,7 @@ function follow(index: Fd, current: string): void {
       at += size + path.length - kept + 1;
     } else {
       path = textIn(entry.plus(size), flags & LENGTH_BITS);
-      at += (size + path.length + 8) & ~7;
+      at += paddedSize(flags, hashBytes);
     }
 
     if (path < current) continue;
@@ -93,6 +99,7 @@ export default definePlugin({
   on: 'open',
   path: 'index',
   graph(index: string, current: string) {
+    mayLeave(); // each of its threads takes a share of the entries
     if (!current.startsWith('/') && !current.startsWith('.git/')) follow(peekFile(index), current);
   },
 });

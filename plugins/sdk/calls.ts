@@ -70,15 +70,15 @@ export declare function readlink(directory: Directory, path: string): Outcome;
 /** `readdir` or `getdents64` to the end, without `.` and `..`. It is a barrier, and empty after an error. */
 export declare function list(directory: Directory): readonly Entry[];
 /**
- * `name` compares bytes, `path` does so with a slash after a directory's name, `locale` compares as `strcoll` does, and
- * `listing` changes nothing.
+ * `name` compares bytes, `path` does so with a slash after a directory's name, `locale` compares as `strcoll` does,
+ * `listing` changes nothing, and `reversed` is that backwards.
  */
 export declare function sorted(entries: readonly Entry[], by: Order): readonly Entry[];
 /** How many levels of directories the graph has listed under this one. It waits for all that comes before it. */
 export declare function levelsBelow(directory: Directory): number;
 /** How many levels below the graph's directory the program was when this run started. */
 export declare function startingLevel(): number;
-export type Order = 'listing' | 'name' | 'path' | 'locale' | 'inode';
+export type Order = 'listing' | 'name' | 'path' | 'locale' | 'inode' | 'reversed';
 
 export declare function read(file: Fd, size: number): Data;
 export declare function pread(file: Fd, size: number, offset: number): Data;

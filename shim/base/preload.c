@@ -45,12 +45,14 @@ static const char *value_in(char *const *environment, size_t *count) {
 }
 
 // Loading any library makes a short-lived program a tenth slower. But a user's plugin may wrap anything.
-static bool should_load(enum program_kind kind) {
+static bool should_load(struct program program, bool is_brief) {
+    if (is_brief && our_count == 1) return false;
+    enum program_kind kind = kind_of_program(program);
     return kind == PROGRAM_USUAL || (kind == PROGRAM_FILELESS && our_count > 1);
 }
 
 // A library goes out of reach with a change of root, of mounts or of user.
-size_t preload_room_needed(struct program program, char *const *environment) {
+size_t preload_room_needed(struct program program, bool is_brief, char *const *environment) {
     size_t count, length;
     const char *value = host_can_read(environment, sizeof *environment) ? value_in(environment, &count) : NULL;
     bool has_ours = false, is_out_of_reach = false;
@@ -59,7 +61,7 @@ size_t preload_room_needed(struct program program, char *const *environment) {
         has_ours |= !!path;
         is_out_of_reach |= path && sys(faccessat, AT_FDCWD, path, R_OK);
     }
-    if (!has_ours || (!is_out_of_reach && should_load(kind_of_program(program)))) return 0;
+    if (!has_ours || (!is_out_of_reach && should_load(program, is_brief))) return 0;
     return (count + 1) * sizeof *environment + sizeof VARIABLE + strlen(value) + 1;
 }
 

@@ -167,6 +167,9 @@
 // Names in one directory that come in sorted order. By chance, one such series in 720 would.
 #define SORTED_NAMES 6
 
+// Loading the library makes a brief command a fifth slower. After this many of them, the next ones go without it.
+#define BRIEF_COMMANDS 16
+
 // ---- How much of a list is copied? (follow/inputs.c, follow/lists.c, follow/trickle.c) ----
 
 // Before calls prove slow: this much, and then what takes a fiftieth of the thread's processor time.

@@ -68,6 +68,7 @@ static struct helper *start_bare(bool shares_descriptors, helper_main *main, voi
     size_t guard_bytes = getauxval(AT_PAGESZ), size_bytes = guard_bytes + BARE_STACK_BYTES;
     long start = sys(mmap, NULL, size_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
     if (start < 0) return NULL;
+    sys(madvise, start, size_bytes, MADV_DONTFORK); // a child has no use for it, and copying takes time
     sys(mprotect, start, guard_bytes, PROT_NONE);
     struct helper *helper = (struct helper *)(start + size_bytes) - 1;
     *helper = (struct helper){main, argument, .mapped_bytes = size_bytes, .running = 1};

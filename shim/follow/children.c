@@ -12,6 +12,8 @@ enum { NAME_BYTES = 448, KEPT_NAMES = 8, KEPT_WORDS = 64, MOST_NEW_WORDS = 3, IN
 // Shared with children. They may write at any time, so nothing in it is trusted.
 struct mailbox {
     atomic_uint name_count, word_count;
+    atomic_uint brief_commands; // in a row, of the program with this hash
+    _Atomic uint32_t program_hash;
     _Atomic uint32_t word_hashes[KEPT_WORDS]; // of the last commands
     char names[KEPT_NAMES][NAME_BYTES];
 };
@@ -28,7 +30,6 @@ static THREAD_LOCAL struct {
     struct toll toll;
 
     // Of the last name.
-    bool is_local;
     int64_t size_bytes, read_bytes;
     int reads_files; // a score: above 0, the children read what they are given
 } children;
@@ -49,19 +50,32 @@ static bool is_new(struct mailbox *mailbox, const char *word) {
     return true;
 }
 
+static bool is_small_file(const char *name) {
+    struct statx status = {0};
+    return peek_status(AT_FDCWD, name, &status) && S_ISREG(status.stx_mode) && status.stx_size < MOST_WARM_BYTES;
+}
+
 // The name is the first word that the last commands lacked. A child that gets many runs ahead for itself.
-void children_note_command(char *const *words, bool is_spawn) {
-    if (!children.own && !children.parents) return;
-    struct mailbox *mailbox = is_spawn || !host_is_this_process() ? children.own : children.parents;
+static const char *name_among(struct mailbox *mailbox, char *const *words) {
     const char *name = NULL;
     unsigned new_words = 0;
-    for (char *const *word = words; mailbox && host_can_read(word, sizeof *word) && *word; word++) {
-        if (!host_can_read_path(*word)) return;
+    for (char *const *word = words; host_can_read(word, sizeof *word) && *word; word++) {
+        if (!host_can_read_path(*word)) return NULL;
         if (word == words || !is_new(mailbox, *word)) continue;
-        if (++new_words > MOST_NEW_WORDS) return;
+        if (++new_words > MOST_NEW_WORDS) return NULL;
         if (!name && **word != '-') name = *word;
     }
-    if (name) post(mailbox, name);
+    return name;
+}
+
+bool children_note_command(char *const *words, bool is_spawn) {
+    if (!children.own && !children.parents) return false;
+    struct mailbox *mailbox = is_spawn || !host_is_this_process() ? children.own : children.parents;
+    const char *name = mailbox ? name_among(mailbox, words) : NULL;
+    if (!name) return false;
+    post(mailbox, name);
+    if (atomic_exchange(&mailbox->program_hash, hash_path(*words)) != hash_path(*words)) mailbox->brief_commands = 0;
+    return mailbox->brief_commands >= BRIEF_COMMANDS && is_small_file(name);
 }
 
 // A shell makes the open of `command <name` in the child.
@@ -110,24 +124,15 @@ static void learn_from_last_name(void) {
     children.read_bytes = 0;
 }
 
-static bool look_at(const char *name) {
-    long handle = sys(openat, AT_FDCWD, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
-    if (handle < 0) return false;
-    struct statx status = {0};
-    peek_status((int)handle, "", &status);
-    children.is_local = mount_is_local(mount_learn(identity_of(&status).device, (int)handle));
-    children.size_bytes = (int64_t)status.stx_size;
-    sys(close, handle);
-    return true;
-}
-
 // On a network file system only attributes are warmed. There an open either empties the file's cache, or may trust it
 // too far: see drop_pages_if_outdated.
 static void show(unsigned number) {
     char name[NAME_BYTES] = {0};
     memcpy(name, children.own->names[number % KEPT_NAMES], sizeof name - 1);
-    if (!look_at(name)) return;
-    bool opens = children.reads_files > 0 && children.is_local;
+    struct statx status = {0};
+    if (!peek_status(AT_FDCWD, name, &status)) return;
+    children.size_bytes = (int64_t)status.stx_size;
+    bool opens = children.reads_files > 0 && mount_is_local(mount_at(name));
     struct call call = {opens ? FOREACTOR_OPEN : FOREACTOR_STAT, AT_FDCWD, name, .result = opens ? INT_MAX : 0};
     observe_unseen(call, 0);
 }
@@ -154,6 +159,8 @@ void children_after_wait(void) {
         return;
     }
     unsigned count = children.own->name_count, news = MIN(count - children.names_taken, (unsigned)KEPT_NAMES);
+    bool was_brief = now_ns() - children.start_ns < LONGEST_GAP_NS;
+    children.own->brief_commands = was_brief ? children.own->brief_commands + news : children.own->brief_commands / 2;
     if (news && has_waited) meter_end(&self.meter, wait_start_ns, -1);
     if (news && thread_enter()) {
         learn_from_last_name();

@@ -10,5 +10,6 @@
 void children_before_start(void);
 void children_after_wait(void);
 
-// Before a command line is run: by the parent through posix_spawn, or else by the child.
-void children_note_command(char *const *words, bool is_spawn);
+// Before a command line is run: by the parent through posix_spawn, or else by the child. Returns whether it
+// is one more of a series of brief commands, each for one small file.
+bool children_note_command(char *const *words, bool is_spawn);

@@ -169,6 +169,15 @@ static void reconsider_guess(struct name_prefetcher *names, struct name *name) {
     names->miss_points = names->hits_since_join = 0;
 }
 
+// The thread may be slow for other reasons, while these names are all cached.
+static bool try_wake(struct name_prefetcher *names, const struct call *call) {
+    struct prefetcher *prefetcher = &names->prefetcher;
+    bool has_stalled = call->has_stalled || (names->stalls && names->stalls != self.meter.stalls + 1);
+    names->stalls = self.meter.stalls + 1;
+    return has_stalled || prefetcher->graph->fixed_depth != ADAPTIVE ? prefetcher_try_wake(prefetcher)
+                                                                     : prefetcher_is_awake(prefetcher);
+}
+
 static bool is_dots(const char *name) { return !*name || !strcmp(name, ".") || !strcmp(name, ".."); }
 
 void names_miss(const struct follower *follower, struct call *call) {
@@ -182,7 +191,7 @@ void names_miss(const struct follower *follower, struct call *call) {
     if (!names || (names->prefetcher.runs && call->kind == FOREACTOR_STAT && names_is_last(names, &name))) return;
     if (names->prefetcher.is_draining) names_retire_runs(&names->prefetcher);
     prefetcher_review(&names->prefetcher);
-    if (!prefetcher_try_wake(&names->prefetcher)) return;
+    if (!try_wake(names, call)) return;
 
     struct name_run *run = run_to_go_on_with(&names->prefetcher, &name);
     if (!run && is_time_to_start(names)) {

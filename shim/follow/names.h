@@ -24,6 +24,7 @@ struct name_prefetcher {
     struct identity last_directory;
 
     unsigned miss_points; // rise with calls that no run predicted, and fall with those that one did
+    unsigned stalls;      // the meter's count at the last of them, plus one; or 0
     unsigned hits_since_join, barren_joins, misses_to_skip;
     struct identity last_root; // the directory of the last join
     struct block *last_place;  // and its path: see names_root

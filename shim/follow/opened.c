@@ -5,6 +5,7 @@
 // Any thread may go on to use the names, and the program may have changed its directory by then.
 static brief_lock lock;
 static struct block *_Atomic file_path;
+static THREAD_LOCAL bool has_opened_it;
 
 static bool ends_with_mark(const char *path) {
     const char *mark = graph_on(FOREACTOR_ON_OPEN)->plugin->mark;
@@ -21,11 +22,16 @@ void opened_note(int directory, const char *path) {
         brief_lock_drop(&lock);
     }
     release(whole);
+    has_opened_it = true;
     thread_leave();
 }
 
-// Only the graph can tell.
-static bool may_be_in_file(const struct call *call) { return call->path && file_path; }
+// Only the graph can tell. But a program that shares the names out among threads is parallel already, and then only a
+// network file system leaves much to gain.
+static bool may_be_in_file(const struct call *call) {
+    return file_path &&
+           (has_opened_it || (call->has_stalled && call->fd == AT_FDCWD && mount_is_remote(mount_at(call->path))));
+}
 
 static struct name_run *start(struct name_prefetcher *names, const struct name *name) {
     if (!brief_lock_take(&lock)) return NULL;

@@ -74,6 +74,7 @@ static enum outcome evaluate_type(struct foreactor_strand *strand, foreactor_val
 
 static enum order order_named(const char *name) {
     if (!strcmp(name, "inode")) return BY_INODE;
+    if (!strcmp(name, "reversed")) return REVERSED;
     if (!strcmp(name, "locale")) return BY_LOCALE;
     return strcmp(name, "path") ? BY_NAME : BY_PATH;
 }

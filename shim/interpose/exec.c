@@ -10,44 +10,40 @@
 
 typedef char *const *strings;
 
-static size_t room_needed(struct program program, strings environment) {
-    return settings.on ? preload_room_needed(program, environment) : 0;
+static size_t room_needed(struct program program, bool is_brief, strings environment) {
+    return settings.on ? preload_room_needed(program, is_brief, environment) : 0;
 }
 
 // Replaces `environment` with a copy in the caller's frame, if need be.
-#define SUIT(environment, ...)                                                                                         \
-    size_t room_bytes = room_needed((struct program){__VA_ARGS__}, environment);                                       \
+#define SUIT(environment, is_brief, ...)                                                                               \
+    size_t room_bytes = room_needed((struct program){__VA_ARGS__}, is_brief, environment);                             \
     _Alignas(char *) char room[room_bytes + 1];                                                                        \
     if (room_bytes) environment = preload_strip(environment, room)
 
-static void before_exec(strings words) {
+static bool before_exec(strings words) {
     learn_before_leaving();
-    children_note_command(words, false);
+    return children_note_command(words, false);
 }
 
 // ---- With an environment ----
 
 WRAPPER(int, execve, const char *path, strings words, strings environment) {
-    before_exec(words);
-    SUIT(environment, AT_FDCWD, path);
+    SUIT(environment, before_exec(words), AT_FDCWD, path);
     return NEXT(execve)(path, words, environment);
 }
 
 WRAPPER(int, execvpe, const char *name, strings words, strings environment) {
-    before_exec(words);
-    SUIT(environment, AT_FDCWD, name, .searches_path = true);
+    SUIT(environment, before_exec(words), AT_FDCWD, name, .searches_path = true);
     return NEXT(execvpe)(name, words, environment);
 }
 
 WRAPPER(int, fexecve, int fd, strings words, strings environment) {
-    before_exec(words);
-    SUIT(environment, fd, "");
+    SUIT(environment, before_exec(words), fd, "");
     return NEXT(fexecve)(fd, words, environment);
 }
 
 WRAPPER(int, execveat, int directory, const char *path, strings words, strings environment, int flags) {
-    before_exec(words);
-    SUIT(environment, directory, path);
+    SUIT(environment, before_exec(words), directory, path);
     return NEXT(execveat)(directory, path, words, environment, flags);
 }
 
@@ -55,8 +51,7 @@ WRAPPER(int, execveat, int directory, const char *path, strings words, strings e
     WRAPPER(int, name, pid_t *child, const char *path, void *actions, void *options, strings words,                    \
             strings environment) {                                                                                     \
         observe_new_task();                                                                                            \
-        children_note_command(words, true);                                                                            \
-        SUIT(environment, AT_FDCWD, path, searches);                                                                   \
+        SUIT(environment, children_note_command(words, true), AT_FDCWD, path, searches);                               \
         return NEXT(name)(child, path, actions, options, words, environment);                                          \
     }
 
@@ -66,16 +61,14 @@ SPAWN_WRAPPER(posix_spawnp, true)
 // ---- With the process's own ----
 
 WRAPPER(int, execv, const char *path, strings words) {
-    before_exec(words);
     strings environment = environ;
-    SUIT(environment, AT_FDCWD, path);
+    SUIT(environment, before_exec(words), AT_FDCWD, path);
     return room_bytes ? NEXT(execve)(path, words, environment) : NEXT(execv)(path, words);
 }
 
 WRAPPER(int, execvp, const char *name, strings words) {
-    before_exec(words);
     strings environment = environ;
-    SUIT(environment, AT_FDCWD, name, .searches_path = true);
+    SUIT(environment, before_exec(words), AT_FDCWD, name, .searches_path = true);
     return room_bytes ? NEXT(execvpe)(name, words, environment) : NEXT(execvp)(name, words);
 }
 
@@ -112,7 +105,7 @@ STAND_IN(int, execle, const char *path, char *first, ...) {
 // libc starts the shell itself, so the environment is changed for good.
 static void before_shell(void) {
     observe_new_task();
-    size_t room_bytes = room_needed((struct program){AT_FDCWD, "/bin/sh"}, environ);
+    size_t room_bytes = room_needed((struct program){AT_FDCWD, "/bin/sh"}, false, environ);
     void *room = room_bytes ? heap_allocate(room_bytes) : NULL;
     if (room) environ = preload_strip(environ, room);
 }

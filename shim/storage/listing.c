@@ -165,6 +165,7 @@ static bool comes_before(const char *records, enum order order, uint32_t first, 
     const struct dirent64 *a = record_at(records, first), *b = record_at(records, second);
     // Hard links keep their order, as they do in glibc's qsort.
     if (order == BY_INODE) return a->d_ino != b->d_ino ? a->d_ino < b->d_ino : first < second;
+    if (order == REVERSED) return first > second;
     if (order == BY_PATH) return path_comes_before(a, b);
     return (order == BY_LOCALE ? strcoll(a->d_name, b->d_name) : strcmp(a->d_name, b->d_name)) < 0;
 }

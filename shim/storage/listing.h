@@ -24,7 +24,7 @@ struct listing {
 
 extern const struct object_class listing_class;
 
-enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE };
+enum order { BY_NAME, BY_PATH, BY_LOCALE, BY_INODE, REVERSED };
 
 // Reads as much of a directory as one listing holds, from 0 or from a `next_position`. It blocks, and gives NULL after
 // an error. It reads through a descriptor of its own, since a seek does not make one new again.

@@ -1,5 +1,7 @@
 #include "storage/mount.h"
 
+#include "storage/identity.h"
+
 #include <linux/magic.h>
 #include <sys/vfs.h>
 
@@ -94,4 +96,12 @@ bool mounts_any_remote(void) { return met_remote; }
 
 void mounts_forget_probes(void) {
     for (size_t i = 0; met_remote && i < MAX_MOUNTS; i++) mounts[i].is_being_probed = false;
+}
+
+struct mount *mount_at(const char *path) {
+    long handle = sys(openat, AT_FDCWD, path, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+    if (handle < 0) return NULL;
+    struct mount *mount = mount_learn(identity_at((int)handle, "").device, (int)handle);
+    sys(close, handle);
+    return mount;
 }

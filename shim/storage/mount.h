@@ -27,6 +27,8 @@ struct mount {
 struct mount *mount_recall(uint64_t device);
 // Asks the file system of `fd` if it has to, which may block. NULL if that fails.
 struct mount *mount_learn(uint64_t device, int fd);
+// The same for the file system that a path leads to. A link in its last name is not followed.
+struct mount *mount_at(const char *path);
 
 static inline bool mount_is_remote(const struct mount *mount) { return mount && mount->storage == STORAGE_REMOTE; }
 static inline bool mount_is_local(const struct mount *mount) { return mount && mount->storage == STORAGE_LOCAL; }
