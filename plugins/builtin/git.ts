@@ -22,6 +22,7 @@ const SHA1_BYTES = 20;
 const SHA256_BYTES = 32;
 const CHUNK_BYTES = 1 << 18;
 const LONGEST_ENTRY_BYTES = 4200;
+const LEAP = 64;
 
 const ASSUME_UNCHANGED = 0x8000;
 const HAS_MORE_FLAGS = 0x4000;
@@ -32,10 +33,15 @@ function flagsAt(bytes: Bytes): number {
   return cast<u16be>(bytes)[0];
 }
 
+/** Of all that comes before an entry's path. */
+function fixedSize(flags: number, hashBytes: number): number {
+  return STAT_BYTES + hashBytes + (flags & HAS_MORE_FLAGS ? 4 : 2);
+}
+
 /** The index does not say which hash it has. After the right one, the first path is as long as its flags say. */
 function hashBytesOf(entry: Bytes, version: number): number {
   const flags = flagsAt(entry.plus(STAT_BYTES + SHA1_BYTES));
-  const path = entry.plus(STAT_BYTES + SHA1_BYTES + (flags & HAS_MORE_FLAGS ? 4 : 2) + (version === 4 ? 1 : 0));
+  const path = entry.plus(fixedSize(flags, SHA1_BYTES) + (version === 4 ? 1 : 0));
   const length = flags & LENGTH_BITS;
   return length > 0 && length < 256 && textIn(path, Math.min(length + 1, 20)).length === Math.min(length, 20)
     ? SHA1_BYTES
@@ -44,7 +50,18 @@ function hashBytesOf(entry: Bytes, version: number): number {
 
 /** Before version 4, an entry is padded with zeros to a multiple of eight bytes. */
 function paddedSize(flags: number, hashBytes: number): number {
-  return (STAT_BYTES + hashBytes + (flags & HAS_MORE_FLAGS ? 4 : 2) + (flags & LENGTH_BITS) + 8) & ~7;
+  return (fixedSize(flags, hashBytes) + (flags & LENGTH_BITS) + 8) & ~7;
+}
+
+/** Making a path of each entry is slow. This gives the place of the one LEAP entries on, if that is not too far; or 0. */
+function leap(chunk: Bytes, start: number, hashBytes: number, current: string): number {
+  let at = start;
+  for (let left = LEAP; left > 0; left--) {
+    at += paddedSize(flagsAt(chunk.plus(at + STAT_BYTES + hashBytes)), hashBytes);
+    if (at + LONGEST_ENTRY_BYTES > CHUNK_BYTES) return 0;
+  }
+  const flags = flagsAt(chunk.plus(at + STAT_BYTES + hashBytes));
+  return textIn(chunk.plus(at + fixedSize(flags, hashBytes)), flags & LENGTH_BITS) < current ? at : 0;
 }
 
 function follow(index: Fd, current: string): void {
@@ -63,11 +80,18 @@ function follow(index: Fd, current: string): void {
       chunk = peek(index, CHUNK_BYTES, chunkStart);
       at = 0;
     }
+    const mayLeap = version < 4 && done % LEAP === 0 && done + LEAP < count && path < current;
+    const landing = mayLeap ? leap(cast<u8>(chunk), at, hashBytes, current) : 0;
+    if (landing) {
+      at = landing;
+      done += LEAP - 1;
+      continue;
+    }
+
     const entry = cast<u8>(chunk).plus(at);
     const flags = flagsAt(entry.plus(STAT_BYTES + hashBytes));
-    let size = STAT_BYTES + hashBytes + 2;
-    const moreFlags = flags & HAS_MORE_FLAGS ? flagsAt(entry.plus(size)) : 0;
-    if (flags & HAS_MORE_FLAGS) size += 2;
+    let size = fixedSize(flags, hashBytes);
+    const moreFlags = flags & HAS_MORE_FLAGS ? flagsAt(entry.plus(size - 2)) : 0;
 
     const before = path;
     if (version === 4) {

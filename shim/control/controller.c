@@ -138,6 +138,10 @@ static void rest(struct controller *controller, const struct meter *meter, doubl
     controller_start_baseline(controller, meter);
 }
 
+void controller_note_cached(struct controller *controller, const struct meter *meter) {
+    if (!controller->is_fixed && !controller->verdict.history.time_ns) rest(controller, meter, 0);
+}
+
 // The first rest is short, since a baseline of three stalls may be far off.
 static double rest_after_failure(struct verdict_state *verdict, double trial_ns) {
     double trials = 0.5;

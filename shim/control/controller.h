@@ -81,6 +81,9 @@ static inline void controller_note_spared(struct controller *controller, int64_t
     controller->verdict.spared_ns += (double)stalled_ns;
     controller->verdict.unused_ns -= (double)stalled_ns;
 }
+// Early work has long been finding everything cached. That ends a first trial, which would otherwise outlast a short
+// job.
+void controller_note_cached(struct controller *, const struct meter *);
 // For all early work that has completed since the last time. It may leave the graph dormant.
 void controller_judge(struct controller *, const struct meter *, struct stalls);
 

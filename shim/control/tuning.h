@@ -56,6 +56,8 @@
 #define LEAST_GAIN 1.08
 // Trials after a waking that may be repeated. Listings take several round trips before the program gains from them.
 #define TRIAL_REPEATS 2
+// Early jobs in a row that find everything cached, after which a trial ends. One block of inodes answers a few dozen.
+#define CACHED_JOBS 96
 // Each failure in a row makes the next rest this many times as long, up to so many trials' lengths.
 #define REST_FACTOR 6
 #define LONGEST_REST_TRIALS 256

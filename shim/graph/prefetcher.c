@@ -57,6 +57,7 @@ bool prefetcher_try_wake(struct prefetcher *prefetcher) {
         !window_is_connected(&prefetcher->window) && !self.may_allocate && host_may_be_in_handler();
     if (prefetcher->waits_to_connect || !window_connect(&prefetcher->window)) return false;
     prefetcher->window.completed = (struct stalls){0};
+    prefetcher->window.quick_jobs = 0;
     controller_wake(&prefetcher->controller, graph->fixed_depth, &self.meter);
     return true;
 }
@@ -80,6 +81,9 @@ static void end_runs(struct prefetcher *prefetcher) {
 void prefetcher_review(struct prefetcher *prefetcher) {
     bool is_connected = window_is_connected(&prefetcher->window);
     if (prefetcher_is_awake(prefetcher)) {
+        if (prefetcher->window.quick_jobs >= CACHED_JOBS && !prefetcher->graph->knows_program &&
+            !prefetcher->graph->is_exact)
+            controller_note_cached(&prefetcher->controller, &self.meter);
         controller_judge(&prefetcher->controller, &self.meter, prefetcher->window.completed);
         prefetcher->window.completed = (struct stalls){0};
         prefetcher->is_draining = !prefetcher_is_awake(prefetcher);

@@ -52,7 +52,10 @@ void window_collect(struct window *window) {
         window->overdue_jobs -= job->overdue;
         job->overdue = false;
         window->unblocked |= job->unblocks;
-        if (job->start_ns && !job->class->is_housekeeping) stalls_add(&window->completed, job->stalls);
+        if (job->start_ns && !job->class->is_housekeeping) {
+            stalls_add(&window->completed, job->stalls);
+            window->quick_jobs = job->stalls.total_ns < window->stall_ns / 4 ? window->quick_jobs + 1 : 0;
+        }
         if (job->class->completed) job->class->completed(job);
         release(job);
     }

@@ -30,6 +30,7 @@ struct window {
 
     int64_t stall_ns;        // how long the program waited for each request before it connected, if that is known
     struct stalls completed; // the controller reads and clears this
+    unsigned quick_jobs;     // the last ones in a row, which did not wait as the program does
 
     struct inbox inbox;
 };
