@@ -1,5 +1,5 @@
 import type { Directory, Fd } from './calls.js';
-import type { Pointer, u64 } from './memory.js';
+import type { Bytes, Pointer, u64 } from './memory.js';
 
 /** The families of call that a graph predicts. Each stands for all of its spellings in glibc. */
 export type CallKind = 'open' | 'close' | 'stat' | 'readlink' | 'read' | 'write' | 'lseek' | 'fsync' | 'unlink';
@@ -112,14 +112,15 @@ export interface EachPlugin extends Common {
 }
 
 /**
- * A graph that starts when the program waits for a `pread` that nothing predicted, in a file of a certain format.
- * `size` is that of the read. `offsets` has those of the last eight such reads, this one first, or zeros.
+ * A graph that starts when the program has waited for a read that nothing predicted, in a file of a certain format. It
+ * gets the last `count` reads of that `size`, up to twelve and the latest first: their `offsets`, and their `bytes` end
+ * to end. Reads of less than 512 bytes or more than 64 KiB are left out.
  */
 export interface SeekPlugin extends Common {
   readonly on: 'seek';
-  /** How such a file begins. The program must have read that with `pread`. */
+  /** How such a file begins. The program must have read that. */
   readonly header: string;
-  graph(file: Fd, size: number, offsets: Pointer<u64>): void;
+  graph(file: Fd, size: number, count: number, offsets: Pointer<u64>, bytes: Bytes): void;
 }
 
 export type Plugin =

@@ -23,7 +23,7 @@ void await_work_in_flight(void) {
 void release_served_files(void) {
     if (!self.prefetchers || !thread_enter()) return;
     for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
-        if (!window_has_channel(&prefetcher->window)) continue;
+        if (!prefetcher->window.has_served_files || !window_has_channel(&prefetcher->window)) continue;
         channel_close(window_channel(&prefetcher->window));
         prefetcher_settle(prefetcher);
     }

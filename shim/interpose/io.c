@@ -7,8 +7,9 @@
 // A negative offset is an error, and must not be taken for the file's position.
 static int64_t explicit(off_t offset) { return offset < 0 ? INT64_MIN : offset; }
 
+// A read of a file's start is never skipped, since that tells its format.
 #define TRANSFER(name, arguments, kind, offset, plain)                                                                 \
-    if (observe_skips()) return observe_skipped(kind, fd, NEXT(name) arguments);                                       \
+    if ((offset) && observe_skips()) return observe_skipped(kind, fd, NEXT(name) arguments);                           \
     return ALWAYS_OBSERVED(name, arguments, kind, fd, .buffer = (void *)buffer, .size_bytes = size,                    \
                            .offset_bytes = offset, .must_be_plain = (plain))
 

@@ -45,6 +45,7 @@ static bool serve_open(struct prediction *prediction, struct window *window, str
     if (call->result < 0) return false;
     sys(fcntl, call->result, F_SETFL, call->flags); // takes off our O_NOATIME and O_NONBLOCK
     note_served_file((int)call->result, file->stamp);
+    window->has_served_files = true;
     return true;
 }
 

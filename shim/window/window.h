@@ -20,7 +20,8 @@ struct window {
     unsigned overdue_jobs;            // while one hangs, helpers may all be stuck, and nothing is waited for
     unsigned open_files;              // in the helpers' table, or about to be
     unsigned max_open_files;
-    bool is_local;     // the last file that was opened is, so the next is taken to be
+    bool is_local; // the last file that was opened is, so the next is taken to be
+    bool has_served_files;
     bool fetches_acls; // with each file's attributes
     bool unblocked;    // a job that `unblocks` has completed; its reader clears this
 

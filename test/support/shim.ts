@@ -25,6 +25,12 @@ export const GRAPH = {
   walk: 107,
   arguments: 108,
   stream: 109,
+  git: 111,
+  mirror: 112,
+  rsyncTarget: 113,
+  each: 114,
+  names: 115,
+  sqlite: 116,
   replay: 120,
 };
 

@@ -41,7 +41,9 @@ describe('files named on the command line', () => {
 
   test.for(['sha256sum *', 'cat *', 'wc *', 'head -n 1 *', 'echo * | xargs grep -c 7'])('%s', async (script) => {
     const runs = await expectSameAsPlain(shell(script), { graphs: [GRAPH.arguments], cwd: manyFiles() });
-    for (const engine of ENGINES) expect(runs[engine].counters.warmed).toBeGreaterThan(0.9 * FILES);
+    for (const { counters } of [runs.pool, runs.ring]) {
+      expect(counters.served + counters.warmed).toBeGreaterThan(0.9 * FILES);
+    }
   });
 
   test('among them a missing one, a directory, a broken link, a repeated one and standard input', async () => {
@@ -65,7 +67,7 @@ describe('files named on the command line', () => {
 
   test.for(STORAGES)('on %s storage, the default settings fetch many at once', async (kind, context) => {
     const { plain, shim, counters } = await withDefaults(context, kind, manyFiles(), 'sha256sum f*', GRAPH.arguments);
-    expect(counters.warmed).toBeGreaterThan(0.9 * FILES);
+    expect(counters.served + counters.warmed).toBeGreaterThan(0.9 * FILES);
     expect(shim.mostAtOnce).toBeGreaterThan(plain.mostAtOnce);
   });
 });

@@ -1,6 +1,6 @@
-/** Programs that no graph names. The `walk` graph learns their habits, and only ever warms. */
+/** Programs that no graph names. The `walk` graph learns their habits. */
 import { expect, test } from 'vitest';
-import { ENGINES, GRAPH } from '../support/shim.js';
+import { GRAPH } from '../support/shim.js';
 import { expectPredicted, expectSameFilesAsPlain } from './tree.js';
 
 /** The distribution's own, whatever a version manager puts first. */
@@ -40,5 +40,4 @@ test.for(Object.entries(WALKERS))('%s', async ([, { command, status = 0, ...opti
   const runs = await expectSameFilesAsPlain(command, { graphs: [GRAPH.walk], ...options });
   expect(runs.plain).toMatchObject({ status, stderr: '', stdout: expect.stringContaining('tree/') });
   expectPredicted(runs);
-  for (const engine of ENGINES) expect(runs[engine].counters.served).toBe(0);
 });
