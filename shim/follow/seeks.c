@@ -106,6 +106,7 @@ static bool find(const struct follower *follower, struct call *call, struct matc
         *match = (struct match){&seeking->run, prediction};
         return true;
     }
+    meter_time_next_calls(&self.meter);
     return false;
 }
 
