@@ -4,12 +4,5 @@
 // given, and the parent's followers are shown that as a call of the parent's own.
 #pragma once
 
-#include <stdbool.h>
-
-// In the parent.
 void children_before_start(void);
 void children_after_wait(void);
-
-// Before a command line is run: by the parent through posix_spawn, or else by the child. Returns whether it
-// is one more of a series of brief commands, each for one small file.
-bool children_note_command(char *const *words, bool is_spawn);

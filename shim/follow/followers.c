@@ -1,6 +1,6 @@
 #include "follow/names.h"
 
-extern const struct follower functions_follower, replay_follower, streams_follower, history_follower, children_follower,
+extern const struct follower functions_follower, replay_follower, streams_follower, history_follower, mailbox_follower,
     seeks_follower;
 extern const struct name_source lists_source, arguments_source, mirrors_source, walks_source, each_source,
     opened_source;
@@ -10,7 +10,7 @@ const struct follower *const followers[] = {
     &functions_follower,
     &replay_follower,
     &history_follower,
-    &children_follower,
+    &mailbox_follower,
     &lists_source.follower,
     &mirrors_source.follower,
     &walks_source.follower,

@@ -5,7 +5,7 @@
 
 #include "base/heap.h"
 #include "base/preload.h"
-#include "follow/children.h"
+#include "follow/mailbox.h"
 #include "interpose/interpose.h"
 
 typedef char *const *strings;
@@ -22,7 +22,7 @@ static size_t room_needed(struct program program, bool is_brief, strings environ
 
 static bool before_exec(strings words) {
     learn_before_leaving();
-    return children_note_command(words, false);
+    return mailbox_note_command(words, false);
 }
 
 // ---- With an environment ----
@@ -51,7 +51,7 @@ WRAPPER(int, execveat, int directory, const char *path, strings words, strings e
     WRAPPER(int, name, pid_t *child, const char *path, void *actions, void *options, strings words,                    \
             strings environment) {                                                                                     \
         observe_new_task();                                                                                            \
-        SUIT(environment, children_note_command(words, true), AT_FDCWD, path, searches);                               \
+        SUIT(environment, mailbox_note_command(words, true), AT_FDCWD, path, searches);                                \
         return NEXT(name)(child, path, actions, options, words, environment);                                          \
     }
 
