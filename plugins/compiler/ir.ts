@@ -40,7 +40,7 @@ export type CallKind =
 // prettier-ignore
 export type Primitive =
   | 'OK' | 'RESULT' | 'FILE_TYPE' | 'LIST' | 'WARM' | 'SORTED' | 'COUNT' | 'ELEMENT' | 'NAME' | 'GUESS'
-  | 'LEVELS_BELOW' | 'ARGUMENTS' | 'TRUST' | 'STARTING_LEVEL' | 'RECORDS' | 'TEXT_IN'
+  | 'LEVELS_BELOW' | 'ARGUMENTS' | 'TRUST' | 'RECORDS' | 'TEXT_IN'
   | 'TEXT_AT' | 'TEXT_OF' | 'TEXT_LENGTH' | 'TEXT_BYTE' | 'TEXT_JOIN' | 'TEXT_SLICE' | 'TEXT_PAD'
   | 'TEXT_COMPARE' | 'TEXT_FIND' | 'TEXT_STARTS' | 'TEXT_ENDS'
   | 'BUFFER' | 'COPY' | 'LOAD' | 'STORE' | 'ADDRESS';

@@ -76,8 +76,6 @@ export declare function list(directory: Directory): readonly Entry[];
 export declare function sorted(entries: readonly Entry[], by: Order): readonly Entry[];
 /** How many levels of directories the graph has listed under this one. It waits for all that comes before it. */
 export declare function levelsBelow(directory: Directory): number;
-/** How many levels below the graph's directory the program was when this run started. */
-export declare function startingLevel(): number;
 export type Order = 'listing' | 'name' | 'path' | 'locale' | 'inode' | 'reversed';
 
 export declare function read(file: Fd, size: number): Data;

@@ -1,6 +1,7 @@
 import { aio } from './aio.js';
 import { btree, directIo, leveldb } from './demoapps.js';
 import { adaptive, depthCurves, latencyCurves } from './depth.js';
+import { firstRuns } from './first-runs.js';
 import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
 import { launcher } from './launcher.js';
@@ -14,6 +15,7 @@ import { largeFiles, modules, overhead, tools } from './tools.js';
 export const SUITES: readonly Suite[] = [
   mounts,
   guest,
+  firstRuns,
   learn,
   learnInGuest,
   tools,

@@ -83,7 +83,6 @@ static void join(const struct follower *follower, struct name_run *names, const 
     release(names->sought_path);
     if (!(names->sought_path = block_of_string(name->call->path))) return prefetcher_end_run(prefetcher, run);
     names->misses = 0;
-    run->starting_level = names->trail.count;
     names->sought_hash = call_hash(name->call->kind, name->hash);
     run->is_joining = true;
     prefetcher_add_run(prefetcher, run);

@@ -116,7 +116,6 @@ static enum outcome evaluate(struct foreactor_strand *strand, enum foreactor_pri
                              foreactor_value *result, const foreactor_value *arguments) {
     if (primitive == FOREACTOR_ARGUMENTS)
         return give_object(result, retain(prefetcher_arguments(strand->run->prefetcher)));
-    if (primitive == FOREACTOR_STARTING_LEVEL) return give_number(result, strand->run->starting_level);
     foreactor_value subject = arguments[0];
     const struct block *records = object_as(&block_class, subject.owner);
     const struct listing *listing = object_as(&listing_class, subject.owner);

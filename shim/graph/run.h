@@ -54,9 +54,9 @@ struct run {
 
     unsigned outstanding; // issued, and not yet consumed or passed by
     unsigned hits, advice_calls;
-    bool has_waited;                // for the call that the program is making
-    bool is_joining;                // it has yet to come to where the program is, so no strand may overtake another
-    unsigned guess, starting_level; // see the SDK
+    bool has_waited; // for the call that the program is making
+    bool is_joining; // it has yet to come to where the program is, so no strand may overtake another
+    unsigned guess;  // see the SDK
 
     // For each site, whether the program has lately been making its calls. Only those above 0 are issued.
     int8_t *confidence;

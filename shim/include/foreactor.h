@@ -97,7 +97,6 @@ enum foreactor_primitive {
     FOREACTOR_TRUST,   // call
     FOREACTOR_TEXT_IN, // memory, size
     FOREACTOR_RECORDS, // memory, size
-    FOREACTOR_STARTING_LEVEL,
 };
 
 // How a number is stored: its size in bytes, and these. The first two exclude each other.

@@ -73,7 +73,6 @@ const PRIMITIVES = new Map<string, ir.Primitive>([
   ['textAt', 'TEXT_AT'],
   ['textIn', 'TEXT_IN'],
   ['records', 'RECORDS'],
-  ['startingLevel', 'STARTING_LEVEL'],
 ]);
 
 /** Flags that are only known at run time count as writing. */
