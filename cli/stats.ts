@@ -6,7 +6,21 @@ import { formatDuration, formatTable } from './format.js';
 /** By the bits of the `engines` counter. `none` means that the graph stayed dormant. */
 const ENGINES = ['none', 'pool', 'ring', 'ring+pool'] as const;
 /** A graph's row starts with these, each of 64 bits. */
-const COUNTERS = ['processes', 'engines', 'seen', 'preIssued', 'served', 'warmed', 'peakDepth', 'waitNs'] as const;
+const COUNTERS = [
+  'processes',
+  'engines',
+  'seen',
+  'preIssued',
+  'served',
+  'warmed',
+  'peakDepth',
+  'waitNs',
+  'runs',
+  'predicted',
+  'matched',
+  'skipped',
+  'faults',
+] as const;
 const ROW_LENGTH = 16;
 
 export interface GraphStats {
@@ -20,6 +34,13 @@ export interface GraphStats {
   readonly wasted: number;
   readonly peakDepth: number;
   readonly waitMs: number;
+  readonly runs: number;
+  /** Calls, and those of them that the program made, and that it passed over. */
+  readonly predicted: number;
+  readonly matched: number;
+  readonly skipped: number;
+  /** Strands that could not go on. */
+  readonly faults: number;
 }
 
 /** After the graphs' rows comes one for each of these kinds of call, as in shim/report/waits.h. */
@@ -76,6 +97,11 @@ export function readStats(path: string, graphs: readonly Manifest[]): GraphStats
       wasted: Math.max(0, count('preIssued') - count('served') - count('warmed')),
       peakDepth: count('peakDepth'),
       waitMs: count('waitNs') / 1e6,
+      runs: count('runs'),
+      predicted: count('predicted'),
+      matched: count('matched'),
+      skipped: count('skipped'),
+      faults: count('faults'),
     });
   }
   return stats;

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { checkWritable } from '../checks.js';
 import { causeOf, UsageError } from '../errors.js';
+import { graphsAskedFor, Observation } from '../explanation.js';
 import { become, endLike, supervise } from '../launch/process.js';
 import { addLearnOption } from '../learn.js';
 import type { Ending } from '../native/index.js';
@@ -9,7 +10,7 @@ import { addShimOptions, examples, launchingCommand } from '../options.js';
 import { report, say } from '../output.js';
 import { withScratch } from '../scratch.js';
 import type { ShimOptions } from '../settings.js';
-import { createStatsFile, formatStats, type GraphStats, readStats } from '../stats.js';
+import { formatStats } from '../stats.js';
 import { prepareTarget, type Target } from '../target.js';
 import { convertTrace } from '../trace.js';
 
@@ -28,28 +29,31 @@ function tryToWrite(file: string, write: () => void): void {
   }
 }
 
-function reportStats(graphs: readonly GraphStats[], file: string): void {
-  if (file) tryToWrite(file, () => writeFileSync(file, `${JSON.stringify({ graphs }, null, 2)}\n`));
-  else report(formatStats(graphs));
+function reportStats(observation: Observation, target: Target, { stats: file, plugin }: RunOptions): void {
+  const graphs = observation.stats(target);
+  const stories = observation.stories(target, graphsAskedFor(target, plugin));
+  const remarks = target.obstacle ? [] : stories.flatMap((story) => story.remarks());
+  if (stories.length === 0 && graphs.length > 0 && graphs.every(({ engine }) => engine === 'none')) {
+    remarks.push("foreactor: no graph woke; 'foreactor compare' says why");
+  }
+  if (file) tryToWrite(file, () => writeFileSync(file, `${JSON.stringify({ graphs, remarks }, null, 2)}\n`));
+  else report([...(graphs.length > 0 || remarks.length === 0 ? [formatStats(graphs)] : []), ...remarks].join('\n'));
 }
 
 /** A report needs a process that outlives the command and has a standard error of its own, so here we stay. */
-function runAndReport({ argv, graphs, environment }: Target, { stats, trace }: RunOptions, scratch: string): Ending {
-  const counters = `${scratch}/stats`;
+function runAndReport(target: Target, options: RunOptions, scratch: string): Ending {
+  const { stats, trace } = options;
+  const observation = stats === undefined ? undefined : new Observation(scratch);
   const log = `${scratch}/trace`;
-  const changes: Record<string, string> = {};
-  if (stats !== undefined) {
-    createStatsFile(counters);
-    changes.FOREACTOR_STATS = counters;
-  }
+  const changes = { ...observation?.changes };
   if (trace) {
     writeFileSync(log, '');
     changes.FOREACTOR_TRACE = log;
   }
 
-  const ending = supervise({ argv, environment: environment.with(changes) });
+  const ending = supervise({ argv: target.argv, environment: target.environment.with(changes) });
 
-  if (stats !== undefined) reportStats(readStats(counters, graphs), stats);
+  if (observation) reportStats(observation, target, options);
   if (trace) tryToWrite(trace, () => convertTrace(log, trace));
   return ending;
 }

@@ -1,114 +1,120 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
-import type { Manifest } from '../../plugins/compiler/manifest.js';
 import { Failure, UsageError } from '../errors.js';
-import { decodeName } from '../format.js';
+import { count, graphsAskedFor, Observation, type Story } from '../explanation.js';
 import { endLike, supervise } from '../launch/process.js';
+import { formatAt, type Place, readJournal } from '../notes.js';
 import { examples, launchingCommand, pluginOption } from '../options.js';
 import { report, say } from '../output.js';
 import { withScratch } from '../scratch.js';
 import { prepareTarget } from '../target.js';
 
-/** How one run of a graph went. */
+/** How one run of a wrapped function's graph went. */
 type Finding = { readonly id: number } & (Agreement | Difference);
 
 interface Agreement {
   readonly verdict: 'ok';
-  readonly calls: number;
   readonly warmedRanges: number;
 }
 
-interface Difference {
+interface Difference extends Place {
   readonly verdict: 'differs';
-  readonly file: string;
-  readonly line: number;
   readonly predicted: string;
   readonly actual: string;
 }
 
+/** A graph for an event needs helpers to list and read for it. It has no side effects, so it may run ahead this far. */
+const EVENT_DEPTH = 32;
+
 /** The shim appends lines to FOREACTOR_VERIFY: `ok ID CALLS RANGES` or `differs ID FILE LINE PREDICTED ACTUAL`. */
-function parseFinding(text: string): Finding {
-  const [verdict, id, ...fields] = text.split('\t');
-  if (verdict === 'ok') return { verdict, id: Number(id), calls: Number(fields[0]), warmedRanges: Number(fields[1]) };
+function parseFinding([verdict, id, ...fields]: string[]): Finding {
+  if (verdict === 'ok') return { verdict, id: Number(id), warmedRanges: Number(fields[1]) };
   const [file = '', line, predicted = '', actual = ''] = fields;
   return { verdict: 'differs', id: Number(id), file, line: Number(line), predicted, actual };
 }
 
-function readFindings(log: string): Finding[] {
-  return decodeName(readFileSync(log)).split('\n').filter(Boolean).map(parseFinding);
+function formatDifference(name: string, difference: Difference): string {
+  const { predicted, actual } = difference;
+  const summary = /^no(thing| more)/.test(predicted)
+    ? 'lacks a call that the program makes'
+    : 'predicts a call that the program does not make';
+  return formatAt(difference, `${name} ${summary}`, `predicted: ${predicted}`, `actual:    ${actual}`);
 }
 
-/** Nothing if the plugin was compiled elsewhere. Encodings and line ends are taken as the compiler takes them. */
-function sourceLine(file: string, line: number): string[] {
-  try {
-    const bytes = readFileSync(file);
-    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-    const lines = new TextDecoder(encoding).decode(bytes).split(/\r\n?|\n/);
-    return [`  ${line} | ${lines[line - 1]?.trim() ?? ''}`];
-  } catch {
-    return [];
-  }
-}
-
-function formatDifference(name: string, { file, line, predicted, actual }: Difference): string {
-  return [
-    `${file}:${line}: ${name} predicts a call that the program does not make`,
-    ...sourceLine(file, line),
-    `  predicted: ${predicted}`,
-    `  actual:    ${actual}`,
-  ].join('\n');
-}
-
-function count(n: number, noun: string): string {
-  return `${n} ${noun}${n === 1 ? '' : 's'}`;
-}
-
-/** Says how the graph did, and returns whether it held. One that was never put to the test did not. */
-function judge({ id, name, wraps }: Manifest, findings: readonly Finding[]): boolean {
+/** Its calls must be the program's, one by one. */
+function judgeFunction(story: Story, findings: readonly Finding[]): boolean {
+  const { id, name } = story.graph;
   const own = findings.filter((finding) => finding.id === id);
   const difference = own.find((finding) => finding.verdict === 'differs');
-  const agreements = own.filter((finding) => finding.verdict === 'ok');
-  const calls = agreements.reduce((sum, agreement) => sum + agreement.calls, 0);
-  const ranges = agreements.reduce((sum, agreement) => sum + agreement.warmedRanges, 0);
-  if (difference) {
-    report(formatDifference(name, difference));
-  } else if (own.length === 0) {
-    const remedy = "For a call inside one binary, relink with 'foreactor build --wrap'";
-    say(`${name} never ran: no call of ${wraps[0]} came through it. ${remedy}`);
-  } else if (calls === 0 && ranges > 0) {
-    say(`${name} holds: it only warms, ${count(ranges, 'range')} in ${count(own.length, 'run')} of its graph`);
-  } else if (calls === 0) {
-    say(`${name} ran, but there was no call to compare; give the command some work`);
-  } else {
-    say(`${name} holds: ${count(calls, 'call')} predicted rightly in ${count(own.length, 'run')} of its graph`);
+  const ranges = own.reduce((sum, finding) => sum + (finding.verdict === 'ok' ? finding.warmedRanges : 0), 0);
+  const calls = story.stats?.matched ?? 0;
+  // A run leaves no finding if a signal, exec or _exit ends it.
+  const runs = `${count(own.length || (story.stats?.runs ?? 0), 'run')} of its graph`;
+  const ending = story.whyEnded();
+  if (difference && ending && difference.predicted === 'no more calls') {
+    report(`${ending}\n  the program went on with ${difference.actual}`);
+    return false;
   }
+  if (ending) report(ending);
+  if (difference) report(formatDifference(name, difference));
+  else if (calls > 0) say(`${name} holds: ${count(calls, 'call')} predicted rightly in ${runs}`);
+  else if (ranges > 0) say(`${name} holds: it only warms, ${count(ranges, 'range')} in ${runs}`);
+  else say(`${name} ran, but there was no call to compare; give the command some work`);
   return !difference && calls + ranges > 0;
 }
 
-async function verify(words: string[], options: { plugin?: string[] }): Promise<void> {
-  const { argv, environment, graphs, obstacle } = await prepareTarget(words, options);
-  const checked = graphs.filter(({ trigger }) => trigger === 'function');
-  if (checked.length === 0) {
-    throw new UsageError('--plugin: name a plugin that wraps a function; no other kind is compared with the program');
-  }
-  if (obstacle) throw new Failure(`${obstacle}; nothing can be verified`);
-  const { ending, findings } = withScratch((scratch) => {
-    const log = `${scratch}/verify`;
+/** It only guesses, so the program may pass over some of its calls, and make others. */
+function judgeEvent(story: Story): boolean {
+  const { name } = story.graph;
+  const { matched = 0, skipped = 0, predicted = 0, preIssued = 0, seen = 0, runs = 0 } = story.stats ?? {};
+  const onlyWarms = predicted === 0 && preIssued > 0;
+  const ending = story.whyEnded();
+  const fault = onlyWarms ? undefined : (story.whyNoHelpers() ?? story.whyNoMatch());
+  for (const remark of [ending, fault ?? story.whatWasSkipped()]) if (remark) report(remark);
+  if (ending || fault) return false;
+  const work = onlyWarms
+    ? `it only warms, ${count(preIssued, 'range')}`
+    : `${count(matched, 'call')} predicted rightly, of ${seen} that it was shown,`;
+  const holds = skipped <= matched;
+  say(`${name} ${holds ? 'holds' : 'is wrong more often than right'}: ${work} in ${count(runs, 'run')} of its graph`);
+  return holds;
+}
+
+/** Says how the graph did, and returns whether it held. One that was never put to the test did not. */
+function judge(story: Story, findings: readonly Finding[]): boolean {
+  const never = story.whyNeverRan();
+  if (never) report(never);
+  return !never && (story.graph.trigger === 'function' ? judgeFunction(story, findings) : judgeEvent(story));
+}
+
+async function verify(words: string[], { plugin }: { plugin?: string[] }): Promise<void> {
+  const prepared = await prepareTarget(words, { plugin: plugin ?? [] });
+  const checked = graphsAskedFor(prepared, plugin);
+  if (checked.length === 0) throw new UsageError('--plugin: name the plugin to verify');
+  if (prepared.obstacle) throw new Failure(`${prepared.obstacle}; nothing can be verified`);
+  const events = checked.filter(({ trigger }) => trigger !== 'function');
+  const depths = Object.fromEntries(events.map(({ id }) => [`DEPTH_${id}`, String(EVENT_DEPTH)]));
+  const target = { ...prepared, environment: prepared.environment.with({ ...depths, FOREACTOR_SERVE: 'no' }) };
+
+  const { ending, stories, findings } = withScratch((scratch) => {
+    const [observation, log] = [new Observation(scratch), `${scratch}/verify`];
     writeFileSync(log, '');
+    const environment = target.environment.with({ ...observation.changes, FOREACTOR_VERIFY: log });
     return {
-      ending: supervise({ argv, environment: environment.with({ FOREACTOR_VERIFY: log }) }),
-      findings: readFindings(log),
+      ending: supervise({ argv: target.argv, environment }),
+      stories: observation.stories(target, checked),
+      findings: readJournal(log).map(parseFinding),
     };
   });
   // Every graph is judged, even after one has failed.
-  const held = checked.map((graph) => judge(graph, findings)).every(Boolean);
+  const held = stories.map((story) => judge(story, findings)).every(Boolean);
   if (held || ending.signal) endLike(ending);
   else process.exitCode = 1;
 }
 
 export default function verifyCommand(): Command {
   return launchingCommand('verify')
-    .description("run a command with nothing issued early, and compare a plugin's predictions with its calls")
+    .description("run a command with no early result or side effect, and compare a plugin's predictions with its calls")
     .addOption(pluginOption())
     .addHelpText('after', examples('foreactor verify --plugin my-scan.ts -- ./database scan'))
     .action(verify);

@@ -50,7 +50,10 @@ interface Application {
   readonly operands: readonly Expression[];
 }
 
-export type Step =
+/** With the place of its statement, if it is part of one. */
+export type Step = Action & { readonly location?: Location | undefined };
+
+type Action =
   | { readonly kind: 'assign'; readonly target: Slot; readonly value: Expression }
   | ({ readonly kind: 'predict'; readonly site: number } & Application)
   | ({ readonly kind: 'evaluate'; readonly primitive: Primitive } & Application)

@@ -3,6 +3,7 @@
 #include "follow/sampling.h"
 #include "follow/verify.h"
 #include "graph/effects.h"
+#include "graph/explain.h"
 #include "graph/strand.h"
 #include "report/findings.h"
 
@@ -42,15 +43,20 @@ static void end_innermost(void) {
     if (must_close) window_drain(&prefetcher->window, PATIENCE_NS);
 }
 
+static void depart(const char *how) {
+    if (verifying()) verify_departure(&innermost->verification, how);
+    end_innermost();
+}
+
 static void end_all(void) {
-    while (innermost) end_innermost();
+    while (innermost) depart("an exit from inside the function");
 }
 
 static void forget(void) { innermost = NULL; }
 
 // The stack grows down, so these were left by a longjmp.
 static void end_entries_below(const void *frame) {
-    while (innermost && (uintptr_t)innermost->frame < (uintptr_t)frame) end_innermost();
+    while (innermost && (uintptr_t)innermost->frame < (uintptr_t)frame) depart("a longjmp out of the function");
 }
 
 static bool is_listening(const struct run *run) { return !self.pauses[run->prefetcher->graph->slot]; }
@@ -179,7 +185,7 @@ EXPORT void foreactor_leave(unsigned id, const void *frame) {
     end_entries_below(frame);
     struct entry *entry = innermost;
     if (entry && entry->frame == frame && entry->run.prefetcher->graph->plugin->id == id) {
-        if (verifying()) verify_return(&entry->verification);
+        if (verifying()) verify_departure(&entry->verification, "a return from the function");
         entry->began_dormant ? note_dormant_entry(entry) : note_awake_entry(entry);
         end_innermost();
     }
@@ -237,6 +243,7 @@ static bool find(const struct follower *follower, struct call *call, struct matc
         if (verifying()) verify_call(&entry->verification, call);
         *match = (struct match){run, graph_predicts(graph, call->kind) ? find_call(run, call) : NULL};
         if (match->prediction) break;
+        explain_miss(graph, call);
         make_way_for(run, call);
         if (verifying()) break;
     }

@@ -1,5 +1,6 @@
 // Starting a run of names where the program already is.
 #include "follow/names.h"
+#include "graph/explain.h"
 
 // ---- Dropping what lies in the past ----
 
@@ -185,6 +186,7 @@ void names_miss(const struct follower *follower, struct call *call) {
     if (!graph || call->is_claimed || call_is_path_step(call) || is_dots(last_name(call->path))) return;
     if (!(call->is_claimed = source->knows(call))) return;
     graph_count_call(graph);
+    explain_miss(graph, call);
     struct name name = name_of(call);
     struct name_prefetcher *names = (void *)prefetcher_of(graph, follower, sizeof *names);
     if (!names || (names->prefetcher.runs && call->kind == FOREACTOR_STAT && names_is_last(names, &name))) return;

@@ -6,6 +6,7 @@
 #include "follow/follower.h"
 #include "follow/learning.h"
 #include "report/findings.h"
+#include "report/notes.h"
 #include "report/trace.h"
 #include "window/hazards.h"
 
@@ -22,6 +23,7 @@ static void in_child(void) {
     heap_forget();
     journal_forget(&trace_journal);
     journal_forget(&findings_journal);
+    journal_forget(&notes_journal);
     mounts_forget_probes();
     helpers_forget();
     graphs_forget_calls();

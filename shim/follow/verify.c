@@ -4,47 +4,10 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
+#include "graph/explain.h"
 #include "report/findings.h"
-#include "report/trace.h"
 
-enum { DESCRIPTION_BYTES = 400, NUMBER_BYTES = 16 };
-
-static void describe(char text[DESCRIPTION_BYTES], const struct call *call) {
-    char subject[DESCRIPTION_BYTES - 96];
-    if (!call->path)
-        snprintf(subject, sizeof subject, "fd %d", call->fd);
-    else if (call->fd == AT_FDCWD || call->path[0] == '/')
-        snprintf(subject, sizeof subject, "\"%.280s\"", call->path);
-    else
-        snprintf(subject, sizeof subject, "fd %d, \"%.280s\"", call->fd, call->path);
-
-    char details[64] = "";
-    if (call->kind == FOREACTOR_READ || call->kind == FOREACTOR_WRITE)
-        snprintf(details, sizeof details, ", %zu bytes at %ld", call->size_bytes, (long)call->offset_bytes);
-    else if (call->kind == FOREACTOR_LSEEK)
-        snprintf(details, sizeof details, ", %ld, whence %d", (long)call->offset_bytes, call->flags);
-    else if (call->kind == FOREACTOR_OPEN)
-        snprintf(details, sizeof details, call->flags & O_CREAT ? ", flags %#o, mode %#o" : ", flags %#o", call->flags,
-                 call->mode);
-
-    bool is_lstat = call->kind == FOREACTOR_STAT && call->path && call->flags & AT_SYMLINK_NOFOLLOW;
-    snprintf(text, DESCRIPTION_BYTES, "%s(%s%s)", is_lstat ? "lstat" : name_of_kind(call->kind), subject, details);
-}
-
-static struct call call_of(const struct prediction *prediction) {
-    const struct file *file = prediction->file;
-    return (struct call){
-        .kind = prediction->kind,
-        .fd = !prediction->is_named ? file->program_fd
-              : file->parent        ? file->parent->program_fd
-                                    : AT_FDCWD,
-        .path = prediction->is_named ? file->path_bytes : NULL,
-        .flags = prediction->flags,
-        .mode = file->open_mode,
-        .size_bytes = prediction->size_bytes,
-        .offset_bytes = prediction->offset_bytes,
-    };
-}
+enum { NUMBER_BYTES = 16 };
 
 // With no call, the difference is put down to the graph's last.
 static void report_difference(struct verification *check, const struct prediction *prediction, const char *predicted,
@@ -58,15 +21,16 @@ static void report_difference(struct verification *check, const struct predictio
     findings_add("differs", plugin->id, fields, COUNT_OF(fields));
 }
 
-// Either may be NULL: the graph has come to its end, or the function has returned.
+// Either may be NULL: the graph has come to its end, or the program has left the function.
 static void report_other_call(struct verification *check, const struct prediction *prediction,
                               const struct call *call) {
-    char predicted[DESCRIPTION_BYTES] = "no more calls", actual[DESCRIPTION_BYTES + 32] = "a return from the function";
-    if (prediction) {
-        struct call expected = call_of(prediction);
-        describe(predicted, &expected);
-    }
-    if (call) describe(actual, call);
+    char predicted[DESCRIPTION_BYTES] = "no more calls", actual[DESCRIPTION_BYTES + 32];
+    strcpy(actual, call ? "" : check->departure);
+    if (prediction)
+        describe_prediction(predicted, prediction);
+    else if (!run_is_over(check->run))
+        strcpy(predicted, "nothing yet: the graph needs the result of a call that the program has not made");
+    if (call) describe_call(actual, call);
     if (!strcmp(predicted, actual)) strcat(actual, " with other bytes");
     report_difference(check, prediction, predicted, actual);
 }
@@ -101,7 +65,8 @@ static bool may_leave_here(const struct verification *check, const struct predic
     return check->call_failed;
 }
 
-void verify_return(struct verification *check) {
+void verify_departure(struct verification *check, const char *how) {
+    check->departure = how;
     if (check->has_differed) return;
     run_catch_up(check->run);
     const struct prediction *next = run_first_call(check->run);

@@ -45,7 +45,7 @@ static enum outcome fetch_listing(struct foreactor_strand *strand, struct file *
 
 static enum outcome evaluate_list(struct foreactor_strand *strand, foreactor_value *result, foreactor_value subject) {
     struct file *directory = file_of_value(strand->run, subject);
-    if (!directory) return FAULT;
+    if (!directory) return fault("it needs a directory that is open, which AT_FDCWD is not");
     if (fetch_listing(strand, directory) == PARKED) return PARKED;
     for (struct file *file = directory; file->parent && file->parent->levels_below <= file->levels_below;
          file = file->parent)
@@ -57,7 +57,7 @@ static enum outcome evaluate_list(struct foreactor_strand *strand, foreactor_val
 
 static enum outcome evaluate_levels(struct foreactor_strand *strand, foreactor_value *result, foreactor_value subject) {
     const struct file *directory = file_of_value(strand->run, subject);
-    if (!directory) return FAULT;
+    if (!directory) return fault("it needs a directory that is open, which AT_FDCWD is not");
     strand->only_waits_its_turn = !strand->is_first;
     return strand->is_first ? give_number(result, directory->levels_below) : PARKED;
 }
@@ -95,13 +95,14 @@ static enum outcome evaluate_sorted(struct foreactor_strand *strand, foreactor_v
 static enum outcome evaluate_element(foreactor_value *result, const foreactor_value *arguments) {
     const struct listing *listing = object_as(&listing_class, arguments[0].owner);
     double index = arguments[1].number;
-    if (!listing || !is_extent(index) || index >= listing->count) return FAULT;
+    if (!listing || !is_extent(index) || index >= listing->count) return fault("it uses an index outside a list");
     foreactor_assign(result, (foreactor_value){&listing->records->object, listing->offsets[(uint32_t)index]});
     return DONE;
 }
 
 static enum outcome evaluate_guess(const struct run *run, foreactor_value *result, double choices) {
-    return choices >= 1 && is_extent(choices) ? give_number(result, (double)(run->guess % (uint64_t)choices)) : FAULT;
+    return choices >= 1 && is_extent(choices) ? give_number(result, (double)(run->guess % (uint64_t)choices))
+                                              : fault("it guesses among fewer than one choice");
 }
 
 static enum outcome evaluate_trust(struct run *run, foreactor_value subject) {

@@ -58,7 +58,7 @@ static bool can_load(const struct foreactor_plugin *plugin) {
         host_tell("plugins %s and %s both have id %u; ignoring the second", other->plugin->name, plugin->name,
                   plugin->id);
     else if (plugin->id >= GRAPH_IDS || graph_count == MAX_GRAPHS)
-        host_tell("there is no room for plugin %s; ignoring it", plugin->name);
+        host_tell("there is no room for plugin %s: a process holds %d graphs; ignoring it", plugin->name, MAX_GRAPHS);
     else
         return true;
     return false;

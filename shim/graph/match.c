@@ -1,6 +1,7 @@
 #include "graph/match.h"
 
 #include "base/host.h"
+#include "graph/explain.h"
 #include "report/stats.h"
 
 struct prediction *run_first_call(struct run *run) {
@@ -78,6 +79,7 @@ static void drop_calls_before(struct run *run, const struct prediction *predicti
         }
         if (skipped) {
             run->effects.are_stopped |= !prediction_is_advice(skipped) && skipped->kind != FOREACTOR_MAY_LEAVE;
+            explain_skip(run, skipped);
             uint64_t site_bit = UINT64_C(1) << skipped->site % 64;
             if (learns && !(doubted_sites & site_bit)) change_confidence(run, skipped->site, -PENALTY);
             doubted_sites |= site_bit;
@@ -125,6 +127,7 @@ void run_reach(struct run *run, struct prediction *prediction, const struct call
     learn_open_pattern(prefetcher, prediction, call);
 
     run->hits++;
+    stats_add(prefetcher->graph->plugin->id, COUNT_MATCHED, 1);
     run_await(run, prediction);
     note_opening(prefetcher, prediction, call);
 }

@@ -9,6 +9,9 @@
 
 enum { SIZE_BITS = FOREACTOR_SIGNED - 1 };
 
+static const char OUT_OF_BOUNDS[] = "it reads outside a buffer, or beyond what a read gave";
+static const char NOT_WRITABLE[] = "it writes outside the memory that `buffer` or `copyOf` gave it";
+
 struct span {
     char *start;
     size_t size_bytes;
@@ -24,7 +27,8 @@ static enum outcome owned_span(struct foreactor_strand *strand, foreactor_value 
         block = read->result >= 0 ? read->data : NULL;
         size_bytes = (size_t)read->result;
     }
-    if (!block || !is_extent(value.number) || value.number > (double)size_bytes) return FAULT;
+    if (!block) return fault("it uses the bytes of a call that failed, or that gives none");
+    if (!is_extent(value.number) || value.number > (double)size_bytes) return fault(OUT_OF_BOUNDS);
     *span = (struct span){block->bytes + (size_t)value.number, size_bytes - (size_t)value.number};
     return DONE;
 }
@@ -53,11 +57,12 @@ enum outcome memory_read(struct foreactor_strand *strand, void *target, foreacto
     if (!source.owner)
         return is_extent(source.number) && read_program(strand->run, target, (uintptr_t)source.number, size_bytes)
                    ? DONE
-                   : FAULT;
+                   : fault("it reads an address that the program has not mapped, so a parameter or field may be "
+                           "declared wrongly");
     struct span span;
     enum outcome outcome = owned_span(strand, source, &span);
     if (outcome != DONE) return outcome;
-    if (size_bytes > span.size_bytes) return FAULT;
+    if (size_bytes > span.size_bytes) return fault(OUT_OF_BOUNDS);
     memmove(target, span.start, size_bytes);
     return DONE;
 }
@@ -98,7 +103,7 @@ static enum outcome store(foreactor_value place, unsigned format, double number)
     char *target = writable(place, size_bytes);
     uint64_t word = in_order_of(format, js_bits(number));
     float single = (float)number;
-    if (!target || size_bytes > sizeof word) return FAULT;
+    if (!target || size_bytes > sizeof word) return fault(NOT_WRITABLE);
     const void *source = !(format & FOREACTOR_FLOAT)   ? (void *)&word
                          : size_bytes == sizeof single ? (void *)&single
                                                        : &number;
@@ -111,7 +116,9 @@ static enum outcome text_at(struct foreactor_strand *strand, foreactor_value *re
     enum outcome outcome = text ? DONE : FAULT;
     for (char byte = 1; byte && outcome == DONE; place.number++) {
         outcome = memory_read(strand, &byte, place, 1);
-        if (outcome == DONE && (text->size_bytes > PATH_MAX || !block_append(text, &byte, 1))) outcome = FAULT;
+        if (outcome == DONE && text->size_bytes > PATH_MAX)
+            outcome = fault("it reads a C string of more than 4,096 bytes");
+        if (outcome == DONE && !block_append(text, &byte, 1)) outcome = FAULT;
     }
     if (outcome == DONE) return give_object(result, text);
     release(text);
@@ -135,7 +142,8 @@ static enum outcome parse(struct foreactor_strand *strand, enum foreactor_primit
 }
 
 static enum outcome buffer(foreactor_value *result, double size) {
-    struct block *block = is_extent(size) ? block_new((size_t)size) : NULL;
+    if (!is_extent(size)) return fault("it asks for a buffer whose size is negative, or not a number");
+    struct block *block = block_new((size_t)size);
     if (block) memset(block->bytes, 0, block->size_bytes);
     return give_object(result, block);
 }
@@ -143,7 +151,7 @@ static enum outcome buffer(foreactor_value *result, double size) {
 static enum outcome copy(struct foreactor_strand *strand, const foreactor_value *arguments) {
     double size = arguments[2].number;
     char *target = is_extent(size) ? writable(arguments[0], (size_t)size) : NULL;
-    return target ? memory_read(strand, target, arguments[1], (size_t)size) : FAULT;
+    return target ? memory_read(strand, target, arguments[1], (size_t)size) : fault(NOT_WRITABLE);
 }
 
 static enum outcome address(struct foreactor_strand *strand, foreactor_value *result, foreactor_value place) {

@@ -2,9 +2,12 @@
 #include <limits.h>
 
 #include "graph/effects.h"
+#include "graph/explain.h"
 #include "graph/strand.h"
 
 enum { MAX_TRANSFER_BYTES = 1 << 30 };
+
+static const char BAD_OFFSET[] = "a call's offset is negative, 2^62 or more, or not a number";
 
 static int whole(foreactor_value value) {
     return value.number >= INT_MIN && value.number <= INT_MAX ? (int)value.number : 0;
@@ -51,12 +54,13 @@ static enum outcome name_file(struct run *run, struct prediction *prediction, co
 
 static enum outcome take_file(struct run *run, struct prediction *prediction, foreactor_value value) {
     prediction->file = retain(file_of_value(run, value));
-    return prediction->file ? DONE : FAULT;
+    return prediction->file ? DONE : fault("a call is given something other than an open file");
 }
 
 static bool take_extent(struct prediction *prediction, foreactor_value size, foreactor_value offset) {
-    if (!is_extent(size.number) || size.number > MAX_TRANSFER_BYTES) return false;
-    if (!is_extent(offset.number) && offset.number != AT_POSITION) return false;
+    if (!is_extent(size.number) || size.number > MAX_TRANSFER_BYTES)
+        return fault("a call's size is negative, above 1 GiB, or not a number"), false;
+    if (!is_extent(offset.number) && offset.number != AT_POSITION) return fault(BAD_OFFSET), false;
     prediction->size_bytes = (size_t)size.number;
     prediction->offset_bytes = (int64_t)offset.number;
     return true;
@@ -99,8 +103,8 @@ static enum outcome describe_transfer(struct foreactor_strand *strand, struct pr
 
 static enum outcome describe_seek(struct foreactor_strand *strand, struct prediction *prediction,
                                   const foreactor_value *arguments) {
-    if (take_file(strand->run, prediction, arguments[0]) || !is_extent(__builtin_fabs(arguments[1].number)))
-        return FAULT;
+    if (take_file(strand->run, prediction, arguments[0])) return FAULT;
+    if (!is_extent(__builtin_fabs(arguments[1].number))) return fault(BAD_OFFSET);
     struct file *file = prediction->file;
     if (!position_is_known(strand, file)) return PARKED;
     prediction->offset_bytes = (int64_t)arguments[1].number;
@@ -138,7 +142,8 @@ static enum outcome describe(struct foreactor_strand *strand, struct prediction 
         run_forget_program_file(run, prediction->file);
         return DONE;
     case FOREACTOR_WARM_MAPPING:
-        return !arguments[0].owner && take_extent(prediction, arguments[1], arguments[0]) ? DONE : FAULT;
+        if (arguments[0].owner) return fault("warmMapping is given memory of the graph's own");
+        return take_extent(prediction, arguments[1], arguments[0]) ? DONE : FAULT;
     case FOREACTOR_MAY_LEAVE: allowance_note_weak_edge(&run->prefetcher->allowance); return DONE;
     }
     return FAULT;
@@ -168,6 +173,7 @@ EXPORT bool foreactor_predict(struct foreactor_strand *strand, unsigned site, fo
     foreactor_assign(result, (foreactor_value){&prediction->job.object, 0});
     if (prediction->is_peek) return release(prediction), true;
     if (prediction->kind != FOREACTOR_MAY_LEAVE) run->refill.idle_steps = 0;
+    explain_prediction(run, prediction);
     if (run->class->admits && !run->class->admits(run, prediction)) {
         if (!prediction->is_consumed) prediction_drop(prediction);
         release(prediction);

@@ -4,6 +4,7 @@
 #include "base/host.h"
 #include "graph/run.h"
 #include "report/findings.h"
+#include "report/notes.h"
 #include "window/handover.h"
 
 static brief_lock unused_lock;
@@ -48,7 +49,8 @@ struct listing *prefetcher_arguments(struct prefetcher *prefetcher) {
 bool prefetcher_try_wake(struct prefetcher *prefetcher) {
     if (prefetcher_is_awake(prefetcher)) return true;
     struct graph *graph = prefetcher->graph;
-    if (verifying() || prefetcher->is_draining ||
+    // `verify` gives a depth to each graph for an event that it checks, which could not list or read without helpers.
+    if ((verifying() && (graph->is_exact || graph->fixed_depth == ADAPTIVE)) || prefetcher->is_draining ||
         !controller_wants_to_wake(&prefetcher->controller, graph->fixed_depth, &self.meter))
         return false;
     // make blocks SIGCHLD nearly all the time, which looks just like being in its handler.
@@ -84,9 +86,11 @@ void prefetcher_review(struct prefetcher *prefetcher) {
         if (prefetcher->window.quick_jobs >= CACHED_JOBS && !prefetcher->graph->knows_program &&
             !prefetcher->graph->is_exact)
             controller_note_cached(&prefetcher->controller, &self.meter);
+        unsigned failures = prefetcher->controller.verdict.failures;
         controller_judge(&prefetcher->controller, &self.meter, prefetcher->window.completed);
         prefetcher->window.completed = (struct stalls){0};
         prefetcher->is_draining = !prefetcher_is_awake(prefetcher);
+        if (prefetcher->controller.verdict.failures > failures) note_once(prefetcher->graph->plugin->id, NOTE_RESTED);
     }
     if (!is_connected) controller_sleep(&prefetcher->controller, &self.meter);
     if (prefetcher->is_draining && (!prefetcher->outstanding || !is_connected)) prefetcher_end_drain(prefetcher);

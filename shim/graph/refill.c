@@ -4,6 +4,7 @@
 #include <limits.h>
 
 #include "control/budget.h"
+#include "graph/explain.h"
 #include "graph/pass.h"
 #include "graph/strand.h"
 #include "report/stats.h"
@@ -85,6 +86,8 @@ static void go_along(struct pass *pass) {
 
 static void give_up_endless_graph(struct run *run) {
     run->prefetcher->graph->disabled = true;
+    explain_fault(run->prefetcher->graph, "it took 4 million steps without a call, and was turned off as endless", NULL,
+                  0);
     for (struct node *node = run->timeline.next, *next; node != &run->timeline; node = next) {
         next = node->next;
         if (node->is_strand) run_discard(run, node);

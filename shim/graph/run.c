@@ -1,7 +1,9 @@
 #include "graph/run.h"
 
 #include "base/heap.h"
+#include "graph/explain.h"
 #include "graph/strand.h"
+#include "report/stats.h"
 
 static size_t size_of_run(const struct run_class *class, const struct prefetcher *prefetcher) {
     return class->size_bytes + prefetcher->graph->plugin->site_count;
@@ -17,6 +19,7 @@ struct run *run_start(const struct run_class *class, struct prefetcher *prefetch
     run->timeline = (struct node){&run->timeline, &run->timeline};
     run->confidence =
         memset((char *)run + class->size_bytes, class->starts_trusted, prefetcher->graph->plugin->site_count);
+    stats_add(prefetcher->graph->plugin->id, COUNT_RUNS, 1);
     self.live_runs++;
     self.exact_runs += prefetcher->graph->is_exact;
     run_restart(run, count, arguments);
@@ -87,6 +90,9 @@ struct file *run_program_file(struct run *run, int fd) {
 
     struct file **place = &run->program_files[run->next_program_file++ % PROGRAM_FILES];
     // The position that the graph has worked out for the file that makes way is lost with it.
+    if (*place && run_has_effects(run) && !run->effects.are_stopped)
+        explain_fault(run->prefetcher->graph,
+                      "it uses more than 16 of the program's descriptors, so it issues no more side effects", NULL, 0);
     if (*place) run->effects.are_stopped = true;
     release(*place);
     return *place = file;

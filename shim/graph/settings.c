@@ -5,6 +5,7 @@
 #include "base/host.h"
 #include "graph/graph.h"
 #include "report/findings.h"
+#include "report/notes.h"
 #include "report/stats.h"
 #include "report/trace.h"
 
@@ -55,6 +56,7 @@ void settings_read(void) {
     const char *path;
     if ((path = variable("FOREACTOR_STATS"))) stats_open(path);
     if ((path = variable("FOREACTOR_TRACE"))) journal_start(&trace_journal, path);
+    if ((path = variable("FOREACTOR_NOTES"))) journal_start(&notes_journal, path);
     if ((path = variable("FOREACTOR_VERIFY"))) journal_start(&findings_journal, path);
     settings.on = true;
 }

@@ -2,8 +2,17 @@
 #include "graph/strand.h"
 
 #include "base/heap.h"
+#include "graph/explain.h"
 
 enum { MAX_FRAMES = 4096 };
+
+static const char NO_MEMORY[] = "it needs more memory than is left of the library's 48 MiB";
+static THREAD_LOCAL const char *reason_for_fault;
+
+enum outcome fault(const char *why) {
+    reason_for_fault = why;
+    return FAULT;
+}
 
 struct frame {
     struct frame *caller;
@@ -55,6 +64,7 @@ void strand_start(struct run *run, struct node *before, const struct foreactor_f
         if (push_frame(strand, function, NULL, count, arguments)) return;
         strand_end(strand);
     }
+    explain_fault(run->prefetcher->graph, NO_MEMORY, NULL, 0);
     run->effects.are_stopped = true;
 }
 
@@ -71,10 +81,14 @@ bool strand_take_turn(struct foreactor_strand *strand, bool is_first, unsigned r
     strand->is_stopping = strand->only_waits_its_turn = false;
     strand->room = room;
     strand->blocker = NULL;
+    strand->file = reason_for_fault = NULL;
     while (strand->frame && !strand->is_stopping && foreactor_tick(strand))
         strand->frame->function->code(strand, &strand->frame->resume, strand->frame->slots);
 
     if (strand->frame && !strand->has_faulted) return strand->node.previous != previous;
+    if (strand->has_faulted)
+        explain_fault(strand->run->prefetcher->graph, reason_for_fault ? reason_for_fault : NO_MEMORY, strand->file,
+                      strand->line);
     strand_end(strand);
     return true;
 }
@@ -91,9 +105,15 @@ EXPORT bool foreactor_tick(struct foreactor_strand *strand) {
     return true;
 }
 
+EXPORT void foreactor_stopped_at(struct foreactor_strand *strand, const char *file, unsigned line) {
+    strand->file = file;
+    strand->line = line;
+}
+
 EXPORT void foreactor_call(struct foreactor_strand *strand, const struct foreactor_function *function,
                            foreactor_value *result, unsigned count, const foreactor_value *arguments) {
-    if (!push_frame(strand, function, result, count, arguments)) strand_settle(strand, FAULT);
+    if (push_frame(strand, function, result, count, arguments)) return;
+    strand_settle(strand, strand->frames < MAX_FRAMES ? FAULT : fault("its functions are nested more than 4,096 deep"));
 }
 
 // The new strand's calls come before the rest of this one's, so it goes first.

@@ -20,6 +20,8 @@ struct foreactor_strand {
     bool is_first; // no strand before it can still predict anything
     bool is_stopping, has_faulted;
     bool only_waits_its_turn;
+    const char *file; // where it has stopped, if the plugin says
+    unsigned line;
     unsigned room; // for calls
     struct job *blocker;
 };
@@ -35,6 +37,9 @@ bool strand_take_turn(struct foreactor_strand *, bool is_first, unsigned room);
 
 // Turns a step's outcome into what compiled code expects: whether to go on.
 bool strand_settle(struct foreactor_strand *, enum outcome);
+
+// Gives FAULT, and keeps the reason for the plugin's author. With none, the heap has run out.
+enum outcome fault(const char *why);
 
 static inline enum outcome give_number(foreactor_value *result, double number) {
     foreactor_assign(result, (foreactor_value){NULL, number});

@@ -15,7 +15,8 @@ const char *text_of(foreactor_value value) {
 
 // The zero is in place, and the rest is for the caller to fill.
 static struct block *text_new(size_t length) {
-    struct block *text = length < MAX_TEXT_BYTES ? block_new(length + 1) : NULL;
+    if (length >= MAX_TEXT_BYTES) return fault("it makes a string of 1 MiB or more"), NULL;
+    struct block *text = block_new(length + 1);
     if (text) text->bytes[length] = '\0';
     return text;
 }
@@ -27,7 +28,8 @@ static struct block *joined(const char *first, size_t first_length, const char *
 }
 
 static struct block *digits_of(double number) {
-    if (js_trunc(number) != number || js_abs(number) > 0x1p53) return NULL;
+    if (js_trunc(number) != number || js_abs(number) > 0x1p53)
+        return fault("it makes a string of a number that is not whole, or is above 2^53"), NULL;
     char digits[24];
     return joined(digits, (size_t)snprintf(digits, sizeof digits, "%ld", (long)number), "");
 }

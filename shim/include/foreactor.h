@@ -182,6 +182,8 @@ FOREACTOR_API bool foreactor_predict(struct foreactor_strand *, unsigned site, f
 FOREACTOR_API bool foreactor_evaluate(struct foreactor_strand *, enum foreactor_primitive, foreactor_value *result,
                                       const foreactor_value *arguments);
 FOREACTOR_API bool foreactor_tick(struct foreactor_strand *); // on every back edge
+// May follow a step that gave false, for messages.
+FOREACTOR_API void foreactor_stopped_at(struct foreactor_strand *, const char *file, unsigned line);
 FOREACTOR_API void foreactor_after_helper(struct foreactor_strand *, bool gave_address);
 
 // After one of these the graph's function returns, with `*resume` at its next step. A fork is a

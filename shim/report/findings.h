@@ -5,7 +5,7 @@
 
 extern struct journal findings_journal;
 
-// Then graphs follow the program step by step, and issue nothing.
+// Then wrapped functions' graphs follow the program step by step, and issue nothing.
 static inline bool verifying(void) { return findings_journal.path; }
 
 // Fills in the first two fields. The line is written at once, so that it is there even if the program then crashes.

@@ -4,7 +4,7 @@
 
 #include "base/base.h"
 
-enum { GRAPH_IDS = 256, COUNTERS_PER_GRAPH = 16 };
+enum { GRAPH_IDS = 256, FIRST_BUILTIN_ID = 100, COUNTERS_PER_GRAPH = 16 };
 
 enum counter {
     COUNT_PROCESSES,
@@ -15,6 +15,11 @@ enum counter {
     COUNT_WARMED,
     COUNT_PEAK_DEPTH,
     COUNT_WAIT_NS,
+    COUNT_RUNS,
+    COUNT_PREDICTED,
+    COUNT_MATCHED, // predictions that came true,
+    COUNT_SKIPPED, // and those that the program passed over
+    COUNT_FAULTS,
 };
 
 enum { ENGINE_POOL = 1, ENGINE_RING = 2 };

@@ -229,6 +229,6 @@ describe('verify', () => {
       status: 1,
       stderr: expect.stringContaining('blocks never ran'),
     });
-    expectRefused(home.foreactor(['verify', 'true']), /name a plugin that wraps a function/);
+    expectRefused(home.foreactor(['verify', 'true']), /name the plugin to verify/);
   });
 });

@@ -54,8 +54,8 @@ test.for(['-pie', '-no-pie'])('moved instructions and all registers keep their m
 test('a function may throw, fork, recurse, be left by longjmp and run on many threads', async () => {
   const graph = 'graph(file: Fd, count: i32) { for (let i = 0; i < count; i++) { pread(file, 1, i); mayLeave(); } }';
   const { foreseen } = await build(graph, CXX, 'exits.cc');
-  // A return, a throw, a fork, a recursion, and four threads.
-  expect(foreseen()).toEqual([2, 3, 4, 1, 5, 7, 7, 7, 7]);
+  // A return, a throw, a fork, a recursion, a longjmp, and four threads.
+  expect(foreseen().sort()).toEqual([1, 2, 3, 4, 5, 6, 7, 7, 7, 7]);
 });
 
 test.for([

@@ -1,6 +1,6 @@
 /** IR functions as resumable C functions: see `foreactor_function` in foreactor.h. */
 import * as ir from '../ir.js';
-import { cNumber, cValue, cValues } from './c-expressions.js';
+import { cNumber, cString, cValue, cValues } from './c-expressions.js';
 
 export function helperPrototype({ name, parameters, result }: ir.Helper): string {
   const types = parameters.map((scalar) => ir.SCALARS[scalar].cType).join(', ') || 'void';
@@ -23,11 +23,21 @@ function helperCall(
   return result ? `slots[${target}].number = ${result === 'address' ? '(uintptr_t)' : ''}${call};` : `${call};`;
 }
 
+/** An earlier library lacks the function. */
+export const STOPPED_AT =
+  '#define STOPPED_AT(file, line) if (foreactor_stopped_at) foreactor_stopped_at(strand, file, line)';
+
 class FunctionWriter {
   readonly lines: string[] = [];
   private resumePoints = 0;
+  /** Tells the shim where the step is. */
+  private stop = '';
+
+  constructor(private readonly tellsPlaces: boolean) {}
 
   step(step: ir.Step): void {
+    const place = this.tellsPlaces ? step.location : undefined;
+    this.stop = place ? `STOPPED_AT(${cString(place.file)}, ${place.line}); ` : '';
     if (step.kind === 'assign') {
       this.write(`foreactor_assign(&slots[${step.target}], ${cValue(step.value)});`);
       return;
@@ -54,6 +64,7 @@ class FunctionWriter {
   exit(exit: ir.Exit): void {
     switch (exit.kind) {
       case 'repeat':
+        this.stop = '';
         this.retry('foreactor_tick(strand)');
         return this.write(`goto block_${exit.to};`);
       case 'jump':
@@ -74,18 +85,18 @@ class FunctionWriter {
   /** For a call that returns false if it must wait: the function resumes by making it again. */
   private retry(call: string): void {
     const point = ++this.resumePoints;
-    this.write(`case ${point}: if (!${call}) { *resume = ${point}; return; }`);
+    this.write(`case ${point}: if (!${call}) { *resume = ${point}; ${this.stop}return; }`);
   }
 
   /** For a call that hands control to the shim: the function resumes after it. */
   private yield(call: string): void {
     const point = ++this.resumePoints;
-    this.write(`*resume = ${point}; ${call}; return; case ${point}:;`);
+    this.write(`*resume = ${point}; ${call}; ${this.stop}return; case ${point}:;`);
   }
 }
 
-export function cFunction({ blocks, slotCount }: ir.GraphFunction, index: number): string {
-  const writer = new FunctionWriter();
+export function cFunction({ blocks, slotCount }: ir.GraphFunction, index: number, tellsPlaces: boolean): string {
+  const writer = new FunctionWriter(tellsPlaces);
   blocks.forEach(({ steps, exit }, block) => {
     writer.lines.push(`    block_${block}:;`);
     for (const step of steps) writer.step(step);

@@ -1,10 +1,10 @@
 /** A whole plugin as one C file, which registers it when it is loaded. */
 import * as ir from '../ir.js';
-import { MANIFEST_MARK, type Manifest } from '../manifest.js';
+import { FIRST_BUILTIN_ID, MANIFEST_MARK, type Manifest } from '../manifest.js';
 import type { Wrapping } from '../native/symbols.js';
 import type { Definition } from '../read/definition.js';
 import { cNumber, cString } from './c-expressions.js';
-import { cFunction, helperPrototype } from './c-functions.js';
+import { cFunction, helperPrototype, STOPPED_AT } from './c-functions.js';
 import { cPatching, cWrappers } from './c-wrappers.js';
 
 export interface Compilation {
@@ -61,7 +61,9 @@ export function emitC(compilation: Compilation): string {
     ...graph.helpers.map(helperPrototype),
     ...graph.functions.map((_, index) => `static const struct foreactor_function function_${index};`),
     cArray('double facts', facts.map(ir.number).map(cNumber)),
-    ...graph.functions.map(cFunction),
+    STOPPED_AT,
+    // A built-in plugin must not depend on where the package lay.
+    ...graph.functions.map((each, index) => cFunction(each, index, definition.id < FIRST_BUILTIN_ID)),
     cArray('struct foreactor_site sites', graph.sites.map(cSite), '{0}'),
     cArray('char *const programs', definition.programs.map(cString)),
     cArray(

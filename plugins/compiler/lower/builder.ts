@@ -8,6 +8,8 @@ export interface Label {
 
 export class Builder {
   readonly variables = new Map<ts.Declaration, ir.Slot>();
+  /** Of the statement that is being lowered. */
+  location: ir.Location | undefined;
   private readonly blocks: { steps: ir.Step[]; exit: ir.Exit }[] = [];
   private slotCount = 0;
   /** Undefined after an exit: steps that cannot be reached are dropped. */
@@ -38,7 +40,7 @@ export class Builder {
   }
 
   add(step: ir.Step): void {
-    this.current?.steps.push(step);
+    this.current?.steps.push({ ...step, location: this.location });
   }
 
   assign(target: ir.Slot, value: ir.Expression): ir.Expression {

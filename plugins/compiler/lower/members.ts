@@ -80,7 +80,11 @@ export function lowerMethod(scope: Scope, call: ts.CallExpression, method: ts.Pr
   if (shape.kind === 'number' && name === 'toString' && !operands[0]) return scope.code.evaluate('TEXT_OF', owner);
 
   const [primitive, ...defaults] = TEXT_METHODS.get(name) ?? [];
-  if (!primitive || operands.length > defaults.length) refuseMember(call, TEXT_METHODS.keys());
+  if (!primitive) refuseMember(call, TEXT_METHODS.keys());
+  if (operands.length > defaults.length) {
+    const remedy = 'To start or end elsewhere in the string, take a slice of it first.';
+    refuse(call, `${name} takes no position in a graph`, remedy);
+  }
   const result = scope.code.evaluate(primitive, owner, ...operands, ...defaults.slice(operands.length));
   return name === 'includes' ? ir.binary('>=', result, ir.number(0)) : result;
 }

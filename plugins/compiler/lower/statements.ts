@@ -141,6 +141,13 @@ function lowerLabelled(scope: Scope, node: ts.LabeledStatement, jumps: Jumps): v
 }
 
 export function lowerStatement(scope: Scope, node: ts.Statement, jumps: Jumps): void {
+  const outer = scope.code.location;
+  scope.code.location = locate(node);
+  lowerByKind(scope, node, jumps);
+  scope.code.location = outer;
+}
+
+function lowerByKind(scope: Scope, node: ts.Statement, jumps: Jumps): void {
   const { code } = scope;
   if (ts.isBlock(node)) for (const statement of node.statements) lowerStatement(scope, statement, jumps);
   else if (ts.isExpressionStatement(node)) lowerEffect(scope, node.expression);

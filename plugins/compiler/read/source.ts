@@ -46,16 +46,21 @@ function assertStringsDecoded(node: ts.Node): void {
   ts.forEachChild(node, assertStringsDecoded);
 }
 
+const NO_INDEX = 7053;
+const INDEX_REMEDY = 'Only a pointer or a list has elements. For the bytes of a read, write cast<u8>(data)[0].';
+
 function assertWellTyped(program: ts.Program, files: readonly ts.SourceFile[], main: ts.SourceFile): void {
   const [problem] = [
     ...files.flatMap((file) => program.getSyntacticDiagnostics(file)),
     ...files.flatMap((file) => program.getSemanticDiagnostics(file)),
   ];
   if (!problem) return;
+  const message = ts.flattenDiagnosticMessageText(problem.messageText, '\n  ');
+  const remedy = problem.code === NO_INDEX ? INDEX_REMEDY : "What a graph can call comes from 'foreactor/plugin'.";
   throw errorAt(
     locationAt(problem.file ?? main, problem.start ?? 0),
-    ts.flattenDiagnosticMessageText(problem.messageText, '\n  '),
-    `Correct this TypeScript error (TS${problem.code}). What a graph can call comes from 'foreactor/plugin'.`,
+    message,
+    `Correct this TypeScript error (TS${problem.code}). ${remedy}`,
   );
 }
 
