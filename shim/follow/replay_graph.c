@@ -174,6 +174,7 @@ struct run *replay_start(struct prefetcher *prefetcher, const struct cursor *cur
     if (!replay) return NULL;
     cursor_copy(&replay->cursor, cursor);
     teach_open_patterns(prefetcher);
+    prefetcher->window.mixes_mounts = true;
     if (call->kind == FOREACTOR_READ) replay_adopt(file_to_read(replay, &cursor->record), call->fd);
     if (call->kind == FOREACTOR_READ || call->kind == FOREACTOR_OPEN)
         prefetcher->window.limits.file_in_use = identity_at(call->fd, call->path ? call->path : "");

@@ -50,6 +50,11 @@ static void count_at_server(struct file *file, int count) {
     file->server_files = count;
 }
 
+static void note_storage(struct window *window, bool is_remote) {
+    window->stays_remote |= is_remote && window->mixes_mounts;
+    window->is_local = !is_remote && !window->stays_remote;
+}
+
 static void fetch_completed(struct job *job) {
     struct file *file = (struct file *)job;
     const struct file_job *fetch = &file->fetch;
@@ -64,7 +69,8 @@ static void fetch_completed(struct job *job) {
     count_at_server(file, mount_is_remote(fetch->mount) && file_fd_to_serve(file) >= 0);
     bool is_kernels_client = mount_is_remote(fetch->mount) && !fetch->mount->has_own_server;
     if (fetch->achieved & STEP_WARM && is_kernels_client && !file->first_read.time_ns) file->first_read = file->stamp;
-    if (fetch->mount) window_of(job)->is_local = !mount_is_remote(fetch->mount);
+    if (fetch->mount || fetch->absence.rest)
+        note_storage(window_of(job), !fetch->mount || mount_is_remote(fetch->mount));
     file->stalled_ns += job->stalls.total_ns;
     if (tracing() && job->start_ns)
         trace_add("early", job->start_ns, job->end_ns, name_of_plan(fetch->plan), file->fetch.path);

@@ -128,6 +128,14 @@ static void search(void) {
     show_result("dangling", lstat("dangling", &(struct stat){0}));
 }
 
+// As a compiler does, whose own headers are on another mount than the first folders of its search path.
+static void two_mounts(void) {
+    for (int i = 0; i < 5 * ENTRIES; i++) {
+        show_file(stdout, path_of("others/x%d", i));
+        close(open(word, O_RDONLY));
+    }
+}
+
 static void *make_name(void *path) { return close(creat(path, 0600)), NULL; }
 
 // The word says what happens to the name after helpers have found it missing.
@@ -165,8 +173,9 @@ int main(int count, char **arguments) {
         const char *name;
         void (*run)(void);
     } PROGRAMS[] = {
-        {"files", files},   {"each-kind", each_kind}, {"threads", threads}, {"told-of-changes", told_of_changes},
-        {"search", search}, {"appearing", appearing}, {"many", many},       {"lingering", lingering},
+        {"files", files},         {"each-kind", each_kind}, {"threads", threads}, {"told-of-changes", told_of_changes},
+        {"search", search},       {"appearing", appearing}, {"many", many},       {"two-mounts", two_mounts},
+        {"lingering", lingering},
     };
     if (count > 2) word = arguments[2];
     for (size_t i = 0; count > 1 && i < sizeof PROGRAMS / sizeof *PROGRAMS; i++)

@@ -21,6 +21,15 @@ test.concurrent.for(MOUNTS)('a recording from the local disk serves on %s', asyn
   if (name === 'sshfs') expect(counters.served).toBeGreaterThan(100);
 });
 
+test('missing names on sshfs are served between opens on the local disk', async (context) => {
+  const command = [LEARNER, 'two-mounts', LEARNER];
+  const { env, graphs } = learning();
+  await run('pool', command, { graphs, env, cwd: makeFolder });
+  const storage = real(context, makeFolder(), { kind: 'sshfs' });
+  const { shimmed } = await compareCold(storage, command, { graphs, env, depth: 16 }, ['pool']);
+  expect(shimmed[0][1].counters.served).toBeGreaterThan(100);
+});
+
 describe('on sshfs, whose times have whole seconds', () => {
   test('a missing name that appears is seen', async (context) => {
     const { file, env, graphs } = learning();
