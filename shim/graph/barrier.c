@@ -2,13 +2,20 @@
 #include "control/budget.h"
 #include "graph/pass.h"
 #include "graph/strand.h"
+#include "report/findings.h"
 
 bool strand_may_open(const struct foreactor_strand *strand) { return strand->is_first || server_files < SERVER_FILES; }
+
+// Under `verify` a wrapped function's graph never wakes, but no call of the program's will tell it this result.
+static bool may_peek(struct run *run) {
+    return run_may_issue(run) ||
+           (verifying() && run->prefetcher->graph->is_exact && window_connect(&run->prefetcher->window));
+}
 
 // A peek is issued when its result is needed. False if it has to be tried again later.
 static bool issue_peek(struct foreactor_strand *strand, struct prediction *peek) {
     if (peek->issued) return true;
-    if (!run_may_issue(strand->run) || !(peek->file->is_open || strand_may_open(strand))) return false;
+    if (!may_peek(strand->run) || !(peek->file->is_open || strand_may_open(strand))) return false;
     if (may_read_beside_program(peek->file)) prediction_issue(peek, &strand->run->prefetcher->window, PRIORITY_HIGHEST);
     return true;
 }

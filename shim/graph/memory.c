@@ -128,7 +128,8 @@ static enum outcome text_at(struct foreactor_strand *strand, foreactor_value *re
 // The bytes are a text up to their first zero, or else records.
 static enum outcome parse(struct foreactor_strand *strand, enum foreactor_primitive primitive, foreactor_value *result,
                           const foreactor_value *arguments) {
-    size_t size_bytes = is_extent(arguments[1].number) ? (size_t)arguments[1].number : SIZE_MAX / 2;
+    if (!is_extent(arguments[1].number)) return fault(OUT_OF_BOUNDS);
+    size_t size_bytes = (size_t)arguments[1].number;
     struct block *text = block_new(size_bytes + 1);
     enum outcome outcome = text ? memory_read(strand, text->bytes, arguments[0], size_bytes) : FAULT;
     if (outcome == DONE) {

@@ -37,7 +37,7 @@ static enum outcome name_file(struct run *run, struct prediction *prediction, co
     const char *path = text_of(arguments[1]);
     bool from_cwd = path[0] == '/' || (!arguments[0].owner && whole(arguments[0]) == AT_FDCWD);
     struct file *parent = from_cwd ? NULL : file_of_value(run, arguments[0]);
-    if (!parent && !from_cwd) return FAULT;
+    if (!parent && !from_cwd) return fault("a call is given something other than an open directory");
 
     prediction->is_named = true;
     prediction->shares_file = !prediction->is_peek && can_share(run, parent, path, follows);

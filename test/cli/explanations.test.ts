@@ -42,9 +42,10 @@ const PLUGIN = pluginText(
     if (way === 'deep') pread(file, 1, deep(0));
     while (way === 'endless') continue;
     if (way === 'silent') return;
+    if (way === 'peek' && cast<u8>(peek(file, 1, 0))[0] !== 0x7f) return;
     for (let i = 0; i < 3; i++) pread(file, 1, way === 'wrong' ? i + 100 : i);
   }`,
-  "import { textAt } from 'foreactor/plugin'; function deep(n: number): number { return deep(n + 1) + 1; }",
+  "import { peek, textAt, type u8 } from 'foreactor/plugin'; function deep(n: number): number { return deep(n + 1) + 1; }",
 );
 
 describe('a wrapped function', () => {
@@ -71,6 +72,10 @@ describe('a wrapped function', () => {
   test.for(['exit', '_exit'])('holds if the program calls %s inside it', (way) => {
     const stderr = 'foreactor: example holds: 3 calls predicted rightly in 1 run of its graph\n';
     expect(foreactor('verify', way)).toMatchObject({ status: 0, stderr });
+  });
+
+  test('holds if it peeks', () => {
+    expect(foreactor('verify', 'peek')).toMatchObject({ status: 0, stderr: expect.stringContaining('holds: 3 calls') });
   });
 
   test.for([
