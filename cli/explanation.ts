@@ -16,11 +16,17 @@ export function graphsAskedFor({ graphs }: Target, plugins: readonly string[] = 
   return graphs.filter((graph) => graph.idPlace !== undefined || plugins.some((name) => findGraph([graph], name)));
 }
 
-/** What the program must do for a graph to start, for the triggers that need saying. */
-const EVENTS: Partial<Record<Manifest['trigger'], string>> = {
+/** What the program must do for a graph to start. */
+const EVENTS: Record<Exclude<Manifest['trigger'], 'function'>, string> = {
   list: 'turn to an entry of a directory that it had listed',
   start: 'turn to a file that the graph names from its arguments',
   read: 'read a regular file at even steps',
+  names: 'turn to a file that is named in something that it had read',
+  open: "open the file in 'path', and then turn to one that the graph names",
+  mirror: 'go through a tree by the names of another',
+  each: 'turn to the same path under several entries of a directory',
+  seek: "pread here and there in a file that starts with 'header'",
+  recording: 'repeat the calls of a recording, with --learn',
 };
 
 /** One graph's part in a run of the command. */
@@ -49,8 +55,7 @@ export class Story {
     if (this.depth === '0') return this.#say('never ran, since its depth is 0');
     const only = graph.programs.length > 0 ? [`It applies only to programs named ${graph.programs.join(', ')}.`] : [];
     if (graph.trigger !== 'function') {
-      const event = EVENTS[graph.trigger] ?? `do what starts a graph with on: '${graph.trigger}'`;
-      return this.#say(`never ran: the program did not ${event}`, undefined, ...only);
+      return this.#say(`never ran: the program did not ${EVENTS[graph.trigger]}`, undefined, ...only);
     }
     const cause = graph.isOnTrust
       ? "It was built with no binary to look in. If the function is called inside its own, name that in 'binary', or build with --program."

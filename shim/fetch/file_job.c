@@ -129,7 +129,7 @@ static int64_t run_probe(struct request *request) {
     int flags = (fetch->flags & O_NOFOLLOW) | O_NOCTTY | O_NONBLOCK;
     note_opening(fetch);
     note_reading(fetch);
-    probe_mount(fetch->mount, !is_kept(fetch), fetch->directory_fd, fetch->path, flags);
+    probe_mount(fetch->mount, !is_kept(fetch), fetch->directory_fd, fetch->path, flags, &fetch->is_given_up);
     return 0;
 }
 

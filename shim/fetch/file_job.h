@@ -52,7 +52,8 @@ struct file_job {
     int64_t list_position;
     struct import import;
     struct file_limits limits;
-    atomic_bool is_overdue; // the program has come to it, or has passed it by
+    atomic_bool is_overdue;  // the program has come to it, or has passed it by
+    atomic_bool is_given_up; // and waits for it no longer
 
     // How it is going.
     int phase;

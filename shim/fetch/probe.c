@@ -11,6 +11,28 @@ struct subject {
     int flags;
 };
 
+atomic_uint probe_count;
+static atomic_uint probes_by_name[64];
+
+static atomic_uint *probes_of(const char *path) {
+    return &probes_by_name[hash_name(last_name(path)) % COUNT_OF(probes_by_name)];
+}
+
+static void pause_briefly(void) {
+    struct timespec pause = timespec_of(250 * NS_PER_US);
+    sys(nanosleep, &pause, NULL);
+}
+
+void probe_await(const char *path) {
+    for (int64_t deadline_ns = now_ns() + HANG_NS; *probes_of(path) && now_ns() < deadline_ns;) pause_briefly();
+}
+
+void probes_forget(void) {
+    for (size_t i = 0; probe_count && i < COUNT_OF(probes_by_name); i++) probes_by_name[i] = 0;
+    if (probe_count) probe_count = 0;
+    mounts_forget_probes();
+}
+
 static long open_subject(struct subject subject) {
     long fd = sys(openat, subject.directory, subject.path, subject.flags | O_NOATIME);
     return fd == -EPERM ? sys(openat, subject.directory, subject.path, subject.flags) : fd;
@@ -50,12 +72,16 @@ static void learn(struct mount *mount, struct subject subject) {
     sys(close, fd);
 }
 
-void probe_mount(struct mount *mount, bool needs_keeping, int directory, const char *path, int flags) {
-    struct timespec pause = timespec_of(250 * NS_PER_US);
+void probe_mount(struct mount *mount, bool needs_keeping, int directory, const char *path, int flags,
+                 const atomic_bool *is_given_up) {
     for (int64_t deadline_ns = now_ns() + HANG_NS; atomic_exchange(&mount->is_being_probed, true);) {
         if (!probe_is_due(mount, needs_keeping) || now_ns() > deadline_ns) return;
-        sys(nanosleep, &pause, NULL);
+        pause_briefly();
     }
-    if (probe_is_due(mount, needs_keeping)) learn(mount, (struct subject){directory, path, flags});
+    probe_count++;
+    atomic_fetch_add(probes_of(path), 1);
+    if (probe_is_due(mount, needs_keeping) && !*is_given_up) learn(mount, (struct subject){directory, path, flags});
+    atomic_fetch_sub(probes_of(path), 1);
+    probe_count--;
     mount->is_being_probed = false;
 }

@@ -2,6 +2,7 @@
 #include "base/heap.h"
 #include "base/host.h"
 #include "base/preload.h"
+#include "fetch/probe.h"
 #include "follow/events.h"
 #include "follow/follower.h"
 #include "follow/learning.h"
@@ -24,7 +25,7 @@ static void in_child(void) {
     journal_forget(&trace_journal);
     journal_forget(&findings_journal);
     journal_forget(&notes_journal);
-    mounts_forget_probes();
+    probes_forget();
     helpers_forget();
     graphs_forget_calls();
     prefetchers_forget();

@@ -65,9 +65,10 @@ void explain_prediction(const struct run *run, const struct prediction *predicti
     count_and_note(run, prediction, COUNT_PREDICTED, NOTE_PREDICTED);
 }
 
-// A graph for an event is not shown the program's closes.
+// A graph for an event may guess at calls that this program never makes. Those are not issued, and cost nothing.
 void explain_skip(const struct run *run, const struct prediction *prediction) {
-    if (prediction->kind != FOREACTOR_CLOSE) count_and_note(run, prediction, COUNT_SKIPPED, NOTE_SKIPPED);
+    if (prediction->issued || run->prefetcher->graph->is_exact)
+        count_and_note(run, prediction, COUNT_SKIPPED, NOTE_SKIPPED);
 }
 
 void explain_miss(const struct graph *graph, const struct call *call) {

@@ -3,9 +3,10 @@
 
 #include "control/controller.h"
 #include "foreactor.h"
+#include "report/stats.h"
 #include "window/helpers.h"
 
-enum { FIRST_BUILTIN_ID = 100, MAX_GRAPHS = 40, MAX_DEPTH = 4096, EVENTS = FOREACTOR_ON_SEEK + 1 };
+enum { MAX_GRAPHS = 40, MAX_DEPTH = 4096, EVENTS = FOREACTOR_ON_SEEK + 1 };
 
 struct graph {
     const struct foreactor_plugin *plugin;

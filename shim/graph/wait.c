@@ -44,7 +44,8 @@ void run_await(struct run *run, struct prediction *prediction) {
     // Files that the program has finished with have made room at the server, which should not go unused while it waits.
     if (!window->is_local && run->refill.calls) run_refill(run);
     for (struct job *job; (job = prediction_job(prediction));) {
-        if (!window_sleep(window, job, deadline_ns)) return;
+        if (!window_sleep(window, job, deadline_ns)) break;
         if (window->unblocked) run_refill(run);
     }
+    if (prediction->kind == FOREACTOR_OPEN) prediction->file->fetch.is_given_up = true;
 }

@@ -188,7 +188,7 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
     if (steps & STEP_OPEN) {
         fetch->mode = file->open_mode;
         fetch->limits = window->limits;
-        fetch->is_overdue = false;
+        fetch->is_overdue = fetch->is_given_up = false;
         file->connection = window->connection;
     }
     window->open_files += !!(steps & STEP_OPEN) + !!(steps & STEP_OPEN_UNREAD);
