@@ -25,6 +25,7 @@ struct call {
     bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
     size_t found_bytes;  // of `path`, before the name for which it was served ENOENT
     bool has_stalled;    // it waited for storage
+    bool ends_stall;     // it is on a name, and it or a call since the last such one has waited
     bool is_claimed;     // after a miss, by a source that knows its name
     int64_t result;      // or a negative errno
 };

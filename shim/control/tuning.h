@@ -174,9 +174,9 @@
 
 // ---- How much of a list is copied? (follow/inputs.c, follow/lists.c, follow/trickle.c) ----
 
-// Before calls prove slow: this much, and then what takes a fiftieth of the thread's processor time.
+// Until the program turns to its names: this much, and then what takes a fortieth of the thread's work and waiting.
 #define FIRST_COPIED_BYTES (64 << 10)
-#define NS_PER_COPIED_BYTE 25
+#define NS_PER_COPIED_BYTE 40
 // Of one input, which is about a hundred thousand paths.
 #define MOST_INPUT_BYTES ((size_t)4 << 20)
 // One run goes through this much, which is parsed in under a millisecond.

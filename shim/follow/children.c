@@ -17,7 +17,7 @@ struct toll {
 static THREAD_LOCAL struct {
     int64_t start_ns; // of the last one
     struct toll toll;
-    unsigned stalls; // in a row, until the mailbox is opened
+    unsigned count; // until the mailbox is opened
 
     int64_t size_bytes, read_bytes; // of the last name's file, and by those that had that name
     int reads_files;                // a score: above 0, they read what they are given
@@ -76,8 +76,7 @@ void children_after_wait(void) {
     int64_t wait_start_ns =
         toll.waits > 1 && length_ns - toll.busy_ns > QUICK_NS ? children.start_ns + toll.busy_ns : 0;
     if (!mailbox_is_open()) {
-        children.stalls = wait_start_ns ? children.stalls + 1 : 0;
-        if (children.stalls >= STALLS_TO_WAKE || settings.any_fixed_depth) mailbox_open();
+        if (++children.count >= LEAST_RUN_CALLS) mailbox_open();
         return;
     }
     mailbox_note_length(length_ns < LONGEST_GAP_NS);

@@ -25,9 +25,8 @@ static unsigned find_likeness(struct parts *parts) {
 }
 
 static bool follows_pattern(const struct call *call) {
-    (void)call;
     struct parts parts;
-    return find_likeness(&parts);
+    return name_is_urgent(call) && find_likeness(&parts);
 }
 
 // What the program turned to under that entry, in its order.

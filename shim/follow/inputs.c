@@ -39,6 +39,7 @@ static bool may_hold_name(struct text record) {
 // Returns how many of the first records it found, or 0 if they are no list. One of them may be a heading.
 static unsigned judge(struct text text) {
     text.end = text.start + MIN(text_length(text), (size_t)JUDGED_BYTES);
+    if (memmem(text.start, text_length(text), "\0\0", 3)) return 0; // padding, as in an archive
     unsigned records = 0, failures = 0;
     while (records < JUDGED_RECORDS && failures < 2) {
         struct text record = records_next(&text);
@@ -74,9 +75,8 @@ static bool waits_anyway(void) { return self.live_runs || meter_is_slow(&self.me
 
 static bool can_afford(size_t size_bytes) {
     if (!copied_bytes) budget_limit_heap();
-    int64_t total_bytes = copied_bytes + (int64_t)size_bytes;
-    if (!waits_anyway() && total_bytes > FIRST_COPIED_BYTES &&
-        total_bytes > FIRST_COPIED_BYTES + clock_ns(CLOCK_THREAD_CPUTIME_ID) / NS_PER_COPIED_BYTE)
+    int64_t total_bytes = copied_bytes + (int64_t)size_bytes, over_bytes = total_bytes - FIRST_COPIED_BYTES;
+    if (over_bytes > 0 && over_bytes > (clock_ns(CLOCK_THREAD_CPUTIME_ID) + self.meter.waited_ns) / NS_PER_COPIED_BYTE)
         return false;
     copied_bytes = total_bytes;
     return true;
@@ -91,7 +91,8 @@ static void append(struct input *input, struct text text) {
         input->place = 0;
     }
     size_t size_bytes = MIN(text_length(text), MOST_INPUT_BYTES - bytes->size_bytes);
-    while (size_bytes && !can_afford(size_bytes)) size_bytes = size_bytes > PAGE_BYTES ? size_bytes / 2 : 0;
+    while (size_bytes && !input->is_proven && !can_afford(size_bytes))
+        size_bytes = size_bytes > PAGE_BYTES ? size_bytes / 2 : 0;
     input->is_paused = !block_append(bytes, text.start, size_bytes) || size_bytes < text_length(text);
 }
 

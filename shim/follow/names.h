@@ -73,6 +73,9 @@ static inline struct text name_directory_text(const struct name *name) {
 // between directories unseen, no run would otherwise last. `may_climb` is asked of each name on the way up.
 struct file *names_root(struct name_prefetcher *, const struct name *, bool (*may_climb)(struct text), struct trail *);
 
+// For a source whose `knows` takes long. Of a thread that is slow, most calls are still quick.
+static inline bool name_is_urgent(const struct call *call) { return call->ends_stall || settings.any_fixed_depth; }
+
 // From walks.c. Whether the program has seen this name in a directory.
 bool name_was_listed(struct text);
 

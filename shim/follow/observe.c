@@ -115,6 +115,10 @@ static void conclude(struct observation *seen) {
         bool transfers = call->kind == FOREACTOR_READ || call->kind == FOREACTOR_WRITE;
         waits_add(wait_kind_of(call), seen->arrival_ns, transfers ? call->fd : -1, seen->follower || seen->is_served);
     }
+    if (call->path) {
+        call->ends_stall = self.stalls_by_last_name != self.meter.stalls;
+        self.stalls_by_last_name = self.meter.stalls;
+    }
     note_effects(seen);
     // If a signal handler has made calls meanwhile, the match may be gone.
     bool is_pending = seen->pending.prediction && seen->visit == self.visits;

@@ -26,21 +26,13 @@ void opened_note(int directory, const char *path) {
     thread_leave();
 }
 
-// The meter's count after the last call on a name, and whether it had risen since the one before.
-static THREAD_LOCAL unsigned stalls;
-static THREAD_LOCAL bool follows_stall;
-
-static void watch(const struct call *call) {
-    if (!call->path || !file_path) return;
-    follows_stall = stalls != self.meter.stalls;
-    stalls = self.meter.stalls;
-}
-
-// Only the graph can tell, and it takes a while to, so this name or the last file must have made the program wait. One
-// that shares the names out among threads is parallel already: then only a network file system leaves much to gain.
+// Only the graph can tell, and it takes a while to. A program that shares the names out among threads is parallel
+// already, and then only a network file system leaves much to gain.
 static bool may_be_in_file(const struct call *call) {
-    if (!file_path || !(follows_stall || settings.any_fixed_depth)) return false;
-    return has_opened_it || (call->fd == AT_FDCWD && mount_is_remote(mount_at(call->path)));
+    static THREAD_LOCAL const struct mount *mount;
+    if (!file_path || !name_is_urgent(call)) return false;
+    if (!has_opened_it && !mount && call->fd == AT_FDCWD) mount = mount_at(call->path);
+    return has_opened_it || mount_is_remote(mount);
 }
 
 static struct name_run *start(struct name_prefetcher *names, const struct name *name) {
@@ -52,5 +44,4 @@ static struct name_run *start(struct name_prefetcher *names, const struct name *
 
 static void forget(void) { brief_lock_drop(&lock); }
 
-const struct name_source opened_source = {
-    {NAME_HOOKS, .watch = watch, .forget = forget}, FOREACTOR_ON_OPEN, may_be_in_file, start};
+const struct name_source opened_source = {{NAME_HOOKS, .forget = forget}, FOREACTOR_ON_OPEN, may_be_in_file, start};

@@ -8,11 +8,12 @@ struct thread {
     // While we are at work, calls from a signal handler or from a plugin's C helper go straight through.
     volatile bool is_inside;
     bool has_ended;
-    bool may_allocate;         // until it leaves: see `allocates` in base/call.h
-    bool named_stat_last;      // see `follows_stat` in base/call.h
-    bool waits_for_acls;       // it has stalled in asking for extended attributes
-    unsigned visits;           // so that the end of a call can tell whether anything happened since its start
-    unsigned opens_after_fork; // see observe_open_after_fork
+    bool may_allocate;            // until it leaves: see `allocates` in base/call.h
+    bool named_stat_last;         // see `follows_stat` in base/call.h
+    bool waits_for_acls;          // it has stalled in asking for extended attributes
+    unsigned stalls_by_last_name; // see `ends_stall` in base/call.h
+    unsigned visits;              // so that the end of a call can tell whether anything happened since its start
+    unsigned opens_after_fork;    // see observe_open_after_fork
     int last_opened_fd;
     unsigned live_runs;
     unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
