@@ -10,7 +10,6 @@ export default definePlugin({
     mayLeave();
     const habit = guess(3);
     for (const entry of sorted(list(directory), habit === 0 ? 'locale' : habit === 1 ? 'listing' : 'path')) {
-      if (entry.isFile) continue;
       for (const path of paths) {
         stat(directory, `${entry.name}/${path}`);
         warm(openat(directory, `${entry.name}/${path}`));

@@ -123,7 +123,7 @@ export default definePlugin({
   on: 'open',
   path: 'index',
   graph(index: string, current: string) {
-    mayLeave(); // each of its threads takes a share of the entries
+    mayLeave(); // it may be looking at only a few files
     if (!current.startsWith('/') && !current.startsWith('.git/')) follow(peekFile(index), current);
   },
 });

@@ -87,7 +87,7 @@ export interface NamesPlugin extends Common {
 
 /**
  * A graph for a program that has opened a certain file. It joins in at any later call on a name that it predicts, in
- * any thread. `path` is that of the file, and `current` is the one that the program has turned to.
+ * the same thread. `path` is that of the file, and `current` is the one that the program has turned to.
  */
 export interface OpenPlugin extends Common {
   readonly on: 'open';

@@ -2,10 +2,9 @@
 
 #include "follow/names.h"
 
-// Any thread may go on to use the names, and the program may have changed its directory by then.
-static brief_lock lock;
-static struct block *_Atomic file_path;
-static THREAD_LOCAL bool has_opened_it;
+// From `/`, since the program may change its directory. A program that shares the names out among other threads is
+// parallel already.
+static THREAD_LOCAL struct block *file_path;
 
 static bool ends_with_mark(const char *path) {
     const char *mark = graph_on(FOREACTOR_ON_OPEN)->plugin->mark;
@@ -16,32 +15,31 @@ static bool ends_with_mark(const char *path) {
 
 void opened_note(int directory, const char *path) {
     if (!ends_with_mark(path) || self.exact_runs || !thread_enter()) return;
-    struct block *whole = path_from_top(directory, text_at_string(path));
-    if (brief_lock_take(&lock)) {
-        whole = atomic_exchange(&file_path, whole);
-        brief_lock_drop(&lock);
-    }
-    release(whole);
-    has_opened_it = true;
+    release(file_path);
+    file_path = thread_become_host() ? path_from_top(directory, text_at_string(path)) : NULL;
     thread_leave();
 }
 
-// Only the graph can tell, and it takes a while to. A program that shares the names out among threads is parallel
-// already, and then only a network file system leaves much to gain.
+// Only the graph can tell. A built-in one leaves a program's walks to the graph for those.
 static bool may_be_in_file(const struct call *call) {
-    static THREAD_LOCAL const struct mount *mount;
     if (!file_path || !name_is_urgent(call)) return false;
-    if (!has_opened_it && !mount && call->fd == AT_FDCWD) mount = mount_at(call->path);
-    return has_opened_it || mount_is_remote(mount);
+    struct text path = text_at_string(call->path);
+    return graph_on(FOREACTOR_ON_OPEN)->plugin->id < FIRST_BUILTIN_ID || !name_was_listed(path_take_last(&path));
 }
 
 static struct name_run *start(struct name_prefetcher *names, const struct name *name) {
-    if (!brief_lock_take(&lock)) return NULL;
-    struct block *path = file_path ? block_of_string(file_path->bytes) : NULL;
-    brief_lock_drop(&lock);
-    return names_start(names, path, block_of_string(name->call->path));
+    struct block *current = block_of_string(name->call->path);
+    return current ? names_start(names, retain(file_path), current) : NULL;
 }
 
-static void forget(void) { brief_lock_drop(&lock); }
+static void forget(void) {
+    if (file_path) file_path = NULL;
+}
 
-const struct name_source opened_source = {{NAME_HOOKS, .forget = forget}, FOREACTOR_ON_OPEN, may_be_in_file, start};
+static void end(void) {
+    release(file_path);
+    forget();
+}
+
+const struct name_source opened_source = {
+    {NAME_HOOKS, .end = end, .forget = forget}, FOREACTOR_ON_OPEN, may_be_in_file, start};
