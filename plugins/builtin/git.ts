@@ -6,6 +6,7 @@ import {
   type Fd,
   lstat,
   mayLeave,
+  O_NOFOLLOW,
   open,
   peek,
   peekFile,
@@ -110,7 +111,7 @@ function follow(index: Fd, current: string): void {
     if (before < current && path !== current) return;
     if (flags & ASSUME_UNCHANGED || moreFlags & SKIP_WORKTREE) continue;
     lstat(path);
-    warm(open(path));
+    warm(open(path, O_NOFOLLOW));
   }
 }
 
