@@ -4,11 +4,12 @@ LIBURING := $(shell shim/find-liburing $(CC))
 
 # The fortified functions are glibc's alone: see ONLY_IN_GLIBC.
 SHIM_CFLAGS := -std=c11 -D_GNU_SOURCE -U_FORTIFY_SOURCE $(if $(LIBURING),-DHAVE_LIBURING) -Ishim -Ishim/include \
-    -fPIC -fvisibility=hidden -pthread $(WARNINGS) -Wno-missing-field-initializers
+    -fPIC -fdata-sections -fvisibility=hidden -pthread $(WARNINGS) -Wno-missing-field-initializers
 
 # Binding at load time keeps the dynamic linker out of signal handlers, and off helpers' small stacks. A symbol that is
-# missing would then end every program, so it fails the link. Fewer segments are quicker to map.
-SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-code,--dynamic-list=shim/preemptible.list,--version-script=shim/versions.map,--exclude-libs,ALL,--as-needed
+# missing would then end every program, so it fails the link. Fewer segments are quicker to map. Sorting keeps
+# large arrays from spreading small variables over many pages, each of which would cost a fault after every fork.
+SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-code,--sort-section=alignment,--dynamic-list=shim/preemptible.list,--version-script=shim/versions.map,--exclude-libs,ALL,--as-needed
 # Before glibc 2.34 some of the functions that we wrap are in librt, which a program may load where we cannot see it.
 SHIM_LIBRARIES := $(LIBURING) -ldl -Wl,--no-as-needed -lrt -Wl,--as-needed
 

@@ -67,7 +67,6 @@ void children_before_start(void) {
     if (is_followed()) children.start_ns = now_ns();
 }
 
-// A child gives up the processor once, when it ends. Any more and it has waited.
 void children_after_wait(void) {
     if (!children.start_ns || !is_followed() || !host_is_this_process()) return;
     struct toll toll = take_toll();

@@ -72,6 +72,8 @@ WRAPPER(int, execvp, const char *name, strings words) {
     return room_bytes ? NEXT(execvpe)(name, words, environment) : NEXT(execvp)(name, words);
 }
 
+void find_exec_functions(void) { (void)NEXT(execve), (void)NEXT(execvpe), (void)NEXT(execv), (void)NEXT(execvp); }
+
 // Declares `words`, and leaves `rest` after their NULL.
 #define GATHER_WORDS                                                                                                   \
     va_list rest;                                                                                                      \

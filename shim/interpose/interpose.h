@@ -27,6 +27,9 @@ void find_next(struct next *, const char *name);
 void after_read(int64_t start_ns, int fd);
 void after_write(int fd);
 
+// From exec.c. A parent that looks them up once spares each of its children the faults that this takes.
+void find_exec_functions(void);
+
 // From open.c.
 void after_open(int fd, int directory, const char *path, int flags);
 static inline void before_open(int directory, const char *path, int flags) {
