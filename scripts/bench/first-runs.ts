@@ -68,7 +68,9 @@ async function measure(bench: Bench, row: string, { job: given, atLeast, cached 
 export const firstRuns: Suite = {
   name: 'jobs',
   description: 'whole jobs on their first run, with names from lists, mirrors, walks, children and databases',
-  isDefaultRow: (row, storage) => storage !== 'cached' && ROWS[row]?.atLeast !== undefined,
+  // Each job that should gain, once: on the real mount, unless its gain is meant for disks.
+  isDefaultRow: (row, storage) =>
+    ROWS[row]?.atLeast !== undefined && storage === (/^(sqlite3|find) /.test(row) ? 'disk' : 'sshfs-1ms'),
   async run(bench) {
     for (const [name, row] of Object.entries(ROWS)) await measure(bench, name, row);
   },

@@ -9,6 +9,9 @@
 
 enum { INPUT_BLOCK_BYTES = 512, NO_DESCRIPTOR = INT_MAX };
 
+// It gives up the processor when it ends, and may when `exec` moves it to another.
+enum { WAITS_OF_ANY_CHILD = 2 };
+
 // What the kernel has counted of all children that have been waited for.
 struct toll {
     int64_t busy_ns, read_bytes, waits;
@@ -72,8 +75,8 @@ void children_after_wait(void) {
     struct toll toll = take_toll();
     if (toll.waits <= 0) return;
     int64_t length_ns = now_ns() - children.start_ns;
-    int64_t wait_start_ns =
-        toll.waits > 1 && length_ns - toll.busy_ns > QUICK_NS ? children.start_ns + toll.busy_ns : 0;
+    bool has_waited = toll.read_bytes || toll.waits > WAITS_OF_ANY_CHILD;
+    int64_t wait_start_ns = has_waited && length_ns - toll.busy_ns > QUICK_NS ? children.start_ns + toll.busy_ns : 0;
     if (!mailbox_is_open()) {
         if (++children.count >= LEAST_RUN_CALLS) mailbox_open();
         return;
