@@ -36,3 +36,11 @@ test('a file that is being written can be written on, though rclone ends it at a
   expect(plain.stdout).toContain('write(fd, "after", 5) = 5');
   for (const [, { counters }] of shimmed) expect(counters.preIssued).toBeGreaterThan(0);
 });
+
+test('output that a shell has sent to the mount arrives whole', async (context) => {
+  const storage = real(context, makeFixture(), { kind: 'rclone' });
+  const script = 'tar cf - files >archive && tar cf - others | tar tf - && tar xOf archive';
+  const { plain, shimmed } = await compareCold(storage, ['bash', '-c', script], { graphs: [GRAPH.tar] }, ['pool']);
+  expect(plain.stdout).toContain('files/f7');
+  for (const [, { counters }] of shimmed) expect(counters.preIssued).toBeGreaterThan(0);
+});
