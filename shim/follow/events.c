@@ -64,6 +64,7 @@ void observe_sandbox(void) {
 
 void observe_new_task(void) {
     learn_before_child(true);
+    release_files_for_child();
     children_before_start();
     observe_new_thread();
 }

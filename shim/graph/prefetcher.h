@@ -23,7 +23,7 @@ struct prefetcher {
     struct run *runs;      // those that prefetcher_add_run was given, the most recent first
 
     struct listing *arguments;
-    bool must_not_open_files;
+    bool must_not_open_files, has_released_files; // see release.c
     struct sync_interval sync_interval;
     struct open_pattern *open_patterns; // for each site
 };

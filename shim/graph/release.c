@@ -30,6 +30,29 @@ void release_served_files(void) {
     thread_leave();
 }
 
+static void let_releases_arrive(void) {
+    struct timespec pause = timespec_of(RELEASE_NS);
+    sys(nanosleep, &pause, NULL);
+}
+
+// A program that starts a child after every few files would lose more by this than it gains.
+void release_files_for_child(void) {
+    if (!self.prefetchers || !thread_enter()) return;
+    bool has_released = false;
+    for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
+        struct window *window = &prefetcher->window;
+        if (!window->file_opens || window->is_local || prefetcher->graph->is_exact || !window_is_connected(window))
+            continue;
+        prefetcher_settle(prefetcher);
+        if (window->is_local) continue; // the first jobs have only now shown that
+        prefetcher->must_not_open_files |= window->file_opens <= SERVED_FILES && prefetcher->has_released_files;
+        window->file_opens = 0;
+        has_released = prefetcher->has_released_files = true;
+    }
+    if (has_released) let_releases_arrive();
+    thread_leave();
+}
+
 // Other threads' runs are out of our reach, so the helpers end, and their table of descriptors with them.
 void release_remote_files(void) {
     if (!thread_enter()) return;
@@ -41,8 +64,7 @@ void release_remote_files(void) {
     }
     if (must_stop) {
         helpers_stop_all(HANG_NS, 0);
-        struct timespec pause = timespec_of(RELEASE_NS);
-        sys(nanosleep, &pause, NULL);
+        let_releases_arrive();
     }
     thread_leave();
 }

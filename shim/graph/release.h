@@ -11,3 +11,6 @@ void await_work_in_flight(void);
 void release_served_files(void);
 // All regular files on remote mounts. This thread's graphs that only guess then keep off them for good.
 void release_remote_files(void);
+// Before a child starts, which may remove any of them: has helpers close the remote files that they hold for this
+// thread.
+void release_files_for_child(void);

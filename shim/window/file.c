@@ -190,6 +190,7 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
         fetch->limits = window->limits;
         fetch->is_overdue = fetch->is_given_up = false;
         file->connection = window->connection;
+        window->file_opens += !(file->open_flags & O_DIRECTORY);
     }
     window->open_files += !!(steps & STEP_OPEN) + !!(steps & STEP_OPEN_UNREAD);
     unsigned real_opens = steps & (STEP_LIST | STEP_OPEN_UNREAD | (file->open_flags & O_DIRECTORY ? 0 : STEP_OPEN));

@@ -22,6 +22,7 @@ struct window {
     unsigned max_open_files;
     bool is_local; // the last file that was opened is, so the next is taken to be
     bool has_served_files;
+    unsigned file_opens; // of other things than directories, since the thread last started a child
     // Its files take turns on several mounts, as a compiler's do. So after the first remote one, any may be.
     bool mixes_mounts, stays_remote;
     bool fetches_acls; // with each file's attributes

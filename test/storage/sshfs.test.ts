@@ -102,3 +102,13 @@ test('with the default settings, grep is handed most of its files', { retry: 2 }
   const { shimmed } = await compareCold(storage, ['grep', '-r', 'f'], { graphs: [GRAPH.grep] }, ['adaptive']);
   for (const [, { counters }] of shimmed) expect(counters.served).toBeGreaterThan(100);
 });
+
+// FUSE releases a closed file in the background, so on a busy machine even a plain run can find it in the way.
+test('a child can remove a folder whose files its parent has begun to read', { retry: 2 }, async (context) => {
+  const folder = newFolder();
+  makeFiles(folder, 'd', 60);
+  const script = 'for name in d/*; do read -r line <"$name"; ((++n < 20)) || break; done; rm -r d; ls -A';
+  const storage = real(context, folder, { kind: 'sshfs' });
+  const { shimmed } = await compareCold(storage, ['bash', '-c', script], { graphs: [GRAPH.walk] }, ['pool']);
+  expect(shimmed[0][1].counters.served).toBeGreaterThan(0);
+});
