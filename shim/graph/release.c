@@ -43,8 +43,9 @@ void release_files_for_child(void) {
         struct window *window = &prefetcher->window;
         if (!window->file_opens || window->is_local || prefetcher->graph->is_exact || !window_is_connected(window))
             continue;
-        prefetcher_settle(prefetcher);
+        window_drain(window, PATIENCE_NS);
         if (window->is_local) continue; // the first jobs have only now shown that
+        prefetcher_settle(prefetcher);
         prefetcher->must_not_open_files |= window->file_opens <= SERVED_FILES && prefetcher->has_released_files;
         window->file_opens = 0;
         has_released = prefetcher->has_released_files = true;
