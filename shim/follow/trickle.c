@@ -1,5 +1,6 @@
 #include "follow/trickle.h"
 
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 
 #include "control/tuning.h"
@@ -16,6 +17,7 @@ static THREAD_LOCAL struct {
     struct block *seen;
     size_t place;
     struct identity pipe;
+    struct stamp heard; // when the rest was last known to be there
 } trickle;
 
 struct text trickle_note_read(const struct call *call) {
@@ -28,12 +30,27 @@ struct text trickle_note_read(const struct call *call) {
     return (struct text){trickle.gathered, trickle.gathered + (is_due ? size_bytes : 0)};
 }
 
-// Another process may have taken some of the bytes.
+// This is when the process hears of what is in the pipe.
+static void note_hearing(void) {
+    note_synchronisation();
+    trickle.heard = stamp_now();
+}
+
+// After any other news, such as the end of a child, somebody else may have taken the bytes, and the same ones may be
+// sent again. So what is there must be heard of anew.
+static bool rest_is_there(int fd) {
+    if (stamp_is_fresh(trickle.heard)) return true;
+    int waiting_bytes = 0;
+    sys(ioctl, fd, FIONREAD, &waiting_bytes);
+    note_hearing();
+    return (size_t)waiting_bytes >= trickle.seen->size_bytes - trickle.place - 1;
+}
+
 bool trickle_foresaw(const struct call *call) {
     const struct block *seen = trickle.seen;
     if (!seen || trickle.place == seen->size_bytes || call->result != 1 || !call->buffer) return false;
     if (!same_identity(identity_at(call->fd, ""), trickle.pipe)) return false;
-    bool agrees = *(char *)call->buffer == seen->bytes[trickle.place];
+    bool agrees = *(char *)call->buffer == seen->bytes[trickle.place] && rest_is_there(call->fd);
     trickle.place = agrees ? trickle.place + 1 : seen->size_bytes;
     return agrees;
 }
@@ -78,8 +95,7 @@ struct block *trickle_look_ahead(void) {
     bytes->size_bytes = (size_t)size_bytes;
     if (!is_pipe) return bytes;
 
-    // This is when the process hears of them.
-    note_synchronisation();
+    note_hearing();
     release(trickle.seen);
     trickle.seen = retain(bytes);
     trickle.place = 0;
