@@ -39,8 +39,11 @@ static int visit(const char *path, const struct stat *status, int type, struct F
     return result;
 }
 
+// Another preloaded library might make one of these of another, and `visit` would then call itself.
 #define WALKS(name, flags)                                                                                             \
-    FORWARDER(name, if (follows_walks())(walk = (struct walk){(visitor *)b, (int)(flags)}, b = (long)visit), )
+    FORWARDER(name,                                                                                                    \
+              if (follows_walks() && !IS_WRAPPED_AGAIN(name))(walk = (struct walk){(visitor *)b, (int)(flags)},        \
+                                                              b = (long)visit), )
 
 WALKS(nftw, d)
 WALKS(nftw64, d)
@@ -97,7 +100,7 @@ static int glob_in_sight(globber *plain, const char *pattern, int flags, void *o
     found->gl_stat = stat_in_sight;
     found->gl_lstat = lstat_in_sight;
     int result = plain(pattern, flags | GLOB_ALTDIRFUNC, on_error, found);
-    found->gl_flags &= ~GLOB_ALTDIRFUNC;
+    if (result >= 0) found->gl_flags &= ~GLOB_ALTDIRFUNC; // a refusal has not set them
     size_t first = offsetof(glob_t, gl_closedir);
     memcpy((char *)found + first, (char *)&given + first, sizeof given - first);
     return result;
