@@ -1,4 +1,21 @@
-import { definePlugin, type Directory, guess, list, mayLeave, openat, sorted, stat, warm } from 'foreactor/plugin';
+import {
+  definePlugin,
+  type Directory,
+  guess,
+  list,
+  mayLeave,
+  openat,
+  type Order,
+  sorted,
+  stat,
+  warm,
+} from 'foreactor/plugin';
+
+/** A loop goes through sorted names. While they expand a pattern, dash goes by the listing and bash backwards. */
+function orderOfHabit(habit: number): Order {
+  if (habit < 2) return habit === 0 ? 'locale' : 'listing';
+  return habit === 2 ? 'reversed' : 'path';
+}
 
 export default definePlugin({
   id: 114,
@@ -8,8 +25,7 @@ export default definePlugin({
   on: 'each',
   graph(directory: Directory, paths: readonly string[]) {
     mayLeave();
-    const habit = guess(3);
-    for (const entry of sorted(list(directory), habit === 0 ? 'locale' : habit === 1 ? 'listing' : 'path')) {
+    for (const entry of sorted(list(directory), orderOfHabit(guess(4)))) {
       for (const path of paths) {
         stat(directory, `${entry.name}/${path}`);
         warm(openat(directory, `${entry.name}/${path}`));

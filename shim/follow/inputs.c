@@ -25,15 +25,17 @@ struct input *input_prove(struct input *input) {
 
 // ---- Which to keep ----
 
-// Prose and code soon have lines with blanks, and with neither a dot nor a slash.
+// Prose and code soon have lines with neither a dot nor a slash that are indented, or have more words than the two of a
+// checksum and its name.
 static bool may_hold_name(struct text record) {
-    bool has_blank = false, has_mark = false;
+    unsigned gaps = 0;
+    bool has_mark = false;
     for (const char *at = record.start; at < record.end; at++) {
         if ((unsigned char)*at < ' ' && *at != '\t') return false;
-        has_blank |= *at == ' ';
+        gaps += *at == ' ' && (at == record.start || at[-1] != ' ');
         has_mark |= *at == '.' || *at == '/';
     }
-    return has_mark || !has_blank;
+    return has_mark || !gaps || (gaps == 1 && *record.start != ' ');
 }
 
 // Returns how many of the first records it found, or 0 if they are no list. One of them may be a heading.

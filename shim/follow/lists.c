@@ -69,7 +69,7 @@ static bool is_in_a_list(const struct call *call) {
     if (finding) return finding == FOLLOWED;
 
     int64_t taken_ns = now_ns() - start_ns;
-    next_search_ns = start_ns + (taken_ns > SLOW_NS ? SEARCH_SHARE : 0) * taken_ns;
+    next_search_ns = start_ns + (taken_ns > SLOW_NS && !settings.any_fixed_depth ? SEARCH_SHARE : 0) * taken_ns;
     struct block *ahead = thread_become_host() ? trickle_look_ahead() : NULL;
     if (ahead) inputs_add(ahead);
     return false;
