@@ -12,6 +12,7 @@ function sanitized(name: string) {
     'test/{transparency,property}/*.test.ts',
     'test/storage/{habits,listings}.test.ts',
     'test/learn/calls.test.ts',
+    'test/sources/{lists,walks,git,sqlite}.test.ts',
   ];
   // These are about the shim as it is installed, and its size. A sanitizer would also report rsync's own slips.
   const exclude = ['**/{host,real-software,network,memory,large-trees}.test.ts'];

@@ -4,7 +4,7 @@ TEST_PACKAGES += $(if $(filter x86_64,$(shell uname -m)),libc6-i386)
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
 PROPERTY_PRODUCTS := $(addprefix build/test/,perform replay)
-TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so controller-model)
+TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so controller-model walker)
 
 build/test:
 	@mkdir -p $@
@@ -17,6 +17,9 @@ build/test/%.so: test/transparency/programs/%.c | build/test
 
 build/test/perform: test/property/perform.c | build/test
 	$(CC) $(TEST_CFLAGS) $< -lrt -o $@
+
+build/test/walker: test/sources/walker.c | build/test
+	$(CC) $(TEST_CFLAGS) $< -o $@
 
 build/test/controller-model: test/control/controller-model.c build/shim/control/controller.o | build/test
 	$(CC) $(CFLAGS) $(SHIM_CFLAGS) $^ -o $@
@@ -66,12 +69,12 @@ endef
 $(foreach sanitizer,address thread,$(eval $(call sanitized_shim,$(sanitizer))))
 
 # The tests of real mounts again, on s3fs and then on the guest's NFS and SMB.
-ON_NETWORK := env TEST_NETWORK=yes $(BIN)/vitest run --project tests test/storage/real- --passWithNoTests
+ON_NETWORK := env TEST_NETWORK=yes $(BIN)/vitest run --project tests test/storage/real- test/sources/real- --passWithNoTests
 
 .PHONY: test-network
 test-network:
 	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES) $(GUEST_PACKAGES)
-	@$(MAKE) --no-print-directory -j$$(nproc) all build/delay-proxy build/test/perform build/test/scenarios
+	@$(MAKE) --no-print-directory -j$$(nproc) all build/delay-proxy $(addprefix build/test/,perform scenarios walker)
 	@status=0; $(ON_NETWORK) || status=1; scripts/in-guest $(ON_NETWORK) --maxWorkers 1 || status=1; exit $$status
 
 # The properties at length, from a new seed unless one is given.

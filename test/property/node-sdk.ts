@@ -18,6 +18,17 @@ function pointer(array) {
   return Object.assign(array, { plus: (count) => pointer(array.subarray(count)) });
 }
 
+/** As `pointer`, for a scalar such as `u16be`. */
+function bigEndianPointer(scalar: string, buffer: ArrayBuffer, start = 0) {
+  const { name, BYTES_PER_ELEMENT: size } = ARRAYS[scalar.replace('be', '')];
+  const [view, type] = [new DataView(buffer), name.replace('Array', '')];
+  const plus = (count) => bigEndianPointer(scalar, buffer, start + count * size);
+  return new Proxy(view, {
+    get: (_, key) => (key === 'plus' ? plus : view[`get${type}`](start + Number(key) * size)),
+    set: (_, key, value) => (view[`set${type}`](start + Number(key) * size, value), true),
+  });
+}
+
 function attempt(call) {
   try {
     return call();
@@ -44,7 +55,8 @@ function makeSdk(folder: string, calls: string[]) {
     definePlugin: (plugin) => plugin,
     mayLeave() {},
     buffer: (size) => pointer(new Uint8Array(size)),
-    cast: (scalar, memory) => pointer(new ARRAYS[scalar](memory.buffer)),
+    cast: (scalar, { buffer }) =>
+      scalar in ARRAYS ? pointer(new ARRAYS[scalar](buffer)) : bigEndianPointer(scalar, buffer),
     stat: (path) => describeStatus(onPath('stat', fs.statSync)(path)),
     lstat: (path) => describeStatus(onPath('lstat', fs.lstatSync)(path)),
     readlink: (path) => ({ ok: onPath('readlink', fs.readlinkSync)(path) !== undefined }),

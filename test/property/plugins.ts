@@ -12,7 +12,7 @@ const GRAMMAR = {
   arithmetic: ['+', '+', '-', '*', '/', '%', '&', '|', '^', '<<', '>>', '>>>'],
   comparison: ['<', '<=', '>', '>=', '===', '!=='],
   rounding: ['floor', 'ceil', 'trunc', 'abs'],
-  scalar: ['i8', 'u8', 'i16', 'u16', 'i32', 'u32', 'f32', 'f64'],
+  scalar: ['i8', 'u8', 'i16', 'u16', 'i32', 'u32', 'f32', 'f64', 'i16be', 'u16be', 'i32be', 'u32be'],
   index: ['(<number> & 3)'],
   offset: ['(<number> & 127)'],
   size: ['((<number> & 7) + 1)'],

@@ -8,7 +8,7 @@ import { scratchFolder } from './shim.js';
 export const FOREACTOR = packagePath('bin/foreactor');
 
 const FUNCTIONS = `buffer, cast, close, copyOf, definePlugin, fstat, fsync, list, lseek, lstat, mayLeave, open, openat,
-  openDirectory, pread, pwrite, read, readlink, stat, unlink, warmMapping, warmRange, write`;
+  openDirectory, peek, peekFile, pread, pwrite, read, readlink, stat, unlink, warmMapping, warmRange, write`;
 const CONSTANTS = 'AT_FDCWD, O_CREAT, O_DIRECT, O_EXCL, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY, SEEK_SET';
 const TYPES = 'Bytes, f64, Fd, i8, i32, i64, Memory, Pointer, Struct, u16, u32, u64'.replace(/\w+/g, 'type $&');
 

@@ -1,6 +1,16 @@
 /** Runs the programs in scenarios/ plain, on the pool and on the ring. */
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, closeSync, constants, mkdirSync, mkdtempSync, openSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  closeSync,
+  constants,
+  mkdirSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test, type TestContext } from 'vitest';
@@ -100,6 +110,19 @@ export async function compareServed(name: string, options = WALKING): Promise<Re
 /** Compares a shell script, in which only the programs that the graphs are for will be active. */
 export function compareScript(script: string, graphs: number[], cwd: RunOptions['cwd'] = makeFixture) {
   return expectSameAsPlain(['bash', '-c', script], { graphs, depth: 64, cwd });
+}
+
+/** A trace that all the runs of a test add to, and the calls in it that were made early, as `call name`. */
+export function newTrace() {
+  const file = join(newFolder(), 'trace');
+  writeFileSync(file, '');
+  const earlyCalls = () =>
+    readFileSync(file, 'latin1')
+      .split('\n')
+      .map((line) => line.split('\t'))
+      .filter((fields) => fields[2] === 'early')
+      .map((fields) => fields.slice(5).join(' '));
+  return { env: { FOREACTOR_TRACE: file }, earlyCalls };
 }
 
 /** Skips the test, with the command's complaint, unless the command works here. */

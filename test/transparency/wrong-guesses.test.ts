@@ -13,25 +13,13 @@ import {
   makeFixture,
   mountForTest,
   newFolder,
+  newTrace,
   SCENARIOS,
   skipUnlessWorks,
   WALKING,
 } from './harness.js';
 
 const shell = (folder, script) => execFileSync('bash', ['-ec', script], { cwd: folder, encoding: 'utf8' });
-
-/** A trace that all the runs of a test add to, and the calls in it that were made early, as `call name`. */
-function newTrace() {
-  const file = join(newFolder(), 'trace');
-  writeFileSync(file, '');
-  const earlyCalls = () =>
-    readFileSync(file, 'latin1')
-      .split('\n')
-      .map((line) => line.split('\t'))
-      .filter((fields) => fields[2] === 'early')
-      .map((fields) => fields.slice(5).join(' '));
-  return { env: { FOREACTOR_TRACE: file }, earlyCalls };
-}
 
 /** Mounts made under this are seen by nobody else, and end with the command. */
 const OWN_MOUNTS = ['unshare', '--mount'];

@@ -54,7 +54,7 @@ describe('a bad definition', () => {
     ['id: 1.5, graph() {}', '1.5 is not an id'],
     ['id: 1 + 1, graph() {}', 'cannot be computed'],
     ["name: 'a=b', graph() {}", "'a=b' cannot be a plugin's name"],
-    ["header: ['a.h'], graph() {}", "'header' does not exist"],
+    ["includes: ['a.h'], graph() {}", "'includes' does not exist"],
     ["ignores: ['mmap'], graph() {}", 'not assignable'],
     ['graph(count: number) {}', "'number' does not say how C stores this"],
     ['graph(ratio: f64) {}', 'cannot see floating-point arguments'],
@@ -64,6 +64,21 @@ describe('a bad definition', () => {
   ])('%s', ([fields, cause]) => {
     const complaint = complaintAbout(pluginText(fields));
     expect(complaint).toMatch(/^bad\.ts:3:\d+: .+\n {2}[A-Z].+\.$/s);
+    expect(complaint).toContain(cause);
+  });
+});
+
+describe('a plugin that goes by what is in files', () => {
+  test.for([
+    ["on: 'open', path: '', graph() {}", "'path' cannot be empty"],
+    ["on: 'seek', header: '', graph() {}", "'header' cannot be empty"],
+    ["on: 'seek', header: 'a\\0b', graph() {}", 'a zero byte'],
+    ["on: 'open', graph() {}", "'path' is missing"],
+    ["wraps: 'work', graph(file: Fd) { peek(file, 1, 0); pwrite(file, 'a', 1, 0); }", 'both peek and change files'],
+    ["wraps: 'work', graph() { unlink('a'); peekFile('b'); }", 'both peek and change files'],
+  ])('%s', ([fields, cause]) => {
+    const complaint = complaintAbout(`${IMPORTS}\nexport default definePlugin({ id: 1, name: 'bad', ${fields} });`);
+    expect(complaint).toMatch(/^bad\.ts:2:\d+: .+\n {2}[A-Z].+\.$/s);
     expect(complaint).toContain(cause);
   });
 });

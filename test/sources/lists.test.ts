@@ -1,0 +1,107 @@
+/** Names from something that the program has read, on local storage. */
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { writeFiles } from '../support/plugins.js';
+import { ENGINES, expectSameAsPlain, GRAPH } from '../support/shim.js';
+import { newFolder, newTrace } from '../transparency/harness.js';
+import { callsOnNames, expectForeseen, lines, makeTree, PATHS, READ_LOOP, shell } from './support.js';
+
+const MOST = (PATHS.length * 3) / 4;
+
+/** Takes the names from `list` in any of the forms below, and reads the files. */
+const READER = [
+  'perl',
+  '-e',
+  String.raw`open LIST, "list"; local $/; for (<LIST> =~ m{(?:[.]?/[\w/.-]*?)?tree/[^.]+[.]txt}g) { open FILE, $_ or die; print <FILE> }`,
+];
+
+describe('a list as people save it', () => {
+  const FORMS: Record<string, (folder: string) => string> = {
+    LF: () => lines(PATHS),
+    CRLF: () => PATHS.join('\r\n') + '\r\n',
+    NUL: () => PATHS.join('\0') + '\0',
+    'a byte-order mark': () => `\ufeff${lines(PATHS)}`,
+    'blank lines': () => `\n\n${PATHS.join('\n\n')}\n\n`,
+    './ in front': () => lines(PATHS.map((path) => `./${path}`)),
+    'whole paths': (folder) => lines(PATHS.map((path) => join(folder, path))),
+    'no final newline': () => PATHS.join('\n'),
+    'a comment on top': () => `# the files to save\n${lines(PATHS)}`,
+    'a CSV column': () => `id,path,label\r\n${lines(PATHS.map((path, n) => `${n},${path},cat\r`))}`,
+    'a quoted CSV column': () => `\ufeff${lines(PATHS.map((path, n) => `"${path}";"${n}"`))}`,
+    'a TSV column': () => lines(PATHS.map((path, n) => `${n}\t${path}`)),
+    'JSON lines': () => lines(PATHS.map((path, id) => JSON.stringify({ id, path, label: 'a cat' }))),
+  };
+  test.concurrent.for(Object.keys(FORMS))('%s', async (form) => {
+    const cwd = makeTree();
+    writeFiles(cwd, { list: FORMS[form](cwd) });
+    const { env, earlyCalls } = newTrace();
+    const { plain } = await expectForeseen(READER, GRAPH.names, MOST, { cwd, env });
+    expect(plain.stdout).toBe(lines(PATHS));
+    expect(earlyCalls().join('\n')).toContain(PATHS.at(-1));
+  });
+
+  test.for([
+    ['no dot or slash', (n) => `part${n}`],
+    ['blanks and accents', (n) => `été ${n} à Nice.jpg`],
+  ] as const)('checksums of names with %s', async ([, nameOf]) => {
+    const names = PATHS.map((_, n) => nameOf(n));
+    const cwd = writeFiles(newFolder(), Object.fromEntries(names.map((name) => [name, name])));
+    shell(cwd, 'md5sum * >.sums');
+    const { plain } = await expectForeseen(['md5sum', '-c', '.sums'], GRAPH.names, MOST, { cwd });
+    expect(plain.status).toBe(0);
+  });
+
+  test('names that are missing, repeated or too long', async () => {
+    const odd = ['tree/missing.txt', PATHS[3], `tree/${'long'.repeat(2000)}`, 'tree/a', 'tree/a/f1.txt/below'];
+    const cwd = writeFiles(makeTree(), { list: lines(PATHS.toSpliced(20, 0, ...odd)) });
+    await expectForeseen(['bash', '-c', `${READ_LOOP} <list`], GRAPH.names, MOST / 2, { cwd });
+  });
+});
+
+describe('text that only looks like paths', () => {
+  test('causes a handful of requests', async () => {
+    const mentioned = Array.from({ length: 2000 }, (_, n) => `other/f${n}.txt`);
+    const cwd = writeFiles(makeTree(), { log: lines([...PATHS.slice(0, 3), ...mentioned]) });
+    shell(cwd, 'mkdir other; tail -n 1000 log | xargs touch');
+    const script = `mapfile <log; for name in ${PATHS.join(' ')}; do read -r line <$name; echo $line; done`;
+    const runs = await expectSameAsPlain(['bash', '-c', script], { graphs: [GRAPH.names], depth: 16, cwd });
+    for (const engine of ENGINES) expect(runs[engine].counters.preIssued).toBeLessThan(64);
+  });
+
+  test('never has a FIFO, a device or a socket opened', async () => {
+    const special = ['./fifo', './link', './socket', '/dev/zero', '/proc/version'];
+    const cwd = writeFiles(makeTree(), { list: lines(PATHS.toSpliced(20, 0, ...special)) });
+    shell(cwd, `mkfifo fifo; ln -s fifo link`);
+    shell(cwd, `perl -MSocket -e 'socket S, AF_UNIX, SOCK_STREAM, 0; bind S, pack_sockaddr_un "socket"'`);
+    await expectForeseen(READER, GRAPH.names, MOST / 2, { cwd });
+    const calls = await callsOnNames(READER, { graphs: [GRAPH.names], cwd });
+    const onSpecial = calls.filter((call) => special.some((name) => call.includes(`"${name}"`)));
+    expect(onSpecial).not.toEqual([]);
+    expect(onSpecial.filter((call) => !/statx|O_PATH/.test(call))).toEqual([]);
+  });
+});
+
+test('a link in a list is not followed for a program that stops at links', async () => {
+  const links = PATHS.slice(0, 8).map((_, n) => `tree/link${n}`);
+  const cwd = writeFiles(makeTree(), { list: lines(PATHS.toSpliced(20, 0, ...links)), outside: 'not listed' });
+  shell(cwd, `for link in ${links.join(' ')}; do ln -s ../outside $link; done`);
+  const command = ['tar', 'cf', '-', '-T', 'list'];
+  await expectForeseen(command, GRAPH.names, MOST, { cwd });
+  const calls = await callsOnNames(command, { graphs: [GRAPH.names], cwd });
+  const onLinks = calls.filter((call) => /(statx|openat)\(.*"tree\/link/.test(call));
+  expect(onLinks).not.toEqual([]);
+  expect(onLinks.filter((call) => !/NOFOLLOW|unfinished/.test(call))).toEqual([]);
+});
+
+describe('looking ahead of a program that reads a byte at a time', () => {
+  const HALF = `for n in $(seq 30); do read -r name; read -r line <"$name"; echo "$line"; done`;
+  test.for([
+    ['bash', 'cat list |', ''],
+    ['dash', 'cat list |', ''],
+    ['dash', '', '<list'],
+  ])('leaves the rest to the next reader: %s %s%s', async ([program, before, after]) => {
+    const script = `${before} { ${program} -c '${HALF}'; echo the rest; cat; } ${after}`;
+    const { plain } = await expectForeseen(['bash', '-c', script], GRAPH.names, 15, { cwd: makeTree() });
+    expect(plain.stdout).toBe(lines(PATHS.toSpliced(30, 0, 'the rest')));
+  });
+});

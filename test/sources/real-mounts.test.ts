@@ -1,0 +1,16 @@
+/** Each source of names on real mounts. */
+import { test } from 'vitest';
+import { MOUNTS, real } from '../support/real-storage.js';
+import { compareJobs, folderForJobs, JOBS } from './jobs.js';
+
+/** The other jobs differ from these in the program, and not in what they ask of a mount. */
+const BY_NAMES = ['md5sum -c', 'dash from a pipe', 'rsync', 'cp -u', '*/status', 'xargs -n1', 'nftw with FTW_CHDIR'];
+/** Their graphs read a file beside the program, which needs a mount that can seek. */
+const BY_FORMAT = ['git, which writes its index', 'a scan by sqlite3'];
+
+test.concurrent.for(MOUNTS)('%s', { timeout: 1_200_000 }, async ([name, mount], context) => {
+  const some = mount.options?.includes('--no-seek') ? BY_NAMES : [...BY_NAMES, ...BY_FORMAT];
+  const names = name === 'sshfs' ? Object.keys(JOBS) : some;
+  const storage = real(context, folderForJobs(names), mount);
+  await compareJobs(storage, names, name === 'sshfs' ? ['ring', 'adaptive'] : ['pool']);
+});
