@@ -6,7 +6,7 @@ import { describe, expect, test } from 'vitest';
 import { SHIM } from '../support/shim.js';
 import { FOREACTOR, Home, succeeded, UNPRIVILEGED } from './support.js';
 
-const OWN_VARIABLES = /^(LD_PRELOAD|USE_FOREACTOR|FOREACTOR_STATS)=/;
+const OWN_VARIABLES = /^(LD_PRELOAD|USE_FOREACTOR|FOREACTOR_(STATS|NOTES))=/;
 const HELLO = '#include <stdio.h>\nint main(void) { puts("hello"); return 3; }';
 
 // To report afterwards, the launcher must stay as the command's parent.

@@ -44,7 +44,7 @@ export const JOBS: Record<string, Job> = {
     script: `${GIT} diff --stat`,
     prepare: repository('SHA-256 and version 4'),
   },
-  rsync: { graph: GRAPH.rsyncTarget, script: `rsync -rti $SOURCE/tree . | grep '^>' ${LOOK}`, prepare: dated },
+  rsync: { graph: GRAPH['rsync-target'], script: `rsync -rti $SOURCE/tree . | grep '^>' ${LOOK}`, prepare: dated },
   // It lists the target, which is then a walk like any other.
   'rsync --delete': {
     graph: GRAPH.rsync,

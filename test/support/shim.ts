@@ -27,7 +27,7 @@ export const GRAPH = {
   stream: 109,
   git: 111,
   mirror: 112,
-  rsyncTarget: 113,
+  'rsync-target': 113,
   each: 114,
   names: 115,
   sqlite: 116,
