@@ -103,10 +103,19 @@ static bool may_copy(void) { return graph_on(FOREACTOR_ON_NAMES) && !self.exact_
 
 static uint64_t bit_of(int fd) { return UINT64_C(1) << (unsigned)fd % 64; }
 
+// A thread that goes through many cached files, one straight after another, is reading data and no list.
+static bool is_racing(void) {
+    static THREAD_LOCAL unsigned quick_files;
+    static THREAD_LOCAL int64_t last_ns;
+    quick_files = self.meter.last_ns - last_ns < QUICK_NS && !waits_anyway() ? quick_files + 1 : 0;
+    last_ns = self.meter.last_ns;
+    return quick_files > FREE_TRIES;
+}
+
 void inputs_note_bytes(int fd, struct text text) {
     if (!may_copy() || !text_length(text)) return;
     const struct input *known = input_of(fd);
-    unsigned records = known || judged_fds & bit_of(fd) ? 0 : judge(text);
+    unsigned records = known || judged_fds & bit_of(fd) || is_racing() ? 0 : judge(text);
     judged_fds |= bit_of(fd);
     if (!(known ? !known->is_paused || waits_anyway() : records) || !thread_enter()) return;
     struct input *input = known ? input_of(fd) : make_place(records);

@@ -82,7 +82,8 @@ static void watch(const struct call *call) {
     if (reads_header(call, graph->plugin->mark)) *word_of(call->fd) |= bit_of(call->fd);
     if (!is_marked(call->fd)) return;
     if (call->kind == FOREACTOR_CLOSE) *word_of(call->fd) &= ~bit_of(call->fd);
-    if (!is_whole_read(call) || !thread_enter()) return;
+    bool may_be_needed = self.meter.calls_left || self.live_runs || settings.any_fixed_depth;
+    if (!may_be_needed || !is_whole_read(call) || !thread_enter()) return;
     if (thread_become_host()) remember(call);
     thread_leave();
 }
