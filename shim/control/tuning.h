@@ -98,6 +98,9 @@
 // ahead of its own accord, that keeps the traffic under 1.25 times the plain run's, plus 4 MiB.
 #define FIRST_BYTES (3 << 20)
 #define BYTES_EARNED 0.2
+// Until it is known how much of a file the program reads, only this share of those bytes is risked. A program that
+// reads only headers would take long to earn the whole back.
+#define BLIND_SHARE 4
 // Points. A guess that comes true earns one, up to a limit that lets a change of ways show within a few calls. One
 // that fails costs more, so that a guess which is right half of the time is dropped.
 #define MOST_SCORE 8

@@ -100,7 +100,8 @@ static int64_t bytes_allowed(struct prefetcher *prefetcher) {
     prefetcher->window.wasted_bytes = 0;
     int64_t budget_bytes = budget_bytes_ahead();
     bool is_sure = prefetcher->controller.is_fixed || prefetcher->graph->is_exact;
-    return is_sure ? budget_bytes : MIN(budget_bytes, allowance_bytes(&prefetcher->allowance));
+    int share = graph_predicts(prefetcher->graph, FOREACTOR_OPEN) && !self.usage.is_known ? BLIND_SHARE : 1;
+    return is_sure ? budget_bytes : MIN(budget_bytes, allowance_bytes(&prefetcher->allowance) / share);
 }
 
 static void refill(struct run *run, unsigned max_opens) {

@@ -9,11 +9,13 @@ void usage_end(struct usage *usage) {
 }
 
 void usage_begin(struct usage *usage, struct file *file, struct allowance *allowance, int64_t warmed_bytes) {
+    bool is_known = usage->is_known || usage->file;
     usage_end(usage);
     *usage = (struct usage){retain(file),
                             allowance,
                             FD_TO_COME,
                             warmed_bytes,
+                            .is_known = is_known,
                             .stops_early = usage->stops_early,
                             .usual_bytes = usage->usual_bytes};
 }
@@ -51,6 +53,7 @@ void usage_note(struct usage *usage, const struct call *call) {
 
 // A file that was read to its end shows only that the program would read at least as much.
 static void learn(struct usage *usage, int64_t read_bytes, int64_t size_bytes) {
+    usage->is_known = true;
     usage->stops_early |= read_bytes < size_bytes;
     usage->usual_bytes = read_bytes < size_bytes ? read_bytes : MAX(usage->usual_bytes, 2 * size_bytes);
 }

@@ -18,6 +18,7 @@ struct usage {
     int64_t read_bytes; // from the start, with no gap
     bool has_moved;     // so the file's position does not say what was read
 
+    bool is_known; // the program has been through a file
     bool stops_early;
     int64_t usual_bytes;
 };
