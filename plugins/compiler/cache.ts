@@ -5,7 +5,7 @@ import { homedir, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { PluginError } from './error.js';
 import { MANIFEST_MARK, type Manifest } from './manifest.js';
-import { COMPILER_DIRECTORY, INCLUDE_DIRECTORY } from './paths.js';
+import { COMPILER_DIRECTORY, INCLUDE_DIRECTORY, makeDirectory } from './paths.js';
 
 export interface LoadedPlugin {
   readonly manifest: Manifest;
@@ -42,7 +42,7 @@ export function preferredCacheDirectory(): string {
 function cacheDirectory(): string {
   const directory = preferredCacheDirectory();
   try {
-    fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+    makeDirectory(directory, 0o700);
     fs.accessSync(directory, fs.constants.W_OK);
     return directory;
   } catch {
@@ -55,7 +55,7 @@ function temporaryDirectory(): string {
   const uid = process.geteuid?.();
   const directory = resolve(tmpdir(), `foreactor-plugins-${uid}`);
   try {
-    fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+    makeDirectory(directory, 0o700);
     const found = fs.lstatSync(directory);
     return found.isDirectory() && found.uid === uid && !(found.mode & 0o022)
       ? directory

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -13,3 +13,13 @@ export const INCLUDE_DIRECTORY = join(ROOT, 'shim/include');
 export const SDK_ENTRY = existsSync(join(ROOT, 'plugins/sdk/index.ts'))
   ? join(ROOT, 'plugins/sdk/index.ts')
   : join(ROOT, 'dist/plugins/sdk/index.d.ts');
+
+/** With its parents. Node's own recursion never ends where a directory refuses with ENOENT, as those in /proc do. */
+export function makeDirectory(path: string, mode: number): void {
+  if (!existsSync(dirname(path))) makeDirectory(dirname(path), mode);
+  try {
+    mkdirSync(path, { mode });
+  } catch (error) {
+    if (!existsSync(`${path}/`)) throw error;
+  }
+}

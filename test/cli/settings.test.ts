@@ -87,6 +87,13 @@ test('with an unwritable home, plugins share one private folder, and the user is
   expect(succeeded(print())).not.toContain(`${folder}/`);
 });
 
+test('a home in /proc, where nothing can be made, counts as unwritable too', () => {
+  const home = new Home();
+  const env = { HOME: '/proc/nobody', TMPDIR: home.at('tmp') };
+  const { stderr } = home.foreactor(['env', '--plugin', home.write('blocks.ts', READER_PLUGIN)], { env });
+  expect(stderr).toMatch(/^foreactor: cannot write to \/proc\/nobody/);
+});
+
 test('a graph is chosen by its name or its id', () => {
   expect(variables('--depth du=8 --queue 100=16 --threads tar=300')).toEqual({
     DEPTH_100: '8',

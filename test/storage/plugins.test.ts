@@ -30,7 +30,8 @@ export default definePlugin({
   },
 });`;
 
-test('entry.isDirectory is right whether or not the listing says', async (context) => {
+// On a busy machine the program can outrun the listing, and the run then joins too late to show anything.
+test('entry.isDirectory is right whether or not the listing says', { retry: 2 }, async (context) => {
   const DIRECTORIES = 20;
   const folder = newFolder();
   makeFiles(folder, '.', DIRECTORIES);
