@@ -69,10 +69,16 @@ void observe_new_task(void) {
     observe_new_thread();
 }
 
+// AddressSanitizer allocates in each thread that starts or ends. Older ones do not guard that against a fork, and the
+// child would inherit a lock that nobody drops.
+__attribute__((weak)) void __asan_init(void);
+
 // A shell blocks SIGCHLD while it waits for a child, which looks just like being in its handler. Here it cannot be in
 // one, since libc is about to take the allocator's locks.
 void observe_new_copy(void) {
-    if (self.prefetchers && thread_enter()) {
+    if (__asan_init) {
+        if (helpers_any_started()) stop_helpers(0);
+    } else if (self.prefetchers && thread_enter()) {
         prefetchers_connect_those_waiting();
         thread_leave();
     }

@@ -45,7 +45,7 @@ const PLUGIN = pluginText(
     if (way === 'peek' && cast<u8>(peek(file, 1, 0))[0] !== 0x7f) return;
     for (let i = 0; i < 3; i++) pread(file, 1, way === 'wrong' ? i + 100 : i);
   }`,
-  "import { peek, textAt, type u8 } from 'foreactor/plugin'; function deep(n: number): number { return deep(n + 1) + 1; }",
+  "import { textAt, type u8 } from 'foreactor/plugin'; function deep(n: number): number { return deep(n + 1) + 1; }",
 );
 
 describe('a wrapped function', () => {

@@ -29,7 +29,11 @@ const WALKERS = {
   },
   'rm -r': { command: ['rm', '-rv', 'tree/a', 'tree/deep', 'tree/odd', 'tree/B'] },
   'chmod -R': { command: ['chmod', '-Rv', 'go-rx', 'tree'] },
-  'git status': { command: ['git', 'status', '--short', '--untracked-files=all'], prepare: REPOSITORY, env: GIT },
+  'git status': {
+    command: ['git', 'status', '--short', '--untracked-files=all'], // It turns only to directories, and the first few go to learning its order.
+    prepare: `${REPOSITORY}; mkdir -p tree/many/{1..60}`,
+    env: GIT,
+  },
   'zip -r': {
     command: ['zip', '-rXy', 'tree.zip', 'tree'],
     prepare: 'rm tree/odd/fifo; touch -d @1000000000 tree/odd',
