@@ -75,13 +75,15 @@ static struct input *input_of(int fd) {
 
 static bool waits_anyway(void) { return self.live_runs || meter_is_slow(&self.meter); }
 
-static bool can_afford(size_t size_bytes) {
+// Returns how many of these bytes the budget allows, and charges it for them.
+static size_t afford(size_t size_bytes) {
     if (!copied_bytes) budget_limit_heap();
-    int64_t total_bytes = copied_bytes + (int64_t)size_bytes, over_bytes = total_bytes - FIRST_COPIED_BYTES;
-    if (over_bytes > 0 && over_bytes > (clock_ns(CLOCK_THREAD_CPUTIME_ID) + self.meter.waited_ns) / NS_PER_COPIED_BYTE)
-        return false;
-    copied_bytes = total_bytes;
-    return true;
+    int64_t left_bytes = FIRST_COPIED_BYTES - copied_bytes;
+    if (left_bytes < (int64_t)size_bytes)
+        left_bytes += (clock_ns(CLOCK_THREAD_CPUTIME_ID) + self.meter.waited_ns) / NS_PER_COPIED_BYTE;
+    size_bytes = MIN(size_bytes, (size_t)MAX(left_bytes, 0));
+    copied_bytes += (int64_t)size_bytes;
+    return size_bytes;
 }
 
 // Names that the program is past make room for more.
@@ -93,8 +95,7 @@ static void append(struct input *input, struct text text) {
         input->place = 0;
     }
     size_t size_bytes = MIN(text_length(text), MOST_INPUT_BYTES - bytes->size_bytes);
-    while (size_bytes && !input->is_proven && !can_afford(size_bytes))
-        size_bytes = size_bytes > PAGE_BYTES ? size_bytes / 2 : 0;
+    if (!input->is_proven) size_bytes = afford(size_bytes);
     input->is_paused = !block_append(bytes, text.start, size_bytes) || size_bytes < text_length(text);
 }
 
@@ -107,7 +108,8 @@ static uint64_t bit_of(int fd) { return UINT64_C(1) << (unsigned)fd % 64; }
 static bool is_racing(void) {
     static THREAD_LOCAL unsigned quick_files;
     static THREAD_LOCAL int64_t last_ns;
-    quick_files = self.meter.last_ns - last_ns < QUICK_NS && !waits_anyway() ? quick_files + 1 : 0;
+    bool is_quick = self.meter.calls_to_skip || self.meter.last_ns - last_ns < QUICK_NS;
+    quick_files = is_quick && !waits_anyway() ? quick_files + 1 : 0;
     last_ns = self.meter.last_ns;
     return quick_files > FREE_TRIES;
 }
