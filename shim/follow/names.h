@@ -78,6 +78,7 @@ static inline bool name_is_urgent(const struct call *call) { return call->ends_s
 
 // From walks.c. Whether the program has seen this name in a directory.
 bool name_was_listed(struct text);
+bool call_was_listed(const struct call *); // the same, for the last name of its path
 
 // ---- Between names.c and joining.c ----
 

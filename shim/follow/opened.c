@@ -6,15 +6,8 @@
 // parallel already.
 static THREAD_LOCAL struct block *file_path;
 
-static bool ends_with_mark(const char *path) {
-    const char *mark = graph_on(FOREACTOR_ON_OPEN)->plugin->mark;
-    size_t length = strlen(path), mark_length = strlen(mark);
-    const char *tail = path + length - MIN(mark_length, length);
-    return !strcmp(tail, mark) && (tail == path || tail[-1] == '/');
-}
-
 void opened_note(int directory, const char *path) {
-    if (!ends_with_mark(path) || self.exact_runs || !thread_enter()) return;
+    if (!path_ending(path, graph_on(FOREACTOR_ON_OPEN)->plugin->mark) || self.exact_runs || !thread_enter()) return;
     release(file_path);
     file_path = thread_become_host() ? path_from_top(directory, text_at_string(path)) : NULL;
     thread_leave();
@@ -23,8 +16,7 @@ void opened_note(int directory, const char *path) {
 // Only the graph can tell. A built-in one leaves a program's walks to the graph for those.
 static bool may_be_in_file(const struct call *call) {
     if (!file_path || !name_is_urgent(call)) return false;
-    struct text path = text_at_string(call->path);
-    return graph_on(FOREACTOR_ON_OPEN)->plugin->id < FIRST_BUILTIN_ID || !name_was_listed(path_take_last(&path));
+    return graph_on(FOREACTOR_ON_OPEN)->plugin->id < FIRST_BUILTIN_ID || !call_was_listed(call);
 }
 
 static struct name_run *start(struct name_prefetcher *names, const struct name *name) {

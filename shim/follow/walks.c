@@ -38,7 +38,7 @@ bool name_was_listed(struct text name) {
     return atomic_load_explicit(byte_for(hash), memory_order_relaxed) >> hash % 8 & 1;
 }
 
-static bool was_listed(const struct call *call) {
+bool call_was_listed(const struct call *call) {
     struct text path = text_at_string(call->path);
     return name_was_listed(path_take_last(&path));
 }
@@ -65,4 +65,4 @@ static struct name_run *start(struct name_prefetcher *names, const struct name *
 }
 
 const struct name_source walks_source = {
-    {NAME_HOOKS, .watch = watch, .watch_entry = watch_entry}, FOREACTOR_ON_LIST, was_listed, start};
+    {NAME_HOOKS, .watch = watch, .watch_entry = watch_entry}, FOREACTOR_ON_LIST, call_was_listed, start};

@@ -41,7 +41,7 @@ static const char *path_of_descriptor(struct recorder *recorder, int fd) {
     uint32_t generation = descriptor_for(fd)->generation;
     if (*recorder->name && recorder->named_fd == fd && recorder->named_generation == generation) return recorder->name;
     char link[48];
-    put_number(stpcpy(link, "/proc/thread-self/fd/"), (unsigned)fd);
+    put_descriptor_path(link, fd);
     long length = sys(readlinkat, AT_FDCWD, link, recorder->name, sizeof recorder->name);
     recorder->name[length > 0 && length < (long)sizeof recorder->name ? length : 0] = '\0';
     recorder->named_fd = fd;

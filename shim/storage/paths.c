@@ -29,6 +29,12 @@ bool paths_end_alike(const char *first, const char *second) {
     }
 }
 
+const char *path_ending(const char *path, const char *rest) {
+    size_t length = strlen(path), rest_length = strlen(rest);
+    const char *ending = length >= rest_length ? path + length - rest_length : NULL;
+    return ending && !strcmp(ending, rest) && (ending == path || ending[-1] == '/') ? ending : NULL;
+}
+
 static long locate(int fd, char *target) {
     if (fd == AT_FDCWD) return sys(getcwd, target, PATH_MAX) - 1;
     char link[DESCRIPTOR_PATH_BYTES];

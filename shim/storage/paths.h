@@ -20,6 +20,9 @@ struct text path_take_last(struct text *path);
 // Whether one has all of the other's names at its end.
 bool paths_end_alike(const char *, const char *);
 
+// Where `rest` starts in a path that ends with exactly those names, or NULL.
+const char *path_ending(const char *path, const char *rest);
+
 // Where `path` leads from one of the program's descriptors: from `/`, with single slashes, and with a zero at the end.
 // NULL if that cannot be told.
 struct block *path_from_top(int fd, struct text path);

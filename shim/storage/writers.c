@@ -71,8 +71,8 @@ struct search {
 // liburing makes its system calls in assembly, so a ring shows only as a descriptor.
 static bool is_ring(int fd) {
     static const char RING[] = "anon_inode:[io_uring]";
-    char path[48], target[sizeof RING];
-    put_number(stpcpy(path, "/proc/thread-self/fd/"), (unsigned)fd);
+    char path[DESCRIPTOR_PATH_BYTES], target[sizeof RING];
+    put_descriptor_path(path, fd);
     return sys(readlinkat, AT_FDCWD, path, target, sizeof target) == sizeof RING - 1 &&
            !memcmp(target, RING, sizeof RING - 1);
 }

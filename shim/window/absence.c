@@ -1,5 +1,7 @@
 #include "window/absence.h"
 
+#include "storage/paths.h"
+
 // The kernel refuses some calls before it looks at their path.
 static bool fails_at_missing_name(const struct call *call) {
     enum {
@@ -9,13 +11,6 @@ static bool fails_at_missing_name(const struct call *call) {
     if (call->kind == FOREACTOR_READLINK) return (int)call->size_bytes > 0;
     if (call->kind == FOREACTOR_OPEN) return !(call->flags & ~OPEN_FLAGS);
     return call->kind == FOREACTOR_STAT && !(call->flags & ~STAT_FLAGS);
-}
-
-// Where `rest` starts in a path that ends with it, or NULL.
-static const char *ending_of(const char *path, const char *rest) {
-    size_t length = strlen(path), rest_length = strlen(rest);
-    const char *ending = length >= rest_length ? path + length - rest_length : NULL;
-    return ending && !strcmp(ending, rest) && (ending == path || ending[-1] == '/') ? ending : NULL;
 }
 
 // Through a handle, so that an open with no number to spare still fails for that reason.
@@ -34,7 +29,7 @@ static bool still_leads_to(const struct statx *directory, int fd, const char *pa
 bool absence_serve(const struct file *file, struct call *call) {
     const struct absence *absence = &file->fetch.absence;
     const struct statx *directory = &file->fetch.status;
-    const char *ending = call->path ? ending_of(call->path, absence->rest) : NULL;
+    const char *ending = call->path ? path_ending(call->path, absence->rest) : NULL;
     if (!ending || !fails_at_missing_name(call) || !stamp_is_fresh(file->stamp)) return false;
     call->found_bytes = (size_t)(ending - call->path);
     if (!still_leads_to(directory, call->fd, call->path, call->found_bytes)) return false;
