@@ -15,6 +15,13 @@
 // musl's loader ends a program if a preloaded library needs anything that musl lacks. So all that only glibc has is
 // weak, and the library stays off without it.
 #define ONLY_IN_GLIBC __attribute__((weak))
+// For what runs between fork and exec. A child faults each part of the library in anew, so this is kept together.
+#define IN_EVERY_CHILD __attribute__((hot))
+
+// After a system call the processor may have forgotten its branches, and then only those not taken are cheap.
+#define USUALLY(condition) __builtin_expect(!!(condition), 1)
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
+
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
@@ -54,6 +61,9 @@ enum { DESCRIPTOR_PATH_BYTES = 32 };
 static inline char *put_descriptor_path(char *text, int fd) {
     return put_number(stpcpy(text, "/proc/thread-self/fd/"), (unsigned)fd);
 }
+
+// For a set of descriptors in one word, modulo 64.
+static inline uint64_t bit_of_fd(int fd) { return UINT64_C(1) << (unsigned)fd % 64; }
 
 // A lock for a few instructions. Its holder may never come back, after a longjmp out of a signal
 // handler, so taking it can fail. All zeros is unlocked.

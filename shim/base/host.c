@@ -44,7 +44,7 @@ void host_doubt(uintptr_t address, size_t size_bytes) {
 }
 
 // How many bytes from here on are sure to be there.
-static size_t sure_bytes_at(uintptr_t address) {
+IN_EVERY_CHILD static size_t sure_bytes_at(uintptr_t address) {
     uintptr_t start = heap_start, end = heap_end();
     if (start && start <= address && address < end) return end - address;
     start = (uintptr_t)__builtin_frame_address(0), end = stack_end;
@@ -56,15 +56,21 @@ static size_t sure_bytes_at(uintptr_t address) {
 static long process_id;
 static THREAD_LOCAL long thread_id;
 
-// A page that the kernel clears in the child of any fork. It spares asking for the process's id at every call.
-static atomic_bool *_Atomic unforked;
-static atomic_bool has_tried_mapping, may_share_memory;
+// A page that the kernel clears in the child of any fork. It spares asking for the process's id at every call, which
+// costs less than the page does for the first so many.
+enum { QUESTIONS_PER_PAGE = 32 };
+static atomic_bool *unforked;
+static atomic_bool is_marked, may_share_memory;
+static atomic_uint questions;
 
-static void map_unforked(void) {
-    long page = sys(mmap, NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (page <= 0 || sys(madvise, page, PAGE_BYTES, MADV_WIPEONFORK)) return;
-    *(atomic_bool *)page = true;
-    unforked = (atomic_bool *)page;
+static void mark_unforked(void) {
+    if (!unforked) {
+        long page = sys(mmap, NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (page <= 0 || sys(madvise, page, PAGE_BYTES, MADV_WIPEONFORK)) return;
+        unforked = (atomic_bool *)page;
+    }
+    *unforked = true;
+    is_marked = true;
 }
 
 ONLY_IN_GLIBC extern struct r_debug _r_debug;
@@ -92,43 +98,44 @@ int host_main_thread_status(void) {
     return state && *state == 'Z' ? (int)(number_at(field_of(fields, ' ', EXIT_CODE_FIELD)) >> 8) : -1;
 }
 
-void host_adopt(void) {
+IN_EVERY_CHILD void host_adopt(void) {
     if (!process_id) {
         find_sure_memory();
         dl_iterate_phdr(add_thread_local_bytes, NULL); // later, another thread may hold its lock
     }
     process_id = sys(getpid, 0);
     thread_id = 0;
-    if (unforked) *unforked = true;
+    is_marked = false;
+    questions = 0;
 }
 
 void host_expect_shared_memory(void) { may_share_memory = true; }
 
-bool host_is_this_process(void) {
-    if (unforked && !may_share_memory) return *unforked;
+IN_EVERY_CHILD bool host_is_this_process(void) {
+    if (is_marked && !may_share_memory) return *unforked;
     if (sys(getpid, 0) != process_id) return false;
-    if (!may_share_memory && !atomic_exchange(&has_tried_mapping, true)) map_unforked();
+    if (!may_share_memory && ++questions == QUESTIONS_PER_PAGE) mark_unforked();
     return true;
 }
 
 // ---- Touching the program's memory ----
 
 // The cheapest call that reads memory: the kernel fetches the mask before it refuses the operation.
-static bool page_is_readable(uintptr_t address) {
+IN_EVERY_CHILD static bool page_is_readable(uintptr_t address) {
     uintptr_t page = address & -(uintptr_t)PAGE_BYTES;
     return page && sys(rt_sigprocmask, -1, page, NULL, KERNEL_SIGSET_BYTES) == -EINVAL;
 }
 
 static size_t rest_of_page(uintptr_t address) { return PAGE_BYTES - address % PAGE_BYTES; }
 
-bool host_can_read(const void *address, size_t size_bytes) {
+IN_EVERY_CHILD bool host_can_read(const void *address, size_t size_bytes) {
     if (size_bytes <= sure_bytes_at((uintptr_t)address)) return true;
     for (uintptr_t at = (uintptr_t)address; at - (uintptr_t)address < size_bytes; at += rest_of_page(at))
         if (!page_is_readable(at)) return false;
     return true;
 }
 
-bool host_can_read_path(const char *path) {
+IN_EVERY_CHILD bool host_can_read_path(const char *path) {
     size_t sure_bytes = MIN(sure_bytes_at((uintptr_t)path), (size_t)PATH_MAX);
     if (sure_bytes && strnlen(path, sure_bytes) < sure_bytes) return true;
     for (const char *at = path; at - path < PATH_MAX && page_is_readable((uintptr_t)at);) {

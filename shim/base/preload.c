@@ -7,7 +7,7 @@
 
 enum { MAX_LIBRARIES = 40 };
 
-static const char VARIABLE[] = "LD_PRELOAD=", SEPARATORS[] = ": ";
+static char VARIABLE[] = "LD_PRELOAD="; // among the constants, it would cost each child a page fault
 
 static const struct link_map *ours[MAX_LIBRARIES];
 static unsigned our_count;
@@ -22,7 +22,7 @@ void preload_note_ours(const void *address) {
 }
 
 // The path that was loaded for an entry of the variable, if that is one of ours. An entry may be a bare name.
-static const char *our_path_for(const char *entry, size_t length) {
+IN_EVERY_CHILD static const char *our_path_for(const char *entry, size_t length) {
     for (unsigned i = 0; i < our_count; i++) {
         const char *name = memchr(entry, '/', length) ? ours[i]->l_name : last_name(ours[i]->l_name);
         if (strlen(name) == length && !memcmp(name, entry, length)) return ours[i]->l_name;
@@ -30,14 +30,21 @@ static const char *our_path_for(const char *entry, size_t length) {
     return NULL;
 }
 
+// Moves past separators, and returns the length of the entry there. strspn would cost each child two page faults.
+static inline size_t next_entry(const char **entry) {
+    size_t length = 0;
+    while (**entry == ':' || **entry == ' ') ++*entry;
+    while ((*entry)[length] && (*entry)[length] != ':' && (*entry)[length] != ' ') length++;
+    return length;
+}
+
 #define FOR_EACH_ENTRY(entry, length, value)                                                                           \
-    for (const char *entry = (value); *(entry += strspn(entry, SEPARATORS)) && (length = strcspn(entry, SEPARATORS));  \
-         entry += length)
+    for (const char *entry = (value); (length = next_entry(&entry)); entry += length)
 
 static bool is_the_variable(const char *text) { return *text == 'L' && !strncmp(text, VARIABLE, sizeof VARIABLE - 1); }
 
 // The loader goes by the last one.
-static const char *value_in(char *const *environment, size_t *count) {
+IN_EVERY_CHILD static const char *value_in(char *const *environment, size_t *count) {
     const char *value = NULL;
     for (*count = 0; environment[*count]; ++*count)
         if (is_the_variable(environment[*count])) value = environment[*count] + sizeof VARIABLE - 1;
@@ -52,7 +59,7 @@ static bool should_load(struct program program, bool is_brief) {
 }
 
 // A library goes out of reach with a change of root, of mounts or of user.
-size_t preload_room_needed(struct program program, bool is_brief, char *const *environment) {
+IN_EVERY_CHILD size_t preload_room_needed(struct program program, bool is_brief, char *const *environment) {
     size_t count, length;
     const char *value = host_can_read(environment, sizeof *environment) ? value_in(environment, &count) : NULL;
     bool has_ours = false, is_out_of_reach = false;
@@ -65,7 +72,7 @@ size_t preload_room_needed(struct program program, bool is_brief, char *const *e
     return (count + 1) * sizeof *environment + sizeof VARIABLE + strlen(value) + 1;
 }
 
-char **preload_strip(char *const *environment, void *room) {
+IN_EVERY_CHILD char **preload_strip(char *const *environment, void *room) {
     size_t count, length;
     const char *value = value_in(environment, &count);
     char **copy = room, **next = copy, *text = (char *)(copy + count + 1);

@@ -5,16 +5,19 @@
 int64_t meter_arrive(struct meter *meter) {
     int64_t time_ns = now_ns(), gap_ns = time_ns - meter->last_ns;
     meter->idle_ns += MAX(gap_ns - LONGEST_GAP_NS, 0);
-    meter->quick_calls = gap_ns > QUICK_NS ? 0 : MIN(meter->quick_calls + 1, (unsigned)ALWAYS_TIMED_CALLS);
+    if (!meter->last_ns || meter->calls_left) meter->quick_since_ns = time_ns;
+    if (meter->quick_calls < ALWAYS_TIMED_CALLS) {
+        meter->quick_calls++;
+        meter->trusts_until_ns = time_ns + MIN(time_ns - meter->quick_since_ns, LONGEST_GAP_NS);
+    } else if (gap_ns > QUICK_NS && time_ns >= meter->trusts_until_ns) {
+        meter->quick_calls = 0;
+    }
     return meter->last_ns = time_ns;
 }
 
-int64_t meter_begin(struct meter *meter, bool may_skip) {
-    if (meter_skips(meter)) return 0;
-    int64_t time_ns = meter_arrive(meter);
-    if (may_skip && meter->quick_calls == ALWAYS_TIMED_CALLS && !meter->calls_left)
-        meter->calls_to_skip = SKIPPED_CALLS;
-    return time_ns;
+bool meter_skips_more(struct meter *meter) {
+    meter_arrive(meter);
+    return (meter->calls_to_skip = meter->quick_calls == ALWAYS_TIMED_CALLS ? SKIPPED_CALLS : 0);
 }
 
 // A call also takes long when it copies much, or loses the processor. Only a wait gives that up of its own accord.
@@ -24,6 +27,16 @@ static bool has_blocked(struct meter *meter) {
     bool blocked = usage.ru_nvcsw != meter->blocked_count;
     meter->blocked_count = usage.ru_nvcsw;
     return blocked;
+}
+
+// A wait in the gap, as for a pipe or a child, must not be put down to this call. That matters until graphs may wake.
+int64_t meter_begin(struct meter *meter, bool may_skip) {
+    if (meter_skips(meter)) return 0;
+    int64_t gap_start_ns = meter->last_ns, time_ns = meter_arrive(meter);
+    if (time_ns - gap_start_ns > SLOW_NS && !meter_is_slow(meter)) has_blocked(meter);
+    if (may_skip && meter->quick_calls == ALWAYS_TIMED_CALLS && !meter->calls_left)
+        meter->calls_to_skip = SKIPPED_CALLS;
+    return time_ns;
 }
 
 static void note_stall(struct meter *meter, int64_t taken_ns) {

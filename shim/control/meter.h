@@ -14,8 +14,11 @@ struct meter {
     uint64_t calls;
     int64_t last_ns, idle_ns;
 
-    unsigned quick_calls;
+    // Calls are timed in bursts. In between, a long gap starts the next burst, but the longer the thread
+    // has gone without a stall, the longer such gaps are put down to its own work.
+    unsigned quick_calls; // in this burst
     int calls_to_skip;
+    int64_t quick_since_ns, trusts_until_ns;
 
     // A stall is a call that waited for storage. Those that follow each other closely make a spell.
     int calls_left;          // quick ones, until the spell is over
@@ -29,9 +32,15 @@ struct meter {
 };
 
 // Whether this call is to go untimed.
-static inline bool meter_skips(struct meter *meter) { return meter->calls_to_skip > 0 && meter->calls_to_skip--; }
+bool meter_skips_more(struct meter *);
+static inline bool meter_skips(struct meter *meter) {
+    return USUALLY(meter->calls_to_skip > 0) && (USUALLY(--meter->calls_to_skip) || meter_skips_more(meter));
+}
 // Calls that were quick thanks to early work say nothing of the next ones.
-static inline void meter_time_next_calls(struct meter *meter) { meter->quick_calls = meter->calls_to_skip = 0; }
+static inline void meter_time_next_calls(struct meter *meter) {
+    meter->quick_calls = meter->calls_to_skip = 0;
+    meter->quick_since_ns = meter->last_ns;
+}
 // Returns the time, or 0 if the call is skipped. Only with `may_skip` are later ones.
 int64_t meter_begin(struct meter *, bool may_skip);
 // Returns whether the call stalled. `fd` is what was read from, or -1: waiting for a pipe or a terminal does not count.

@@ -29,8 +29,8 @@
 
 // A gap between timed calls, or an entry of a wrapped function, that is shorter than this hid no wait.
 #define QUICK_NS (200 * NS_PER_US)
-// Two readings of the clock are a twentieth of a cached stat. So after this many quick calls, so many go untimed for
-// each one that is timed. A stall in between still shows, as a gap.
+// Two readings of the clock are a twentieth of a cached stat. So after this many quick calls, the clock is read only
+// once in so many. A stall in between still shows, as a gap.
 #define ALWAYS_TIMED_CALLS 64
 #define SKIPPED_CALLS 22
 // Starting a graph costs as much as a cached look-up. So each so many quick entries of a wrapped function let one more

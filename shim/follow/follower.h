@@ -46,3 +46,7 @@ extern const struct follower *const followers[];
 #define FOR_EACH_FOLLOWER_WITH(hook, follower)                                                                         \
     for (const struct follower *const *place = followers, *follower; (follower = *place); place++)                     \
         if (follower->hook)
+
+// Those of the `watch_entry` hooks that there are, up to a NULL. Going through all followers takes longer than readdir.
+extern void (*entry_watchers[])(const char *name);
+void followers_start(void);

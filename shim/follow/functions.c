@@ -52,7 +52,7 @@ static void end_all(void) {
     while (innermost) depart("an exit from inside the function");
 }
 
-static void forget(void) { innermost = NULL; }
+IN_EVERY_CHILD static void forget(void) { innermost = NULL; }
 
 // The stack grows down, so these were left by a longjmp.
 static void end_entries_below(const void *frame) {

@@ -8,7 +8,8 @@
 enum { JUDGED_BYTES = 1024, JUDGED_RECORDS = 8 };
 
 static THREAD_LOCAL struct input inputs[MAX_INPUTS];
-static THREAD_LOCAL uint64_t judged_fds; // modulo 64
+THREAD_LOCAL uint64_t ignored_inputs;
+static THREAD_LOCAL uint64_t copied_fds; // spares most opens and closes a search
 static THREAD_LOCAL int64_t copied_bytes;
 
 struct input *input_at(unsigned index) {
@@ -102,28 +103,20 @@ static void append(struct input *input, struct text text) {
 // Entering would spoil the match that a wrapped function's graph has pending.
 static bool may_copy(void) { return graph_on(FOREACTOR_ON_NAMES) && !self.exact_runs && !self.is_inside; }
 
-static uint64_t bit_of(int fd) { return UINT64_C(1) << (unsigned)fd % 64; }
-
-// A thread that goes through many cached files, one straight after another, is reading data and no list.
-static bool is_racing(void) {
-    static THREAD_LOCAL unsigned quick_files;
-    static THREAD_LOCAL int64_t last_ns;
-    bool is_quick = self.meter.calls_to_skip || self.meter.last_ns - last_ns < QUICK_NS;
-    quick_files = is_quick && !waits_anyway() ? quick_files + 1 : 0;
-    last_ns = self.meter.last_ns;
-    return quick_files > FREE_TRIES;
-}
-
 void inputs_note_bytes(int fd, struct text text) {
-    if (!may_copy() || !text_length(text)) return;
     const struct input *known = input_of(fd);
-    unsigned records = known || judged_fds & bit_of(fd) || is_racing() ? 0 : judge(text);
-    judged_fds |= bit_of(fd);
+    bool is_new = !known && !inputs_ignore(fd);
+    if (!text_length(text)) return;
+    ignored_inputs |= bit_of_fd(fd);
+    if (!may_copy()) return;
+    unsigned records = is_new ? judge(text) : 0;
     if (!(known ? !known->is_paused || waits_anyway() : records) || !thread_enter()) return;
     struct input *input = known ? input_of(fd) : make_place(records);
     if (input) {
         input->fd = fd;
+        copied_fds |= bit_of_fd(fd);
         append(input, text);
+        if (!input->is_paused) ignored_inputs &= ~bit_of_fd(fd);
     }
     thread_leave();
 }
@@ -145,11 +138,27 @@ void inputs_add(struct block *bytes) {
 
 // ---- Hooks ----
 
-// What is read from this descriptor next does not go on from what was read last.
-static void note_break(int fd) {
-    struct input *input = input_of(fd);
-    if (input) input->fd = -1;
-    judged_fds &= ~bit_of(fd);
+void inputs_note_break(int fd) {
+    struct input *input = RARELY(copied_fds & bit_of_fd(fd)) ? input_of(fd) : NULL;
+    if (input) input->fd = -1, copied_fds &= ~bit_of_fd(fd);
+    ignored_inputs &= ~bit_of_fd(fd);
+}
+
+// A thread that goes through many cached files, one straight after another, is reading data and no list. After a pause
+// it may have turned to one, and to a file of settings before that.
+static bool is_racing(void) {
+    static THREAD_LOCAL unsigned quick_files;
+    static THREAD_LOCAL int64_t last_ns;
+    int64_t gap_ns = now_ns() - last_ns;
+    last_ns += gap_ns;
+    if (gap_ns > QUICK_NS) quick_files = MIN(quick_files, FREE_TRIES - 2u);
+    if (gap_ns > LONGEST_GAP_NS || waits_anyway()) quick_files = 0;
+    return ++quick_files > FREE_TRIES;
+}
+
+void inputs_note_open(int fd) {
+    inputs_note_break(fd);
+    if (is_racing()) ignored_inputs |= bit_of_fd(fd);
 }
 
 void inputs_watch(const struct call *call) {
@@ -160,13 +169,11 @@ void inputs_watch(const struct call *call) {
         inputs_note_bytes(call->fd, trickle_note_read(call));
     else if (reads)
         inputs_note_bytes(call->fd, (struct text){call->buffer, (char *)call->buffer + call->result});
-    else if (call->kind == FOREACTOR_OPEN)
-        note_break((int)call->result);
-    else if (call->kind == FOREACTOR_CLOSE || (call->kind == FOREACTOR_LSEEK && call->offset_bytes))
-        note_break(call->fd);
+    else if (call->kind == FOREACTOR_LSEEK && call->offset_bytes && input_of(call->fd))
+        inputs_note_break(call->fd);
 }
 
-void inputs_forget(void) {
+IN_EVERY_CHILD void inputs_forget(void) {
     if (copied_bytes || inputs->bytes) memset(inputs, 0, sizeof inputs);
     trickle_forget();
 }

@@ -1,7 +1,7 @@
 // Copies of what a thread has lately read, where that may be a list of names.
 //
 // A list is read before its names prove slow, so it is copied on suspicion. That is kept cheap: most text does not pass
-// for a list, a thread whose calls all come from caches shows us few of its reads, and the rest has a budget.
+// for a list, a thread that races through cached files is not looked at, and the rest has a budget.
 #pragma once
 
 #include "base/call.h"
@@ -28,7 +28,15 @@ struct input *input_prove(struct input *);
 
 // ---- Anywhere ----
 
+// Whether reads of this descriptor may go unseen while the thread is quick.
+extern THREAD_LOCAL uint64_t ignored_inputs;
+static inline bool inputs_ignore(int fd) { return USUALLY(ignored_inputs & bit_of_fd(fd)); }
+
+// After a file has been opened for reading.
+void inputs_note_open(int fd);
 void inputs_note_bytes(int fd, struct text);
+// What is read from this descriptor next does not go on from what was read last.
+void inputs_note_break(int fd);
 // Paths that libc has found for the program.
 void inputs_note_paths(char *const *paths, size_t count);
 // For the follower's hooks.

@@ -12,6 +12,7 @@ void learn_begin(char *const *arguments) {
     int saved_errno = errno;
     bool takes_part = session_begin(arguments);
     errno = saved_errno;
+    settings.has_session = session.shared;
     if (!takes_part) return;
     const struct graph *walk = graph_on(FOREACTOR_ON_LIST);
     if (walk && walk->knows_program) return;
@@ -22,8 +23,8 @@ void learn_begin(char *const *arguments) {
 
 static bool enter(void) { return settings.learns && !self.exact_runs && thread_enter(); }
 
-void learn_before_leaving(void) {
-    if (!session.shared || !thread_enter()) return;
+IN_EVERY_CHILD void learn_before_leaving(void) {
+    if (!settings.has_session || !thread_enter()) return;
     if (settings.learns) replay_note_libraries();
     save_before_leaving();
     thread_leave();

@@ -28,7 +28,7 @@ static void post(struct mailbox *mailbox, const char *name) {
     mailbox->name_count++;
 }
 
-static bool is_new(struct mailbox *mailbox, const char *word) {
+IN_EVERY_CHILD static bool is_new(struct mailbox *mailbox, const char *word) {
     uint32_t hash = hash_path(word);
     for (unsigned i = 0; i < KEPT_WORDS; i++)
         if (mailbox->word_hashes[i] == hash) return false;
@@ -55,7 +55,7 @@ static bool is_small_file(const char *name) {
 }
 
 // The child of vfork still has its parent's variables.
-bool mailbox_note_command(char *const *words, bool is_spawn) {
+IN_EVERY_CHILD bool mailbox_note_command(char *const *words, bool is_spawn) {
     if (!settings.on || (!own && !parents)) return false;
     struct mailbox *mailbox = is_spawn || !host_is_this_process() ? own : parents;
     const char *name = mailbox ? name_among(mailbox, words) : NULL;
@@ -72,7 +72,7 @@ static void watch(const struct call *call) {
         post(parents, call->path);
 }
 
-static void forget(void) {
+IN_EVERY_CHILD static void forget(void) {
     if (!own && !parents) return;
     parents = own;
     own = NULL;

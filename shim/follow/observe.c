@@ -137,12 +137,6 @@ static void conclude(struct observation *seen) {
     thread_leave();
 }
 
-long observe_skipped(enum foreactor_call_kind kind, int fd, long result) {
-    if (kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
-    if (settings.on) kind == FOREACTOR_WRITE ? note_output(fd) : note_input(fd, !settings.quiet_sockets);
-    return result;
-}
-
 long observe_served(struct observation *seen) {
     conclude(seen);
     if (seen->call.result >= 0) return seen->call.result;
@@ -180,5 +174,5 @@ void observe_wait_end(int64_t start_ns, int fd, enum wait_kind kind) {
 
 void observe_entry(const char *name) {
     if (!graph_on(FOREACTOR_ON_LIST)) return;
-    FOR_EACH_FOLLOWER_WITH(watch_entry, follower) follower->watch_entry(name);
+    for (void (*const *watch)(const char *) = entry_watchers; *watch; watch++) (*watch)(name);
 }

@@ -8,6 +8,8 @@
 
 #include "follow/follower.h"
 #include "report/waits.h"
+#include "storage/changes.h"
+#include "window/freshness.h"
 
 struct observation {
     struct call call;
@@ -21,11 +23,16 @@ struct observation {
 // True for most calls of a thread whose data is cached. The wrapper then makes the plain call and
 // nothing else, except that a read or a write passes its result through `observe_skipped`.
 static inline bool observe_skips(void) {
-    bool skips = !self.live_runs && meter_skips(&self.meter);
-    self.meter.calls += skips;
-    return skips;
+    if (RARELY(self.live_runs || !meter_skips(&self.meter))) return false;
+    self.meter.calls++;
+    return true;
 }
-long observe_skipped(enum foreactor_call_kind, int fd, long result);
+
+static inline long observe_skipped(enum foreactor_call_kind kind, int fd, long result) {
+    if (kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
+    if (USUALLY(settings.on)) kind == FOREACTOR_WRITE ? note_output(fd) : note_input(fd, !settings.quiet_sockets);
+    return result;
+}
 
 // True if the early result stands in for the call.
 bool observe_begin(struct observation *);

@@ -19,7 +19,7 @@ static void on_thread_end(void) {
 }
 
 // The helpers are gone, and other threads' work may have been cut off halfway, so all is left behind.
-static void in_child(void) {
+IN_EVERY_CHILD static void in_child(void) {
     host_adopt();
     heap_forget();
     journal_forget(&trace_journal);
@@ -45,6 +45,7 @@ static void start_once(void) {
     host_adopt();
     settings_read();
     hazards_note_start();
+    followers_start();
     if (settings.on)
         settings.on =
             threads_start(on_thread_end) && !__register_atfork(observe_new_copy, observe_fork, in_child, NULL);

@@ -142,8 +142,8 @@ static void watch_entry(const char *name) {
     if (replayer) recorder_note_listing(&replayer->recorder);
 }
 
-static void forget(void) {
-    if (!session.shared) return;
+IN_EVERY_CHILD static void forget(void) {
+    if (!settings.has_session) return;
     session.is_root = false;
     recorder_forget_descriptors();
 }

@@ -32,8 +32,7 @@ struct seek_run {
 };
 
 static _Atomic uint64_t *word_of(int fd) { return &marked_fds[(unsigned)fd / 64 % COUNT_OF(marked_fds)]; }
-static uint64_t bit_of(int fd) { return UINT64_C(1) << (unsigned)fd % 64; }
-static bool is_marked(int fd) { return *word_of(fd) & bit_of(fd); }
+static bool is_marked(int fd) { return *word_of(fd) & bit_of_fd(fd); }
 
 // ---- What the program has read ----
 
@@ -79,16 +78,16 @@ static bool reads_header(const struct call *call, const char *mark) {
 static void watch(const struct call *call) {
     const struct graph *graph = graph_on(FOREACTOR_ON_SEEK);
     if (!graph || call->path || self.exact_runs) return;
-    if (reads_header(call, graph->plugin->mark)) *word_of(call->fd) |= bit_of(call->fd);
+    if (reads_header(call, graph->plugin->mark)) *word_of(call->fd) |= bit_of_fd(call->fd);
     if (!is_marked(call->fd)) return;
-    if (call->kind == FOREACTOR_CLOSE) *word_of(call->fd) &= ~bit_of(call->fd);
+    if (call->kind == FOREACTOR_CLOSE) *word_of(call->fd) &= ~bit_of_fd(call->fd);
     bool may_be_needed = self.meter.calls_left || self.live_runs || settings.any_fixed_depth;
     if (!may_be_needed || !is_whole_read(call) || !thread_enter()) return;
     if (thread_become_host()) remember(call);
     thread_leave();
 }
 
-static void forget(void) {
+IN_EVERY_CHILD static void forget(void) {
     if (recent.bytes) recent.bytes = NULL;
 }
 

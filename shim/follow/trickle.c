@@ -103,7 +103,7 @@ struct block *trickle_look_ahead(void) {
     return bytes;
 }
 
-void trickle_forget(void) {
+IN_EVERY_CHILD void trickle_forget(void) {
     if (trickle.seen) trickle.seen = NULL;
 }
 

@@ -28,7 +28,8 @@ struct settings {
     atomic_bool on; // turned off again if the program enters a sandbox
     enum serving serving;
     bool any_fixed_depth;
-    bool learns;                        // this process records its calls, and replays those of the last run
+    bool has_session; // its command has a recording. Asking here spares others a fault on the session's page.
+    bool learns;      // this process records its calls, and replays those of the last run
     bool polls_to_write, quiet_sockets; // see the SDK
     char **arguments;                   // those after the program's name; NULL until our constructor has run
 };

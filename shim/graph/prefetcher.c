@@ -138,7 +138,7 @@ void prefetchers_give_up(void) {
     }
 }
 
-void prefetchers_forget(void) {
+IN_EVERY_CHILD void prefetchers_forget(void) {
     brief_lock_drop(&unused_lock);
     unused = NULL;
 }

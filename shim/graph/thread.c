@@ -13,6 +13,7 @@ static void (*end_work)(void);
 // the process alive, and the last would run its exit handlers with the wrong descriptors.
 static atomic_uint hosts;
 
+static THREAD_LOCAL bool is_host;
 static THREAD_LOCAL int saved_errno;
 
 bool thread_enter(void) {
@@ -31,15 +32,16 @@ void thread_leave(void) {
     self.is_inside = false;
 }
 
-bool thread_become_host(void) {
-    if (pthread_getspecific(exit_key)) return true;
+IN_EVERY_CHILD bool thread_become_host(void) {
+    if (is_host) return true;
     if (pthread_setspecific(exit_key, &self)) return false;
     hosts++;
-    return true;
+    return is_host = true;
 }
 
 static void on_exit_of_host(void *unused) {
     (void)unused;
+    if (self.has_ended) return;
     if (self.visits && thread_enter()) {
         end_work();
         thread_leave();
@@ -49,8 +51,7 @@ static void on_exit_of_host(void *unused) {
 }
 
 void thread_end_without_libc(void) {
-    if (settings.on && host_is_this_process() && !self.has_ended && pthread_getspecific(exit_key))
-        on_exit_of_host(NULL);
+    if (settings.on && host_is_this_process() && !self.has_ended && is_host) on_exit_of_host(NULL);
 }
 
 bool threads_start(void (*on_thread_end)(void)) {
@@ -58,13 +59,13 @@ bool threads_start(void (*on_thread_end)(void)) {
     return !pthread_key_create(&exit_key, on_exit_of_host) && thread_become_host();
 }
 
-void threads_forget(void) {
+IN_EVERY_CHILD void threads_forget(void) {
     self.prefetchers = NULL;
     self.live_runs = self.exact_runs = 0;
     self.visits++;
     self.meter = (struct meter){0};
     self.usage = (struct usage){0};
     self.next_directory = NULL;
-    hosts = pthread_getspecific(exit_key) ? 1 : 0;
+    hosts = is_host;
     thread_become_host();
 }

@@ -14,7 +14,7 @@ struct thread {
     unsigned stalls_by_last_name; // see `ends_stall` in base/call.h
     unsigned visits;              // so that the end of a call can tell whether anything happened since its start
     unsigned opens_after_fork;    // see observe_open_after_fork
-    int last_opened_fd;
+    uint64_t opened_fds;          // those below 64 that it has opened itself
     unsigned live_runs;
     unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
     struct meter meter;

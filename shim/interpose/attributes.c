@@ -34,7 +34,8 @@ static void after_asking(const char *path, int flags, int64_t start_ns, long res
 }
 
 #define ASKS(name, path, flags)                                                                                        \
-    FORWARDER(name, int64_t start_ns = observe_wait_begin(), after_asking((char *)(path), flags, start_ns, result))
+    FORWARDER(name, if (!self.live_runs && meter_skips(&self.meter)) return NEXT(name)(a, b, c, d, e, f);              \
+              int64_t start_ns = observe_wait_begin(), after_asking((char *)(path), flags, start_ns, result))
 
 ASKS(getxattr, a, 0)
 ASKS(lgetxattr, a, AT_SYMLINK_NOFOLLOW)

@@ -1,13 +1,24 @@
 // Closing and replacing descriptors, and locks. To the program, our one descriptor is a free number.
+#include "follow/inputs.h"
 #include "interpose/interpose.h"
 #include "storage/atimes.h"
 #include "window/channel.h"
 
 static void yield(long fd) { channel_yield((unsigned)fd, (unsigned)fd); }
 
+static void forget_descriptors(unsigned first_fd, unsigned last_fd) {
+    note_descriptor_change(first_fd, last_fd);
+    self.opened_fds &= first_fd == last_fd ? ~bit_of_fd((int)first_fd) : 0;
+}
+
 void before_replacing(unsigned first_fd, unsigned last_fd) {
     channel_yield(first_fd, last_fd);
-    note_descriptor_change(first_fd, last_fd);
+    forget_descriptors(first_fd, last_fd);
+}
+
+static void before_closing(int fd) {
+    inputs_note_break(fd);
+    if (atimes_any_kept() && settings.on) atimes_note_close(fd);
 }
 
 // The number may be one that stdio writes to.
@@ -18,14 +29,14 @@ void after_replacing(int fd) {
 
 WRAPPER(int, close, int fd) {
     before_replacing(fd, fd);
-    if (atimes_any_kept() && settings.on) atimes_note_close(fd);
+    before_closing(fd);
     OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
 }
 
 static int close_stream(int (*plain)(void *), void *stream, int fd) {
     if (fd < 0) return plain(stream);
-    note_descriptor_change(fd, fd);
-    if (atimes_any_kept() && settings.on) atimes_note_close(fd);
+    forget_descriptors(fd, fd);
+    before_closing(fd);
     if (observe_skips()) return plain(stream);
     struct observation seen = {.call = {FOREACTOR_CLOSE, fd}};
     observe_begin(&seen);
@@ -78,6 +89,17 @@ void after_fcntl(int command, int result) {
         note_synchronisation();
 }
 
-FORWARDER(fcntl, before_fcntl(a, (int)b, c), after_fcntl((int)b, (int)result))
-FORWARDER(fcntl64, before_fcntl(a, (int)b, c), after_fcntl((int)b, (int)result))
+// Shells and interpreters make these for every file. See OBSERVED for why they leave no frame.
+static bool leaves_no_mark(int command) { return command == F_GETFD || command == F_SETFD || command == F_GETFL; }
+
+#define CONTROLS(name)                                                                                                 \
+    WRAPPER(int, name, int fd, int command, long argument) {                                                           \
+        before_fcntl(fd, command, argument);                                                                           \
+        if (leaves_no_mark(command)) return NEXT(name)(fd, command, argument);                                         \
+        int result = NEXT(name)(fd, command, argument);                                                                \
+        after_fcntl(command, result);                                                                                  \
+        return result;                                                                                                 \
+    }
+CONTROLS(fcntl)
+CONTROLS(fcntl64)
 FORWARDER(flock, before_flock(), note_synchronisation())

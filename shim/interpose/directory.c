@@ -5,18 +5,25 @@
 #include "storage/types.h"
 #include "window/entries.h"
 
-WRAPPER(DIR *, opendir, const char *path) {
+enum { OPENDIR_FLAGS = O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC };
+
+static DIR *observed_opendir(DIR *(*plain)(const char *), bool must_be_plain, const char *path) {
     struct observation seen = {
-        .call = {FOREACTOR_OPEN, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC}};
-    seen.call.must_be_plain = IS_WRAPPED_AGAIN(opendir);
-    seen.call.allocates = true;
+        .call = {FOREACTOR_OPEN, AT_FDCWD, path, OPENDIR_FLAGS, .must_be_plain = must_be_plain, .allocates = true}};
     DIR *stream = NULL;
-    before_open(AT_FDCWD, path, O_DIRECTORY);
     bool is_served = observe_begin(&seen);
     if (is_served && seen.call.result < 0) return observe_served(&seen), NULL;
     if (is_served && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
-    if (!stream) stream = NEXT(opendir)(path);
-    after_open((int)observe_end(&seen, stream ? dirfd(stream) : -1), AT_FDCWD, path, seen.call.flags);
+    if (!stream) stream = plain(path);
+    observe_end(&seen, stream ? dirfd(stream) : -1);
+    return stream;
+}
+
+WRAPPER(DIR *, opendir, const char *path) {
+    before_open(AT_FDCWD, path, OPENDIR_FLAGS);
+    DIR *stream =
+        observe_skips() ? NEXT(opendir)(path) : observed_opendir(NEXT(opendir), IS_WRAPPED_AGAIN(opendir), path);
+    if (stream) after_open(dirfd(stream), AT_FDCWD, path, OPENDIR_FLAGS);
     return stream;
 }
 
@@ -26,7 +33,7 @@ WRAPPER(DIR *, opendir, const char *path) {
 static THREAD_LOCAL const DIR *last_read_plainly;
 
 static void before_plain_read(DIR *stream) {
-    if (stream == last_read_plainly || !stream) return;
+    if (USUALLY(stream == last_read_plainly) || !stream) return;
     last_read_plainly = stream;
     before_getdents(dirfd(stream));
 }
@@ -54,7 +61,7 @@ static inline struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
     return entry;
 }
 
-static struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stream) {
+static inline struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stream) {
     before_plain_read(stream);
     int64_t start_ns = graph_on(FOREACTOR_ON_LIST) && !meter_skips(&self.meter) ? observe_wait_begin() : 0;
     struct dirent64 *entry = plain(stream);
@@ -131,7 +138,7 @@ WRAPPER(long, telldir, DIR *stream) {
 // ---- Records ----
 
 void before_getdents(int fd) {
-    if (settings.on) entries_before_plain_read(fd, fd != self.last_opened_fd);
+    if (settings.on) entries_before_plain_read(fd, fd >= 64 || !(self.opened_fds & bit_of_fd(fd)));
 }
 
 // They need not be aligned.

@@ -27,7 +27,7 @@ static bool before_exec(strings words) {
 
 // ---- With an environment ----
 
-WRAPPER(int, execve, const char *path, strings words, strings environment) {
+WRAPPER(IN_EVERY_CHILD int, execve, const char *path, strings words, strings environment) {
     SUIT(environment, before_exec(words), AT_FDCWD, path);
     return NEXT(execve)(path, words, environment);
 }
@@ -60,13 +60,13 @@ SPAWN_WRAPPER(posix_spawnp, true)
 
 // ---- With the process's own ----
 
-WRAPPER(int, execv, const char *path, strings words) {
+WRAPPER(IN_EVERY_CHILD int, execv, const char *path, strings words) {
     strings environment = environ;
     SUIT(environment, before_exec(words), AT_FDCWD, path);
     return room_bytes ? NEXT(execve)(path, words, environment) : NEXT(execv)(path, words);
 }
 
-WRAPPER(int, execvp, const char *name, strings words) {
+WRAPPER(IN_EVERY_CHILD int, execvp, const char *name, strings words) {
     strings environment = environ;
     SUIT(environment, before_exec(words), AT_FDCWD, name, .searches_path = true);
     return room_bytes ? NEXT(execvpe)(name, words, environment) : NEXT(execvp)(name, words);

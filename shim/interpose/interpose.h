@@ -34,7 +34,7 @@ void find_exec_functions(void);
 void after_open(int fd, int directory, const char *path, int flags);
 static inline void before_open(int directory, const char *path, int flags) {
     if (flags & (O_CREAT | O_TRUNC)) observe_change(directory, path);
-    if (self.opens_after_fork) observe_open_after_fork(path);
+    if (RARELY(self.opens_after_fork)) observe_open_after_fork(path);
 }
 
 // From process.c and memory.c, for the wrapper of `syscall` too.
@@ -71,7 +71,7 @@ void after_fcntl(int command, int result);
     STAND_IN(type, name, __VA_ARGS__)
 
 static inline struct next *next_of(struct next *next, const char *name) {
-    if (!next->function) find_next(next, name);
+    if (RARELY(!next->function)) find_next(next, name);
     return next;
 }
 

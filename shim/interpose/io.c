@@ -2,14 +2,19 @@
 #include <aio.h>
 
 #include "base/host.h"
+#include "follow/inputs.h"
 #include "interpose/interpose.h"
 
 // A negative offset is an error, and must not be taken for the file's position.
 static int64_t explicit(off_t offset) { return offset < 0 ? INT64_MIN : offset; }
 
-// A read of a file's start is never skipped, since that tells its format.
+// A file's start tells its format, and whether it is a list. Single bytes are too many to look at.
+static inline bool may_skip(enum foreactor_call_kind kind, int fd, size_t size, int64_t offset) {
+    return offset == AT_POSITION ? kind != FOREACTOR_READ || size == 1 || inputs_ignore(fd) : offset;
+}
+
 #define TRANSFER(name, arguments, kind, offset, plain)                                                                 \
-    if ((offset) && observe_skips()) return observe_skipped(kind, fd, NEXT(name) arguments);                           \
+    if (may_skip(kind, fd, size, offset) && observe_skips()) return observe_skipped(kind, fd, NEXT(name) arguments);   \
     return ALWAYS_OBSERVED(name, arguments, kind, fd, .buffer = (void *)buffer, .size_bytes = size,                    \
                            .offset_bytes = offset, .must_be_plain = (plain))
 

@@ -1,5 +1,6 @@
 // Opening files.
 #include "control/budget.h"
+#include "follow/inputs.h"
 #include "follow/opened.h"
 #include "interpose/interpose.h"
 #include "window/channel.h"
@@ -8,7 +9,8 @@ static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE
 
 void after_open(int fd, int directory, const char *path, int flags) {
     if (fd < 0 || !settings.on) return;
-    self.last_opened_fd = fd;
+    self.opened_fds |= fd < 64 ? bit_of_fd(fd) : 0;
+    if (!(flags & (O_DIRECTORY | O_PATH | O_WRONLY))) inputs_note_open(fd);
     channel_make_room(fd);
     if (opens_for_writing(flags)) writers_note_open(fd);
     if (opens_for_writing(flags) && mounts_any_remote() && may_hold_fresh_results()) note_opened_for_writing(fd);
@@ -72,37 +74,49 @@ OPEN_WRAPPERS(64)
 
 static int flags_of_stdio_mode(const char *mode) {
     int flags = mode[0] == 'w' ? O_CREAT | O_TRUNC : mode[0] == 'a' ? O_CREAT | O_APPEND : 0;
-    if (strchr(mode, 'x')) flags |= O_EXCL;
-    if (memchr(mode, 'e', strcspn(mode, ","))) flags |= O_CLOEXEC;
-    return flags | (strchr(mode, '+') ? O_RDWR : mode[0] == 'r' ? O_RDONLY : O_WRONLY);
+    for (bool names_encoding = false; *mode; mode++) {
+        names_encoding |= *mode == ',';
+        flags |= *mode == '+' ? O_RDWR : *mode == 'x' ? O_EXCL : *mode == 'e' && !names_encoding ? O_CLOEXEC : 0;
+    }
+    return flags & O_CREAT && !(flags & O_RDWR) ? flags | O_WRONLY : flags;
 }
 
-static FILE *note_stream(FILE *stream, const char *mode) {
-    if (settings.on && opens_for_writing(flags_of_stdio_mode(mode))) writers_note_unseen(descriptor_of(stream));
+static FILE *note_stream(FILE *stream, int flags) {
+    if (settings.on && opens_for_writing(flags)) writers_note_unseen(descriptor_of(stream));
     return stream;
 }
 
-WRAPPER(FILE *, fdopen, int fd, const char *mode) { return note_stream(NEXT(fdopen)(fd, mode), mode); }
+WRAPPER(FILE *, fdopen, int fd, const char *mode) {
+    return note_stream(NEXT(fdopen)(fd, mode), flags_of_stdio_mode(mode));
+}
 
 // In other modes fdopen would not make the same stream as fopen.
 static bool can_be_served(const char *mode) {
     return mode[0] == 'r' && !mode[1 + strspn(mode + 1, "bte")] && strlen(mode) <= 4;
 }
 
-static FILE *open_stream(struct next *next, const char *path, const char *mode) {
+static FILE *observed_fopen(struct next *next, const char *path, const char *mode, int flags) {
     FILE *(*plain)(const char *, const char *) = next->function, *stream = NULL;
-    struct observation seen = {.call = {FOREACTOR_OPEN, AT_FDCWD, path, flags_of_stdio_mode(mode), 0666}};
+    struct observation seen = {.call = {FOREACTOR_OPEN, AT_FDCWD, path, flags, 0666}};
     seen.call.is_for_stdio = seen.call.allocates = true;
     seen.call.must_be_plain = !next->is_libc || !can_be_served(mode);
-    before_open(AT_FDCWD, path, seen.call.flags);
     int saved_errno = errno;
     bool is_served = observe_begin(&seen);
     if (is_served && seen.call.result < 0) return observe_served(&seen), NULL;
     if (is_served && !(stream = NEXT(fdopen)((int)seen.call.result, "r"))) sys(close, seen.call.result);
     if (!stream) errno = saved_errno, stream = plain(path, mode);
     if (!stream && frees_room_at_server(-1)) errno = saved_errno, stream = plain(path, mode);
-    opened(observe_end(&seen, stream ? fileno_unlocked(stream) : -1), AT_FDCWD, path, seen.call.flags);
-    return note_stream(stream, mode);
+    observe_end(&seen, descriptor_of(stream));
+    return stream;
+}
+
+static inline FILE *open_stream(struct next *next, const char *path, const char *mode) {
+    FILE *(*plain)(const char *, const char *) = next->function;
+    int flags = flags_of_stdio_mode(mode);
+    before_open(AT_FDCWD, path, flags);
+    FILE *stream = observe_skips() ? plain(path, mode) : observed_fopen(next, path, mode, flags);
+    after_open(descriptor_of(stream), AT_FDCWD, path, flags);
+    return note_stream(stream, flags);
 }
 
 WRAPPER(FILE *, fopen, const char *path, const char *mode) {
@@ -118,7 +132,7 @@ static FILE *reopen_stream(FILE *(*plain)(const char *, const char *, FILE *), c
     note_descriptor_change(0, ~0U);
     stream = plain(path, mode, stream);
     after_open(descriptor_of(stream), AT_FDCWD, path, flags_of_stdio_mode(mode));
-    return note_stream(stream, mode);
+    return note_stream(stream, flags_of_stdio_mode(mode));
 }
 
 WRAPPER(FILE *, freopen, const char *path, const char *mode, FILE *stream) {

@@ -17,10 +17,14 @@ static void after_stream_read(int64_t start_ns, const FILE *stream) {
     if (descriptor_of(stream) >= 0) after_read(start_ns, stream->_fileno);
 }
 
+static bool is_of_interest(int64_t start_ns, const FILE *stream) {
+    return descriptor_of(stream) >= 0 && (start_ns || self.live_runs || !inputs_ignore(stream->_fileno));
+}
+
 // The call has filled the buffer, and taken some of it.
 static void after_refill(int64_t start_ns, const FILE *stream) {
     after_stream_read(start_ns, stream);
-    const char *end = start_ns || self.live_runs ? unread_part(stream).end : NULL;
+    const char *end = is_of_interest(start_ns, stream) ? unread_part(stream).end : NULL;
     if (end) inputs_note_bytes(stream->_fileno, (struct text){stream->_IO_buf_base, end});
 }
 
@@ -37,6 +41,10 @@ static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *
                          FILE *stream) {
     size_t old_bytes = text_length(unread_part(stream)), items;
     if (size * count <= old_bytes || descriptor_of(stream) < 0) return plain(buffer, size, count, stream);
+    if (inputs_ignore(stream->_fileno) && observe_skips()) {
+        items = plain(buffer, size, count, stream);
+        return observe_skipped(FOREACTOR_READ, stream->_fileno, (long)(items * size)), items;
+    }
     struct observation seen = {.call = {FOREACTOR_READ, stream->_fileno, .size_bytes = size * count,
                                         .offset_bytes = AT_POSITION, .must_be_plain = true}};
     if (size * count < LARGE_READ_BYTES || self.exact_runs) {
@@ -48,7 +56,7 @@ static size_t read_items(size_t (*plain)(void *, size_t, size_t, FILE *), void *
         items = plain(buffer, size, count, stream);
         observe_end(&seen, (long)(items * size));
     }
-    if (seen.start_ns || self.live_runs) note_items(stream, buffer, old_bytes, items * size);
+    if (is_of_interest(seen.start_ns, stream)) note_items(stream, buffer, old_bytes, items * size);
     return items;
 }
 

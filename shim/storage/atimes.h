@@ -12,7 +12,7 @@ void atimes_keep(const struct statx *);
 
 extern atomic_bool atimes_in_use;
 // Whether the others have anything to do.
-static inline bool atimes_any_kept(void) { return atomic_load_explicit(&atimes_in_use, memory_order_relaxed); }
+static inline bool atimes_any_kept(void) { return RARELY(atomic_load_explicit(&atimes_in_use, memory_order_relaxed)); }
 
 // After a stat that has succeeded. `fd` is the file itself, or -1 if it was named.
 void atimes_restore(int fd, struct stat *);

@@ -94,7 +94,7 @@ struct mount *mount_learn(uint64_t device, int fd) {
 
 bool mounts_any_remote(void) { return met_remote; }
 
-void mounts_forget_probes(void) {
+IN_EVERY_CHILD void mounts_forget_probes(void) {
     for (size_t i = 0; met_remote && i < MAX_MOUNTS; i++) mounts[i].is_being_probed = false;
 }
 

@@ -35,7 +35,7 @@ void types_note_end(int fd);
 extern atomic_uint *_Atomic types_mark_count;
 static inline bool types_any_marked(void) {
     atomic_uint *count = types_mark_count;
-    return count && *count;
+    return RARELY(count && *count);
 }
 
 // From the entry's attributes, which may block. DT_UNKNOWN if they cannot be had.

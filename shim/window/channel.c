@@ -14,7 +14,7 @@ enum {
 };
 
 static struct channel channels[MAX_CHANNELS];
-static atomic_uint channel_count;
+atomic_uint channel_count;
 static brief_lock programs_end_lock; // held while one is used or closed
 
 #define FOR_EACH_CHANNEL(each) for (struct channel *each = channels; each < channels + channel_count; each++)
@@ -91,7 +91,7 @@ void channel_close(struct channel *channel) {
     if (locked) brief_lock_drop(&programs_end_lock);
 }
 
-void channels_forget(void) {
+IN_EVERY_CHILD void channels_forget(void) {
     brief_lock_drop(&programs_end_lock);
     FOR_EACH_CHANNEL(channel) {
         if (channel->is_open && is_still_ours(channel)) sys(close, channel->programs_end);
@@ -100,7 +100,7 @@ void channels_forget(void) {
     }
 }
 
-void channel_yield(unsigned first_fd, unsigned last_fd) {
+void channels_yield(unsigned first_fd, unsigned last_fd) {
     FOR_EACH_CHANNEL(channel) {
         if (!channel->is_open) continue;
         unsigned fd = (unsigned)channel->programs_end;
@@ -112,7 +112,7 @@ void channel_yield(unsigned first_fd, unsigned last_fd) {
     }
 }
 
-void channel_make_room(int new_fd) {
+void channels_make_room(int new_fd) {
     if (new_fd >= LOWEST_FD - MAX_CHANNELS - MARGIN_FDS) channel_yield(0, (unsigned)new_fd + MARGIN_FDS);
 }
 

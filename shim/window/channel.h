@@ -42,7 +42,16 @@ static inline bool channel_belongs_to(const struct channel *channel, const struc
 // Takes in the files up to `last_ticket`, and throws away all but the wanted one. Returns its descriptor, or -1.
 int channel_receive(struct channel *, uint32_t last_ticket, uint32_t wanted_ticket, bool close_on_exec);
 
+// The two below are on the path of every open and close, and most processes never have a channel.
+extern atomic_uint channel_count;
+void channels_yield(unsigned first_fd, unsigned last_fd);
+void channels_make_room(int new_fd);
+
 // From any thread: before the program closes, replaces or asks about these descriptors.
-void channel_yield(unsigned first_fd, unsigned last_fd);
+static inline void channel_yield(unsigned first_fd, unsigned last_fd) {
+    if (RARELY(channel_count)) channels_yield(first_fd, last_fd);
+}
 // From any thread: after the program got a new descriptor.
-void channel_make_room(int new_fd);
+static inline void channel_make_room(int new_fd) {
+    if (RARELY(channel_count)) channels_make_room(new_fd);
+}

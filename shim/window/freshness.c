@@ -4,8 +4,7 @@ static const int64_t MAX_AGE_NS = NS_PER_S;
 
 static atomic_uint epoch;
 
-// Telling what a descriptor is costs a system call, which is spared until there is something to spoil.
-static _Atomic int64_t watching_input_until_ns;
+_Atomic int64_t watching_input_until_ns;
 static atomic_int served_fd = -1;
 static THREAD_LOCAL struct stamp served_stamp;
 static atomic_uint descriptor_changes;
@@ -40,10 +39,10 @@ void note_served_file(int fd, struct stamp opened) {
 
 bool is_fresh_served_file(int fd) { return fd >= 0 && fd == served_fd && stamp_is_fresh(served_stamp); }
 
-void note_descriptor_change(unsigned first_fd, unsigned last_fd) {
+void note_watched_descriptor_change(unsigned first_fd, unsigned last_fd) {
     int fd = served_fd;
     if (fd >= 0 && (unsigned)fd >= first_fd && (unsigned)fd <= last_fd) served_fd = -1;
-    if (watching_input_until_ns) descriptor_changes++;
+    descriptor_changes++;
 }
 
 long flags_of_descriptor(int fd) {
@@ -61,8 +60,8 @@ long flags_of_descriptor(int fd) {
 }
 
 // Files of the kernel's own making, such as an eventfd or an inotify queue, let lseek succeed and stay at 0.
-void note_input(int fd, bool sockets_count) {
-    if (fd == served_fd || !may_hold_fresh_results() || sys(lseek, fd, 0, SEEK_CUR) > 0) return;
+void note_watched_input(int fd, bool sockets_count) {
+    if (is_fresh_served_file(fd) || !may_hold_fresh_results() || sys(lseek, fd, 0, SEEK_CUR) > 0) return;
     struct statx status = {0};
     peek_status(fd, "", &status);
     if (S_ISSOCK(status.stx_mode) ? sockets_count : !S_ISREG(status.stx_mode) || !status.stx_nlink) epoch++;
