@@ -95,7 +95,8 @@ struct mount *mount_learn(uint64_t device, int fd) {
 bool mounts_any_remote(void) { return met_remote; }
 
 IN_EVERY_CHILD void mounts_forget_probes(void) {
-    for (size_t i = 0; met_remote && i < MAX_MOUNTS; i++) mounts[i].is_being_probed = false;
+    for (size_t i = 0; met_remote && i < MAX_MOUNTS; i++)
+        if (mounts[i].is_being_probed) mounts[i].is_being_probed = false; // writing would copy the page
 }
 
 struct mount *mount_at(const char *path) {
