@@ -50,12 +50,20 @@ static inline void meter_note_bytes(struct meter *meter, int64_t size_bytes) {
     meter->fair_wait_ns = MIN(meter->fair_wait_ns + size_bytes * FAIR_WAIT_NS_PER_BYTE, LONGEST_GAP_NS);
 }
 
+// What one file has earned says nothing of the next.
+static inline void meter_note_open(struct meter *meter) { meter->fair_wait_ns = 0; }
+
 // Around time that the thread spends in the library, which is no pause however long it is. Both return the time.
 int64_t meter_arrive(struct meter *);
 static inline int64_t meter_depart(struct meter *meter) { return meter->last_ns = now_ns(); }
 
 static inline bool meter_is_slow(const struct meter *meter) {
     return meter->calls_left && meter->stalls >= STALLS_TO_WAKE && meter->waited_ns >= WAIT_TO_WAKE_NS;
+}
+
+// For buffered reads of one file, with which the kernel's read-ahead may yet catch up.
+static inline bool meter_outwaits_readahead(const struct meter *meter) {
+    return meter->waited_ns >= READAHEAD_START_NS;
 }
 
 // The length of the stalls that most of the waiting is in. A FUSE mount mixes round trips with far shorter waits.

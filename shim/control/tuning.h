@@ -21,9 +21,12 @@
 #define LONGEST_SPELL_CALLS 400
 // A longer gap between calls is the program's own pause, which early work can neither cause nor cure.
 #define LONGEST_GAP_NS (10 * NS_PER_MS)
-// Storage that delivers a gigabyte a second is not waited for. There the kernel's read-ahead, with its large folios,
-// beats ours.
-#define FAIR_WAIT_NS_PER_BYTE 1
+// A file that comes at 500 MB a second is not waited for. There the kernel's read-ahead, with its large folios, beats
+// ours.
+#define FAIR_WAIT_NS_PER_BYTE 2
+// The kernel's window starts small, and the program waits each time that it grows. So it is given this long to show
+// what it can do.
+#define READAHEAD_START_NS (10 * NS_PER_MS)
 
 // ---- What may watching a cached program cost? (control/meter.c, follow/sampling.h) ----
 
@@ -40,8 +43,11 @@
 #define SAMPLE_GAP_NS (5 * NS_PER_MS)
 // Calls that a dormant graph predicts without issuing them, to keep its place.
 #define DORMANT_DEPTH 4
-// Following a call costs half as much as making it from a cache, so it is given up after this many in vain, and a
-// stream is left alone for at most as many.
+// Following a call can cost more than making it from a cache. That may take this long in vain, and then this share of
+// the time.
+#define VAIN_NS (500 * NS_PER_US)
+#define VAIN_SHARE 40
+// Reads for which a stream that was not worth a run is left alone, at most.
 #define MOST_VAIN_CALLS 2048
 
 // ---- Does early work pay? (control/controller.c) ----

@@ -23,8 +23,7 @@ struct entry {
     const void *frame;
     int64_t start_ns;
     bool began_dormant;
-    unsigned dormant_calls; // in a row
-    int64_t dormant_since_ns;
+    int64_t vain_since_ns, vain_cost_ns; // of following it while nothing has been slow
     struct verification verification;
 };
 
@@ -227,6 +226,13 @@ static bool lies_on_stack(const struct entry *entry, const struct call *call) {
     return high - low <= ONE_STACK_BYTES && low <= start && start <= high && call->size_bytes <= high - start;
 }
 
+static bool try_wake(struct run *run) {
+    const struct prediction *next = run_first_call(run);
+    bool reads_programs_file = next && next->kind == FOREACTOR_READ && next->file->fetch.import.kind;
+    return reads_programs_file ? prefetcher_try_wake_for(run->prefetcher, next->file)
+                               : prefetcher_try_wake(run->prefetcher);
+}
+
 // Inside a wrapped function every call is this follower's, predicted or not.
 static bool find(const struct follower *follower, struct call *call, struct match *match) {
     (void)follower;
@@ -238,7 +244,7 @@ static bool find(const struct follower *follower, struct call *call, struct matc
         struct graph *graph = run->prefetcher->graph;
         if (!is_listening(run) || graph->plugin->ignored_kinds >> call->kind & 1) continue;
         graph_count_call(graph);
-        if (!prefetcher_is_awake(run->prefetcher) && prefetcher_try_wake(run->prefetcher)) run_refill(run);
+        if (!prefetcher_is_awake(run->prefetcher) && try_wake(run)) run_refill(run);
         run_catch_up(run);
         if (verifying()) verify_call(&entry->verification, call);
         *match = (struct match){run, graph_predicts(graph, call->kind) ? find_call(run, call) : NULL};
@@ -284,18 +290,21 @@ static void take_result(struct match match, const struct call *call) {
         learn_seeking((struct function_prefetcher *)run->prefetcher, file->identity, call);
 }
 
-// An entry that stays dormant through many quick calls is not followed to its end. Beside slow ones, following is
-// cheap.
+// An entry is not followed to its end if that is costly and nothing waits. Most of the cost is the refill, which has
+// just been made.
 static void hit(struct run *run, bool served) {
     (void)served;
     struct entry *entry = (struct entry *)run;
     const struct prefetcher *prefetcher = run->prefetcher;
-    entry->dormant_calls = prefetcher_is_awake(prefetcher) || run->outstanding ? 0 : entry->dormant_calls + 1;
+    if (prefetcher_is_awake(prefetcher) || run->outstanding || self.meter.calls_left) {
+        entry->vain_cost_ns = 0;
+        return;
+    }
+    int64_t time_ns = now_ns();
+    if (!entry->vain_cost_ns) entry->vain_since_ns = self.meter.last_ns;
+    entry->vain_cost_ns += time_ns - self.meter.last_ns;
     bool may_end = entry == innermost && prefetcher->graph->fixed_depth == ADAPTIVE && !verifying();
-    if (entry->dormant_calls == 1) entry->dormant_since_ns = self.meter.last_ns;
-    if (!may_end || entry->dormant_calls < MOST_VAIN_CALLS) return;
-    entry->dormant_calls = 0;
-    if (self.meter.last_ns - entry->dormant_since_ns < MOST_VAIN_CALLS * SLOW_READ_NS) end_innermost();
+    if (may_end && entry->vain_cost_ns > VAIN_NS + (time_ns - entry->vain_since_ns) / VAIN_SHARE) end_innermost();
 }
 
 const struct follower functions_follower = {

@@ -37,6 +37,7 @@ static void finish(struct run *run) {
     release(names->sought_directory);
     release(names->sought_path);
     meter_time_next_calls(&self.meter);
+    self.between_runs_until = self.meter.calls + WALK_MISSES;
 }
 
 // The graph is a guess at any of several programs, so no site starts trusted. But a list comes in pieces, and the run

@@ -105,7 +105,8 @@ static void note_effects(const struct observation *seen) {
 static bool is_miss(const struct observation *seen) {
     if (seen->follower || seen->call.result < 0 || self.exact_runs) return false;
     if (!seen->call.path && seen->call.kind != FOREACTOR_READ) return false;
-    return self.live_runs || meter_is_slow(&self.meter) || needs_every_call();
+    return self.live_runs || self.meter.calls < self.between_runs_until || meter_is_slow(&self.meter) ||
+           needs_every_call();
 }
 
 static void conclude(struct observation *seen) {
@@ -148,6 +149,7 @@ long observe_end(struct observation *seen, long result) {
     seen->call.result = result < 0 ? -errno : result;
     bool transfers = seen->call.kind == FOREACTOR_READ || seen->call.kind == FOREACTOR_WRITE;
     if (seen->call.kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
+    if (seen->call.kind == FOREACTOR_OPEN) meter_note_open(&self.meter);
     if (seen->start_ns && settings.on)
         seen->call.has_stalled = meter_end(&self.meter, seen->start_ns, transfers ? seen->call.fd : -1);
     conclude(seen);

@@ -29,7 +29,6 @@ static inline bool observe_skips(void) {
 }
 
 static inline long observe_skipped(enum foreactor_call_kind kind, int fd, long result) {
-    if (kind == FOREACTOR_READ && result > 0) meter_note_bytes(&self.meter, result);
     if (USUALLY(settings.on)) kind == FOREACTOR_WRITE ? note_output(fd) : note_input(fd, !settings.quiet_sockets);
     return result;
 }

@@ -158,7 +158,8 @@ static void back_off(struct stream *stream) {
 static void consider(struct prefetcher *prefetcher, struct stream *stream) {
     struct file *file = file_named(NULL, "", 0, true);
     if (file) file_import(file, stream->fd, true, false);
-    if (file && is_worth_following(file, stream) && suits_mount(file, stream) && prefetcher_try_wake(prefetcher))
+    if (file && is_worth_following(file, stream) && suits_mount(file, stream) &&
+        prefetcher_try_wake_for(prefetcher, file))
         start_run(prefetcher, file, stream);
     back_off(stream);
     stream->even_reads = 0;

@@ -64,6 +64,12 @@ bool prefetcher_try_wake(struct prefetcher *prefetcher) {
     return true;
 }
 
+bool prefetcher_try_wake_for(struct prefetcher *prefetcher, const struct file *file) {
+    bool may_wake = file->open_flags & O_DIRECT || prefetcher->graph->fixed_depth != ADAPTIVE ||
+                    meter_outwaits_readahead(&self.meter);
+    return may_wake ? prefetcher_try_wake(prefetcher) : prefetcher_is_awake(prefetcher);
+}
+
 void prefetchers_connect_those_waiting(void) {
     for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
         if (prefetcher->waits_to_connect) window_connect(&prefetcher->window);

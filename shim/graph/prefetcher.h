@@ -44,6 +44,8 @@ struct listing *prefetcher_arguments(struct prefetcher *);
 static inline bool prefetcher_is_awake(const struct prefetcher *prefetcher) { return prefetcher->controller.depth; }
 // Leaves dormancy if the graph's depth is fixed or the thread's calls are slow. Returns whether it is awake.
 bool prefetcher_try_wake(struct prefetcher *);
+// The same, for reads of a file that the program has open.
+bool prefetcher_try_wake_for(struct prefetcher *, const struct file *);
 // Returns to dormancy if the controller says so, or the helpers have been stopped. That ends the runs in `runs`.
 void prefetcher_review(struct prefetcher *);
 // The program has come to the end of what was issued.

@@ -62,6 +62,7 @@ bool threads_start(void (*on_thread_end)(void)) {
 IN_EVERY_CHILD void threads_forget(void) {
     self.prefetchers = NULL;
     self.live_runs = self.exact_runs = 0;
+    self.between_runs_until = 0;
     self.visits++;
     self.meter = (struct meter){0};
     self.usage = (struct usage){0};

@@ -15,6 +15,7 @@ struct thread {
     unsigned visits;              // so that the end of a call can tell whether anything happened since its start
     unsigned opens_after_fork;    // see observe_open_after_fork
     uint64_t opened_fds;          // those below 64 that it has opened itself
+    uint64_t between_runs_until;  // in calls: a walk that has left one directory need not prove slow again in the next
     unsigned live_runs;
     unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
     struct meter meter;
