@@ -128,14 +128,19 @@ void controller_start_baseline(struct controller *controller, const struct meter
 static void start_trial(struct verdict_state *verdict) {
     verdict->history = verdict->period = (struct progress){0};
     verdict->history_spared_ns = verdict->spared_ns = 0;
+    verdict->passes = 0;
 }
 
-static void rest(struct controller *controller, const struct meter *meter, double rest_ns) {
-    struct verdict_state *verdict = &controller->verdict;
+static void pause_work(struct controller *controller, const struct meter *meter, double rest_ns) {
     controller->depth = 0;
-    start_trial(verdict);
-    verdict->rest_ns = (int64_t)rest_ns;
+    controller->verdict.rest_ns = (int64_t)rest_ns;
     controller_start_baseline(controller, meter);
+}
+
+// The next waking is a new trial.
+static void rest(struct controller *controller, const struct meter *meter, double rest_ns) {
+    start_trial(&controller->verdict);
+    pause_work(controller, meter, rest_ns);
 }
 
 void controller_note_cached(struct controller *controller, const struct meter *meter) {
@@ -165,10 +170,11 @@ void controller_judge(struct controller *controller, const struct meter *meter, 
     struct verdict_state *verdict = &controller->verdict;
     verdict->unused_ns += (double)completed.total_ns;
 
-    // The first verdict takes two periods.
+    // The first verdict takes two periods. So do later ones, and more, as the graph keeps passing.
     double trial_ns = 2 * (double)controller_period_ns(controller);
     double time_ns = verdict->period.time_ns + progress_since(verdict->period_start, meter).time_ns;
-    if (time_ns < (verdict->history.time_ns ? trial_ns / 2 : trial_ns)) return;
+    double periods = verdict->history.time_ns ? MIN(1 + verdict->passes / 2.0, LONGEST_PERIODS) : 2;
+    if (time_ns < periods * trial_ns / 2) return;
     close_period(verdict, meter);
     bool is_cached = !meter_is_slow(meter) && verdict->spared_ns < (LEAST_GAIN - 1) * time_ns;
     bool has_prospects = verdict->repeats_left && verdict->unused_ns > MAX(verdict->spared_ns, trial_ns);
@@ -182,7 +188,8 @@ void controller_judge(struct controller *controller, const struct meter *meter, 
     if (gain < LEAST_GAIN) return rest(controller, meter, rest_after_failure(verdict, trial_ns));
 
     verdict->failures -= verdict->failures > 0;
+    verdict->passes++;
     double awake_ns = progress_since(verdict->awake_since, meter).time_ns;
     if (awake_ns > BASELINE_LIFE * gain * gain * verdict->baseline.time_ns)
-        rest(controller, meter, MAX(2 * verdict->baseline.time_ns, trial_ns / 2));
+        pause_work(controller, meter, MAX(2 * verdict->baseline.time_ns, trial_ns / 2));
 }

@@ -41,6 +41,7 @@ struct verdict_state {
     struct progress period_start, awake_since, resting_since;
     int64_t rest_ns, rest_until_ns;
     unsigned failures; // less the successes since
+    unsigned passes;   // in a row
 };
 
 // Where more depth stops paying.

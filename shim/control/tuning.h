@@ -56,6 +56,8 @@
 #define STALLS_PER_PERIOD 16
 // And no shorter than two slices of the scheduler's.
 #define SHORTEST_PERIOD_NS (8 * NS_PER_MS)
+// Periods grow up to this many times that length, so that a patch of large files does not end what has long paid.
+#define LONGEST_PERIODS 6
 // The share of their weight that earlier periods keep at each verdict, which makes for a memory of about five.
 #define HISTORY_KEPT 0.8
 // Ratio of the program's rate with early work to its rate without, below which that work stops.

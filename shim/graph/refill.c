@@ -146,10 +146,11 @@ static bool nearest_opens_are_due(struct run *run) {
 }
 
 // A pass costs a visit to every call in the window and a wake-up of the helpers, so it waits until there is a batch.
+// A smaller one will do once a strand can go on.
 void run_refill_if_due(struct run *run) {
     struct prefetcher *prefetcher = run->prefetcher;
     window_collect(&prefetcher->window);
-    if (prefetcher->window.unblocked || run->refill.calls >= prefetcher->controller.depth / 8)
+    if (run->refill.calls >= prefetcher->controller.depth / (prefetcher->window.unblocked ? 32 : 8))
         run_refill(run);
     else if (nearest_opens_are_due(run))
         refill(run, run->refill.has_stale_opens ? opens_worth_repeating(prefetcher) + 1 : SERVER_FILES);
