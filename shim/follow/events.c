@@ -62,8 +62,10 @@ void observe_sandbox(void) {
     thread_leave();
 }
 
+// A child may change anything, and early requests must not cross that either: see observe_change.
 void observe_new_task(void) {
     learn_before_child(true);
+    if (mounts_any_with_own_server() && has_work_in_flight()) await_work_in_flight();
     release_files_for_child();
     children_before_start();
     observe_new_thread();

@@ -61,7 +61,7 @@ static enum storage storage_of_type(uint32_t type) {
 
 // A hash table that only grows, so that a record's address stays good.
 static struct mount mounts[MAX_MOUNTS];
-static atomic_bool met_remote;
+static atomic_bool met_remote, met_own_server;
 
 static struct mount *place_of(uint64_t device, bool claims) {
     for (size_t step = 0; device && step < MAX_MOUNTS; step++) {
@@ -89,10 +89,12 @@ struct mount *mount_learn(uint64_t device, int fd) {
     if (!has_own_server) mount->seeks = mount->caches_reads = mount->keeps_cache = FACT_YES;
     mount->storage = storage_of_type((uint32_t)about.f_type);
     if (mount_is_remote(mount)) met_remote = true;
+    if (has_own_server) met_own_server = true;
     return mount;
 }
 
 bool mounts_any_remote(void) { return met_remote; }
+bool mounts_any_with_own_server(void) { return met_own_server; }
 
 IN_EVERY_CHILD void mounts_forget_probes(void) {
     for (size_t i = 0; met_remote && i < MAX_MOUNTS; i++)

@@ -33,6 +33,7 @@ struct mount *mount_at(const char *path);
 static inline bool mount_is_remote(const struct mount *mount) { return mount && mount->storage == STORAGE_REMOTE; }
 static inline bool mount_is_local(const struct mount *mount) { return mount && mount->storage == STORAGE_LOCAL; }
 bool mounts_any_remote(void);
+bool mounts_any_with_own_server(void);
 
 // In the child of a fork, where no probe will finish.
 void mounts_forget_probes(void);

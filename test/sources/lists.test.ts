@@ -1,8 +1,9 @@
-/** Names from something that the program has read, on local storage. */
+/** Names from something that the program has read. */
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { writeFiles } from '../support/plugins.js';
-import { ENGINES, expectSameAsPlain, GRAPH } from '../support/shim.js';
+import { real } from '../support/real-storage.js';
+import { ENGINES, expectSameAsPlain, GRAPH, run } from '../support/shim.js';
 import { newFolder, newTrace } from '../transparency/harness.js';
 import { callsOnNames, expectForeseen, lines, makeTree, PATHS, READ_LOOP, shell } from './support.js';
 
@@ -56,6 +57,27 @@ describe('a list as people save it', () => {
     const cwd = writeFiles(makeTree(), { list: lines(PATHS.toSpliced(20, 0, ...odd)) });
     await expectForeseen(['bash', '-c', `${READ_LOOP} <list`], GRAPH.names, MOST / 2, { cwd });
   });
+});
+
+// Such a program is no longer timed, and most of its calls go unseen.
+test('a list is noticed after a long stretch of cached work', async (context) => {
+  const names = Array.from({ length: 120 }, (_, n) => `d${n % 4}/f${(n * 49) % 120}.txt`);
+  const folder = writeFiles(newFolder(), Object.fromEntries(names.map((name) => [name, name])));
+  const near = writeFiles(newFolder(), { list: lines(names), other: 'text\n' });
+  const script = `for (1 .. 3000) { open FILE, "${near}/other"; <FILE> } select undef, undef, undef, 0.002; stat "/" for 1 .. 100;
+    open LIST, "${near}/list"; chomp(@names = <LIST>); for (@names) { open FILE, $_ or die; print <FILE> }`;
+  const storage = real(context, folder, { kind: 'sshfs', latencyUs: 5000 });
+  const { result } = await storage((cwd) =>
+    // Counters and traces would have every call shown, so the helpers' threads are the proof.
+    run('pool', ['perl', '-e', `${script} print STDERR scalar(() = glob "/proc/self/task/*")`], {
+      graphs: [],
+      depth: 'adaptive',
+      cwd,
+      env: { FOREACTOR_STATS: undefined },
+    }),
+  );
+  expect(result.stdout).toBe(names.join(''));
+  expect(Number(result.stderr), 'threads').toBeGreaterThan(4);
 });
 
 describe('text that only looks like paths', () => {

@@ -6,7 +6,7 @@ import { describe, expect, test, type TestContext } from 'vitest';
 import { compareCold, runAs } from '../support/cold-runs.js';
 import { real, realStorage } from '../support/real-storage.js';
 import { ENGINES, GRAPH, outcome, type RunOptions } from '../support/shim.js';
-import { eachScenario, makeFiles, newFolder, SCENARIOS, WALKING } from '../transparency/harness.js';
+import { eachScenario, makeFiles, newFolder, newTrace, SCENARIOS, WALKING } from '../transparency/harness.js';
 import { crowd, makeListings } from './listings.js';
 
 /** One mount does for every mode. Each has a folder of its own, made at the server, which sshfs has never seen. */
@@ -111,4 +111,24 @@ test('a child can remove a folder whose files its parent has begun to read', { r
   const storage = real(context, folder, { kind: 'sshfs' });
   const { shimmed } = await compareCold(storage, ['bash', '-c', script], { graphs: [GRAPH.walk] }, ['pool']);
   expect(shimmed[0][1].counters.served).toBeGreaterThan(0);
+});
+
+// If one crossed a change of the child's, sshfs could keep the old answer.
+test('no early request is under way while a child runs', async (context) => {
+  const folder = newFolder();
+  for (let n = 0; n < 24; n++) makeFiles(folder, `d${n}`, 1);
+  const { env, calls } = newTrace();
+  const command = ['find', '.', '-type', 'f', '-exec', 'cat', '/dev/null', ';'];
+  await realStorage(context, 'sshfs', folder).use(
+    ({ path }) => runAs('pool', command, { graphs: [GRAPH.find], depth: 16, cwd: path, env }),
+    { latencyUs: 10_000 },
+  );
+  const early = calls().filter(({ isEarly }) => isEarly);
+  const ofChildren = calls().filter(({ text }) => text === 'open /dev/null');
+  expect(ofChildren.length).toBeGreaterThan(10);
+  expect(early.filter(({ startNs }) => startNs > ofChildren[0].startNs).length).toBeGreaterThan(10);
+  const crossing = early.filter((call) =>
+    ofChildren.some(({ startNs }) => call.startNs < startNs && startNs < call.endNs),
+  );
+  expect(crossing).toEqual([]);
 });

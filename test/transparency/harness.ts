@@ -116,13 +116,18 @@ export function compareScript(script: string, graphs: number[], cwd: RunOptions[
 export function newTrace() {
   const file = join(newFolder(), 'trace');
   writeFileSync(file, '');
-  const earlyCalls = () =>
+  const calls = () =>
     readFileSync(file, 'latin1')
       .split('\n')
       .map((line) => line.split('\t'))
-      .filter((fields) => fields[2] === 'early')
-      .map((fields) => fields.slice(5).join(' '));
-  return { env: { FOREACTOR_TRACE: file }, earlyCalls };
+      .map(([, , who, startNs, endNs, ...words]) => ({
+        isEarly: who === 'early',
+        startNs: Number(startNs),
+        endNs: Number(endNs),
+        text: words.join(' '),
+      }));
+  const earlyCalls = () => calls().flatMap(({ isEarly, text }) => (isEarly ? [text] : []));
+  return { env: { FOREACTOR_TRACE: file }, calls, earlyCalls };
 }
 
 /** Skips the test, with the command's complaint, unless the command works here. */
