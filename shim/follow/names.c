@@ -83,6 +83,9 @@ static bool find_in_any_run(struct prefetcher *prefetcher, struct name *name, st
     for (struct run *run = prefetcher->runs; run && !is_trusted(*best); run = run->next) {
         run_catch_up(run);
         struct match match = {run, find_call(run, name, repeats_stat)};
+        if (!match.prediction && !repeats && run == prefetcher->runs && call_was_listed(name->call) &&
+            run_catch_up_further(run))
+            match.prediction = find_call(run, name, false);
         if (best->prediction ? is_trusted(match) : !!match.prediction) *best = match;
     }
     // A twin is left for another source.
