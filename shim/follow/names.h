@@ -5,6 +5,7 @@
 #pragma once
 
 #include "follow/follower.h"
+#include "follow/listed.h"
 #include "follow/trail.h"
 #include "storage/paths.h"
 
@@ -75,10 +76,6 @@ struct file *names_root(struct name_prefetcher *, const struct name *, bool (*ma
 
 // For a source whose `knows` takes long. Of a thread that is slow, most calls are still quick.
 static inline bool name_is_urgent(const struct call *call) { return call->ends_stall || settings.any_fixed_depth; }
-
-// From walks.c. Whether the program has seen this name in a directory.
-bool name_was_listed(struct text);
-bool call_was_listed(const struct call *); // the same, for the last name of its path
 
 // ---- Between names.c and joining.c ----
 
