@@ -14,7 +14,7 @@ SHIM_LDFLAGS := -shared -pthread -Wl,-z,now,-z,defs,-z,nodelete,-z,noseparate-co
 SHIM_LIBRARIES := $(LIBURING) -ldl -Wl,--no-as-needed -lrt -Wl,--as-needed
 
 shim_objects = $(patsubst %.c,build/%.o,$(sort $(wildcard $(1:%=shim/%/*.c))))
-ENGINE_OBJECTS := $(call shim_objects,engine)
+ENGINE_OBJECTS := $(call shim_objects,engine) build/shim/base/clock.o
 # Constructors run in this order.
 SHIM_SOURCES := $(BUILTIN_SOURCES) $(wildcard shim/*/*.c)
 SHIM_OBJECTS := $(BUILTIN_SOURCES:.c=.o) $(call shim_objects,*)

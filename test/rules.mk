@@ -4,7 +4,7 @@ TEST_PACKAGES += $(if $(filter x86_64,$(shell uname -m)),libc6-i386)
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
 PROPERTY_PRODUCTS := $(addprefix build/test/,perform replay)
-TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so controller-model walker)
+TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so false-clock.so controller-model walker)
 
 build/test:
 	@mkdir -p $@
@@ -29,7 +29,7 @@ TEST_PRODUCTS += build/test/learner build/test/fuzz-recordings
 build/test/learner: test/learn/learner.c build/test/libreplay.so
 	$(CC) $(TEST_CFLAGS) $< -ldl -o $@
 
-build/test/fuzz-recordings: test/learn/fuzz-recordings.c $(addprefix shim/recording/,format.c load.c place.c) | build/test
+build/test/fuzz-recordings: test/learn/fuzz-recordings.c $(addprefix shim/recording/,format.c load.c place.c) shim/base/clock.c | build/test
 	$(CC) -O1 -g $(SANITIZE_address) $(SHIM_CFLAGS) $^ -o $@
 
 # In a shared library no call of the function is inlined, and plugins need not be built for the binary.

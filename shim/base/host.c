@@ -1,7 +1,7 @@
 #include "base/host.h"
 
+#include <gnu/lib-names.h>
 #include <limits.h>
-#include <link.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -10,6 +10,7 @@
 #include <sys/uio.h>
 
 #include "base/proc.h"
+#include "base/symbols.h"
 
 enum { KERNEL_SIGSET_BYTES = 8 };
 
@@ -98,9 +99,17 @@ int host_main_thread_status(void) {
     return state && *state == 'Z' ? (int)(number_at(field_of(fields, ' ', EXIT_CODE_FIELD)) >> 8) : -1;
 }
 
+static void find_clock(void) {
+    const struct link_map *object = host_objects();
+    while (object && !object_is_named(object, LIBC_SO)) object = object->l_next;
+    void *function = object ? function_in(object, "clock_gettime", &(bool){false}) : NULL;
+    if (function) read_clock = function;
+}
+
 IN_EVERY_CHILD void host_adopt(void) {
     if (!process_id) {
         find_sure_memory();
+        find_clock();
         dl_iterate_phdr(add_thread_local_bytes, NULL); // later, another thread may hold its lock
     }
     process_id = sys(getpid, 0);

@@ -56,9 +56,13 @@ static inline long sys_result(long result) { return result < 0 ? -errno : result
 #define NS_PER_MS INT64_C(1000000)
 #define NS_PER_S INT64_C(1000000000)
 
+// A system call, until host_adopt has found libc's own function. Another preloaded library's, such as faketime's, would
+// give a false time, and may need what a bare thread lacks.
+extern int (*read_clock)(clockid_t, struct timespec *);
+
 static inline int64_t clock_ns(clockid_t clock) {
-    struct timespec time;
-    clock_gettime(clock, &time);
+    struct timespec time = {0, 0};
+    read_clock(clock, &time);
     return time.tv_sec * NS_PER_S + time.tv_nsec;
 }
 

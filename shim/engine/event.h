@@ -4,11 +4,10 @@
 
 #include <limits.h>
 #include <linux/futex.h>
-#include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 
-#include "base/sys.h"
+#include "engine/lock.h"
 
 struct event {
     atomic_uint count;
@@ -28,10 +27,10 @@ static inline bool event_wait(struct event *event, unsigned seen, int64_t timeou
 }
 
 // The same, as for a condition variable.
-static inline bool event_wait_unlocked(struct event *event, pthread_mutex_t *lock, int64_t timeout_ns) {
+static inline bool event_wait_unlocked(struct event *event, struct lock *lock, int64_t timeout_ns) {
     unsigned seen = event->count;
-    pthread_mutex_unlock(lock);
+    lock_drop(lock);
     bool in_time = event_wait(event, seen, timeout_ns);
-    pthread_mutex_lock(lock);
+    lock_take(lock);
     return in_time;
 }

@@ -7,7 +7,7 @@
 #include "engine/queue.h"
 
 struct pool {
-    pthread_mutex_t lock;
+    struct lock lock;
     struct event work_arrived, all_exited;
     struct queue queue;
     struct pool_limits limits;
@@ -24,7 +24,7 @@ struct engine {
     atomic_bool stopping, has_had_requests;
 
     struct engine_options options;
-    struct ring *ring_memory; // allocated by the caller's thread, since a helper's malloc would make an arena
+    struct ring *ring_memory; // allocated by the caller's thread, since a helper may not call malloc
     struct helper *_Atomic keeper;
     struct event started, stop_wanted;
     atomic_bool has_stopped;

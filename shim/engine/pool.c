@@ -13,10 +13,7 @@ enum { BULK_REQUESTS = 16 };
 
 bool may_change_policy(void) { return sys(prctl, PR_GET_SECCOMP) == 0 && sys(sched_getscheduler, 0) == SCHED_OTHER; }
 
-void pool_init(struct pool *pool, struct pool_limits limits) {
-    *pool = (struct pool){.limits = limits};
-    pthread_mutex_init(&pool->lock, NULL);
-}
+void pool_init(struct pool *pool, struct pool_limits limits) { *pool = (struct pool){.limits = limits}; }
 
 static helper_main work;
 
@@ -32,7 +29,7 @@ bool pool_start(struct engine *engine) {
 static void unlock_and_wake_one(struct pool *pool) {
     bool wake = pool->queue.length && pool->idle && !pool->recruiting;
     if (wake) pool->recruiting = true;
-    pthread_mutex_unlock(&pool->lock);
+    lock_drop(&pool->lock);
     if (wake) event_post(&pool->work_arrived, 1);
 }
 
@@ -44,12 +41,12 @@ static void unlock_and_recruit(struct engine *engine) {
     }
     pool->recruiting = true;
     pool->threads++;
-    pthread_mutex_unlock(&pool->lock);
+    lock_drop(&pool->lock);
 
     if (start_helper(engine, work, engine)) return;
 
     // The system has no more threads to give: make do, rather than ask again for every request.
-    pthread_mutex_lock(&pool->lock);
+    lock_take(&pool->lock);
     pool->recruiting = false;
     pool->limits.max_threads = --pool->threads;
     if (!pool->threads) event_post(&pool->all_exited, 1);
@@ -98,7 +95,7 @@ static void work(struct helper *self, void *argument) {
     struct pool *pool = &engine->pool;
     int policy = pool->sets_policy ? (int)sys(sched_getscheduler, 0) : SCHED_OTHER;
 
-    pthread_mutex_lock(&pool->lock);
+    lock_take(&pool->lock);
     pool->recruiting = false;
     while (pool->threads <= pool->limits.max_threads) {
         struct request *request = queue_pop(&pool->queue);
@@ -107,7 +104,7 @@ static void work(struct helper *self, void *argument) {
             unlock_and_recruit(engine);
             if (wanted != policy) sys(sched_setscheduler, 0, policy = wanted, &(struct sched_param){0});
             carry_out(engine, request);
-            pthread_mutex_lock(&pool->lock);
+            lock_take(&pool->lock);
         } else if (engine->stopping || !await_work(pool)) {
             break;
         }
@@ -117,7 +114,7 @@ static void work(struct helper *self, void *argument) {
 
 void pool_submit(struct engine *engine, struct request *batch) {
     struct pool *pool = &engine->pool;
-    pthread_mutex_lock(&pool->lock);
+    lock_take(&pool->lock);
     // Workers leave only after seeing `stopping` under the lock, so nothing is queued behind them.
     bool stopping = engine->stopping;
     if (!stopping) queue_push_all(&pool->queue, batch);
@@ -129,26 +126,26 @@ void pool_submit(struct engine *engine, struct request *batch) {
 // descriptors, it can start one; otherwise the pool widens when a worker next takes a request.
 void pool_set_limits(struct engine *engine, struct pool_limits limits) {
     struct pool *pool = &engine->pool;
-    pthread_mutex_lock(&pool->lock);
+    lock_take(&pool->lock);
     pool->limits = limits;
     event_post(&pool->work_arrived, EVERY_SLEEPER);
     if (engine->options.private_descriptors)
-        pthread_mutex_unlock(&pool->lock);
+        lock_drop(&pool->lock);
     else
         unlock_and_recruit(engine);
 }
 
 bool pool_is_idle(struct pool *pool) {
-    pthread_mutex_lock(&pool->lock);
+    lock_take(&pool->lock);
     bool is_idle = !pool->queue.length && pool->idle == pool->threads;
-    pthread_mutex_unlock(&pool->lock);
+    lock_drop(&pool->lock);
     return is_idle;
 }
 
 void pool_stop(struct pool *pool) {
-    pthread_mutex_lock(&pool->lock);
+    lock_take(&pool->lock);
     event_post(&pool->work_arrived, EVERY_SLEEPER);
     while (pool->threads) event_wait_unlocked(&pool->all_exited, &pool->lock, NO_TIMEOUT);
-    pthread_mutex_unlock(&pool->lock);
+    lock_drop(&pool->lock);
     if (pool->unjoined) helper_join(pool->unjoined, NO_TIMEOUT);
 }

@@ -40,7 +40,7 @@ struct ring {
     struct event bell_wanted;
     atomic_bool porter_dismissed;
 
-    pthread_mutex_t lock;
+    struct lock lock;
     struct event work_arrived;
     struct queue queue;
     enum summons summons;
@@ -148,7 +148,7 @@ static bool is_idle(const struct ring *ring) { return !ring->queue.length && !ri
 
 // Takes as many requests as there is room for. Returns false once the ring has no more to do, ever.
 static bool take_work(struct ring *ring, struct batch *work) {
-    pthread_mutex_lock(&ring->lock);
+    lock_take(&ring->lock);
     while (is_idle(ring) && !ring->engine->stopping) {
         ring->summons = SIGNAL;
         event_wait_unlocked(&ring->work_arrived, &ring->lock, NO_TIMEOUT);
@@ -159,7 +159,7 @@ static bool take_work(struct ring *ring, struct batch *work) {
     bool needs_bell = room && !ring->queue.length && !io_uring_cq_ready(&ring->uring);
     ring->summons = needs_bell ? BELL : NOTHING;
     for (; room && ring->queue.length; room--) batch_add(work, queue_pop(&ring->queue));
-    pthread_mutex_unlock(&ring->lock);
+    lock_drop(&ring->lock);
     return goes_on;
 }
 
@@ -216,7 +216,6 @@ struct ring *ring_start(struct engine *engine) {
     if (!ring) return NULL;
     *ring = (struct ring){.engine = engine, .capacity = options->ring_entries, .sqe_async = options->sqe_async};
     ring->probe = (void *)(ring + 1);
-    pthread_mutex_init(&ring->lock, NULL);
 
     // The completion queue is twice this size, which leaves room for the bell.
     if (io_uring_queue_init(ring->capacity, &ring->uring, 0) == 0) {
@@ -230,13 +229,13 @@ struct ring *ring_start(struct engine *engine) {
 static void unlock_and_summon(struct ring *ring) {
     enum summons summons = ring->summons;
     ring->summons = NOTHING;
-    pthread_mutex_unlock(&ring->lock);
+    lock_drop(&ring->lock);
     if (summons == SIGNAL) event_post(&ring->work_arrived, 1);
     if (summons == BELL) event_post(&ring->bell_wanted, 1);
 }
 
 void ring_submit(struct ring *ring, struct request *batch) {
-    pthread_mutex_lock(&ring->lock);
+    lock_take(&ring->lock);
     // The driver leaves only after seeing `stopping` under the lock, so nothing is queued behind it.
     bool stopping = ring->engine->stopping;
     if (!stopping) queue_push_all(&ring->queue, batch);
@@ -246,14 +245,14 @@ void ring_submit(struct ring *ring, struct request *batch) {
 
 // The driver asks for a signal only when it has nothing queued or in flight.
 bool ring_is_idle(struct ring *ring) {
-    pthread_mutex_lock(&ring->lock);
+    lock_take(&ring->lock);
     bool sleeps = ring->summons == SIGNAL;
-    pthread_mutex_unlock(&ring->lock);
+    lock_drop(&ring->lock);
     return sleeps;
 }
 
 void ring_stop(struct ring *ring) {
-    pthread_mutex_lock(&ring->lock);
+    lock_take(&ring->lock);
     unlock_and_summon(ring);
     helper_join(ring->driver, NO_TIMEOUT);
 }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
-import { ENGINES, expectActive, expectSameAsPlain, GRAPH, outcome, run, SHIM } from '../support/shim.js';
+import { ENGINES, expectActive, expectSameAsPlain, GRAPH, outcome, run, SANITIZER, SHIM } from '../support/shim.js';
 import {
   compare,
   compareScript,
@@ -75,6 +75,16 @@ test('calls work before the constructor, after the destructor and inside an allo
       expect(outcome(shimmed)).toEqual(outcome(plain));
       expectActive(engine, shimmed);
     }
+  }
+});
+
+// Under a sanitizer the helpers are threads of libc's.
+test.skipIf(SANITIZER)("libc knows nothing of the helpers, and another library's clock is left alone", async () => {
+  const preload = [SHIM, packagePath('build/test/false-clock.so')];
+  for (const engine of ENGINES) {
+    const shimmed = await run(engine, [SCENARIOS, 'undisturbed_nested'], { ...WALKING, preload });
+    expect(shimmed).toMatchObject({ status: 0, stdout: expect.stringMatching(/\n0 readings, one thread\n$/) });
+    expectActive(engine, shimmed);
   }
 });
 
