@@ -88,7 +88,7 @@ static struct helper *start_bare(enum helper_kind kind, size_t thread_local_byte
     size_t storage_bytes = kind == HELPER_BARE_FIRST ? roundup(thread_local_bytes, PAGE_BYTES) + 2 * PAGE_BYTES : 0;
     size_t guard_bytes = getauxval(AT_PAGESZ), size_bytes = guard_bytes + BARE_STACK_BYTES + storage_bytes;
     long start = sys(mmap, NULL, size_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
-    if (start < 0) return NULL;
+    if (start <= 0) return NULL;
     sys(madvise, start, size_bytes, MADV_DONTFORK); // a child has no use for it, and copying takes time
     sys(mprotect, start, guard_bytes, PROT_NONE);
     char *storage = (char *)start + size_bytes - storage_bytes;
