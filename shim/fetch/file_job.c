@@ -7,7 +7,7 @@
 
 #include "fetch/operations.h"
 #include "fetch/probe.h"
-#include "storage/atimes.h"
+#include "storage/early_reads.h"
 
 static struct file_job *fetch_of(struct request *request) { return (struct file_job *)job_of(request); }
 static bool wants(const struct file_job *fetch, enum step step) { return fetch->plan & step; }
@@ -273,6 +273,8 @@ static bool begin_open(struct file_job *fetch) {
 static bool begin_warm(struct file_job *fetch) {
     if (!wants(fetch, STEP_WARM) || fetch->fd < 0 || !fetch->reserved_bytes) return false;
     note_reading(fetch);
+    if (mount_is_remote(fetch->mount) && !fetch->mount->has_own_server)
+        pages_keep(identity_of(&fetch->status), fetch->epoch);
     fetch->job.request.offset_bytes = 0;
     fetch->job.request.size_bytes = (size_t)bytes_to_warm(fetch);
     fetch->job.request.buffer = &fetch->is_overdue;

@@ -47,6 +47,7 @@ struct file_job {
     int flags;
     unsigned mode;
     enum keeping keeping;
+    unsigned epoch; // when the open was planned
     bool is_for_stdio;
     bool expects_absence; // the path is absolute, and is likely to lead nowhere
     int64_t list_position;

@@ -50,7 +50,7 @@ static void learn_from_last_name(void) {
 }
 
 // On a network file system only attributes are warmed. There an open either empties the file's cache, or may trust it
-// too far: see drop_pages_if_outdated.
+// too far: see storage/early_reads.h.
 static void show(const char *name, int64_t wait_start_ns) {
     struct statx status = {0};
     if (!peek_status(AT_FDCWD, name, &status)) return;

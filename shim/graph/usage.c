@@ -20,23 +20,15 @@ void usage_begin(struct usage *usage, struct file *file, struct allowance *allow
                             .usual_bytes = usage->usual_bytes};
 }
 
-// An early open may have earned the client a lease, under which a new open asks the server nothing. Samba neither
-// breaks that for a change made on its own machine, nor reports the new mtime. So once the program may have heard of a
-// change, the pages must go.
-static void drop_pages_if_outdated(struct usage *usage) {
-    struct stamp read = usage->file->first_read;
-    if (usage->fd < 0 || !read.time_ns || read.epoch == current_epoch()) return;
-    sys(fadvise64, usage->fd, 0, 0, POSIX_FADV_DONTNEED);
+void usage_note_loss(struct usage *usage, int fd) {
+    if (!usage->file || fd != usage->fd) return;
     allowance_note_bytes(usage->allowance, 0, usage->warmed_bytes);
     usage->warmed_bytes = 0;
 }
 
 void usage_note(struct usage *usage, const struct call *call) {
     if (!usage->file) return;
-    if (call->kind == FOREACTOR_OPEN && usage->fd == FD_TO_COME) {
-        usage->fd = (int)MAX(call->result, -1);
-        drop_pages_if_outdated(usage);
-    }
+    if (call->kind == FOREACTOR_OPEN && usage->fd == FD_TO_COME) usage->fd = (int)MAX(call->result, -1);
     if (call->path || call->fd != usage->fd || call->result < 0) return;
 
     if (call->kind == FOREACTOR_LSEEK) {

@@ -29,6 +29,8 @@ void usage_end(struct usage *);
 
 // After each call of the program's.
 void usage_note(struct usage *, const struct call *);
+// The pages that were warmed of this file have been dropped.
+void usage_note_loss(struct usage *, int fd);
 // Before it closes `fd`.
 void usage_note_close(struct usage *, int fd);
 

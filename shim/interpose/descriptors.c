@@ -1,7 +1,7 @@
 // Closing and replacing descriptors, and locks. To the program, our one descriptor is a free number.
 #include "follow/inputs.h"
 #include "interpose/interpose.h"
-#include "storage/atimes.h"
+#include "storage/early_reads.h"
 #include "window/channel.h"
 
 static void yield(long fd) { channel_yield((unsigned)fd, (unsigned)fd); }

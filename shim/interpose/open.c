@@ -3,6 +3,7 @@
 #include "follow/inputs.h"
 #include "follow/opened.h"
 #include "interpose/interpose.h"
+#include "storage/early_reads.h"
 #include "window/channel.h"
 
 static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE; }
@@ -12,6 +13,9 @@ void after_open(int fd, int directory, const char *path, int flags) {
     self.opened_fds |= fd < 64 ? bit_of_fd(fd) : 0;
     if (!(flags & (O_DIRECTORY | O_PATH | O_WRONLY))) inputs_note_open(fd);
     channel_make_room(fd);
+    if (pages_any_kept() && !(flags & (O_DIRECTORY | O_PATH)) && pages_drop_if_outdated(fd, current_epoch()) &&
+        !self.is_inside)
+        usage_note_loss(&self.usage, fd);
     if (opens_for_writing(flags)) writers_note_open(fd);
     if (opens_for_writing(flags) && mounts_any_remote() && may_hold_fresh_results()) note_opened_for_writing(fd);
     if (flags & O_CREAT) observe_name_change(directory, path);

@@ -1,7 +1,7 @@
 // Attributes, rights and links.
 #include "base/host.h"
 #include "interpose/interpose.h"
-#include "storage/atimes.h"
+#include "storage/early_reads.h"
 
 // An empty path stands for the descriptor itself. A bad pointer is left for the kernel to refuse.
 static const char *name_in(const char *path, int flags) {

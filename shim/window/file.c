@@ -67,8 +67,6 @@ static void fetch_completed(struct job *job) {
     }
     if (fetch->plan & STEP_OPEN_UNREAD && fetch->unread_fd < 0) window_of(job)->open_files--;
     count_at_server(file, mount_is_remote(fetch->mount) && file_fd_to_serve(file) >= 0);
-    bool is_kernels_client = mount_is_remote(fetch->mount) && !fetch->mount->has_own_server;
-    if (fetch->achieved & STEP_WARM && is_kernels_client && !file->first_read.time_ns) file->first_read = file->stamp;
     if (fetch->mount || fetch->absence.rest)
         note_storage(window_of(job), !fetch->mount || mount_is_remote(fetch->mount));
     file->stalled_ns += job->stalls.total_ns;
@@ -187,6 +185,7 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
     if (steps & STEP_LIST && may_be_served) file->listed = stamp_now();
     if (steps & STEP_OPEN) {
         fetch->mode = file->open_mode;
+        fetch->epoch = current_epoch();
         fetch->limits = window->limits;
         fetch->is_overdue = fetch->is_given_up = false;
         file->connection = window->connection;

@@ -19,7 +19,6 @@ struct file {
     unsigned connection;  // whose table its descriptors are in
     struct identity identity;
     struct stamp stamp, listed; // of the open or the link, and of the listing
-    struct stamp first_read;    // into the cache of a network client in the kernel, or all zeros
     uint32_t ticket;            // its place in the channel, or 0
     bool is_being_sent;
     int server_files;       // that it counts for
