@@ -7,10 +7,12 @@ import { compareJobs, folderForJobs, JOBS } from './jobs.js';
 const BY_NAMES = ['md5sum -c', 'dash from a pipe', 'rsync', 'cp -u', '*/status', 'xargs -n1', 'nftw with FTW_CHDIR'];
 /** Their graphs read a file beside the program, which needs a mount that can seek. */
 const BY_FORMAT = ['git, which writes its index', 'a scan by sqlite3'];
+/** With the S3 server of this rig, even a plain rsync onto the mount hangs. So these jobs only read. */
+const ON_S3FS = [...BY_NAMES.filter((job) => job !== 'rsync' && job !== 'cp -u'), 'diff -r', 'a scan by sqlite3'];
 
 test.concurrent.for(MOUNTS)('%s', { timeout: 1_200_000 }, async ([name, mount], context) => {
   const some = mount.options?.includes('--no-seek') ? BY_NAMES : [...BY_NAMES, ...BY_FORMAT];
-  const names = name === 'sshfs' ? Object.keys(JOBS) : some;
+  const names = name === 'sshfs' ? Object.keys(JOBS) : name === 's3fs' ? ON_S3FS : some;
   const storage = real(context, folderForJobs(names), mount);
   await compareJobs(storage, names, name === 'sshfs' ? ['ring', 'adaptive'] : ['pool']);
 });
