@@ -203,6 +203,8 @@
 #define STRAY_CALLS 32
 // A search for the place is followed by this many times its length without one.
 #define SEARCH_SHARE 100
+// Tries at a file's format may save up this much of that time.
+#define SEARCH_CREDIT_NS (200 * NS_PER_MS)
 // A command that is still running is saved after this long, and again each time that its age has doubled.
 #define FIRST_SAVE_NS (4 * NS_PER_S)
 // The tracks of a command that no longer runs are dropped after this many saves.

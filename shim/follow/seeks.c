@@ -199,11 +199,13 @@ static void miss(const struct follower *follower, struct call *call) {
     if (seeking && run_first_call(&seeking->run) && ++seeking->misses < STREAM_MISSES) return;
     if (!seeking && !can_seek(call->fd)) return;
 
-    // Tries that come to nothing, as among single look-ups, take only a small share of the time.
+    // Tries that come to nothing, as among single look-ups, take only a small share of the time. But the
+    // first few may come in a row, since the page that tells what is next is soon no longer among the recent ones.
     int64_t start_ns = now_ns(), *next_try_ns = &((struct seek_prefetcher *)prefetcher)->next_try_ns;
     if (start_ns < *next_try_ns && fixed_depth == ADAPTIVE) return;
     bool was_in_vain = seeking && seeking->run.hits < FRUITFUL_HITS;
-    if (!try_run(prefetcher, call->fd) || was_in_vain) *next_try_ns = start_ns + SEARCH_SHARE * (now_ns() - start_ns);
+    if (try_run(prefetcher, call->fd) && !was_in_vain) return;
+    *next_try_ns = MAX(*next_try_ns, start_ns - SEARCH_CREDIT_NS) + SEARCH_SHARE * (now_ns() - start_ns);
 }
 
 const struct follower seeks_follower = {
