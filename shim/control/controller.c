@@ -89,6 +89,8 @@ bool controller_wants_to_wake(const struct controller *controller, int fixed_dep
 static void take_baseline(struct verdict_state *verdict, const struct meter *meter) {
     bool follows_rest = meter->last_ns < verdict->rest_until_ns + verdict->rest_ns;
     struct progress sample = progress_since(follows_rest ? verdict->resting_since : meter->mark[0], meter);
+    // A few stalls may by chance lie far apart, and a graph that fails for that loses more than one that passes.
+    if (!follows_rest) sample.time_ns *= 1 + (double)DOUBTED_STALLS / MAX(meter->stalls, 1u);
     // The program has turned to another kind of work, and what was found of the last kind no longer holds.
     if (follows_rest && PHASE_FACTOR * rate_of(sample) < rate_of(verdict->baseline))
         verdict->baseline = (struct progress){0}, verdict->failures = 0;

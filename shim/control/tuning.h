@@ -62,6 +62,8 @@
 #define HISTORY_KEPT 0.8
 // Ratio of the program's rate with early work to its rate without, below which that work stops.
 #define LEAST_GAIN 1.08
+// A first baseline is taken to have missed this many stalls, which is about the error in a count of three.
+#define DOUBTED_STALLS 2
 // Trials after a waking that may be repeated. Listings take several round trips before the program gains from them.
 #define TRIAL_REPEATS 2
 // Early jobs in a row that find everything cached, after which a trial ends. One block of inodes answers a few dozen.
