@@ -1,5 +1,6 @@
 #include "control/meter.h"
 
+#include <stdatomic.h>
 #include <sys/resource.h>
 
 int64_t meter_arrive(struct meter *meter) {
@@ -15,7 +16,12 @@ int64_t meter_arrive(struct meter *meter) {
     return meter->last_ns = time_ns;
 }
 
+static atomic_bool is_stopped;
+
+void meters_stop(void) { is_stopped = true; }
+
 bool meter_skips_more(struct meter *meter) {
+    if (is_stopped) return false;
     meter_arrive(meter);
     return (meter->calls_to_skip = meter->quick_calls == ALWAYS_TIMED_CALLS ? SKIPPED_CALLS : 0);
 }

@@ -31,8 +31,13 @@ struct meter {
     long blocked_count;
 };
 
-// Whether this call is to go untimed.
+// For all threads. In a sandbox, even reading the clock may kill the process.
+void meters_stop(void);
+
+// After a series of skipped calls: looks at the clock, and says whether to skip another.
 bool meter_skips_more(struct meter *);
+
+// Whether this call is to go untimed.
 static inline bool meter_skips(struct meter *meter) {
     return USUALLY(meter->calls_to_skip > 0) && (USUALLY(--meter->calls_to_skip) || meter_skips_more(meter));
 }

@@ -59,6 +59,7 @@ void observe_sandbox(void) {
     journal_flush(&trace_journal);
     trace_journal.path = NULL;
     settings.on = false;
+    meters_stop();
     thread_leave();
 }
 

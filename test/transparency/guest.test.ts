@@ -133,4 +133,12 @@ describe('the shim stands down before the program confines itself', () => {
     const { plain } = await compareServed(name);
     expect(plain.stdout).toContain('= 0, errno untouched');
   });
+
+  // A sanitizer makes calls of its own, and a process that has a filter cannot enter strict mode.
+  test.skipIf(SANITIZER)('also while it is dormant', async (context) => {
+    const command = [SCENARIOS, 'strict_mode_after_cached_calls'];
+    const options = { ...WALKING, depth: 'adaptive' as const, env: { FOREACTOR_STATS: undefined } };
+    if ((await run('plain', command, options)).status !== 0) context.skip('strict mode is refused');
+    expect(await run('pool', command, options)).toMatchObject({ status: 0, stdout: '.'.repeat(100) });
+  });
 });

@@ -62,3 +62,11 @@ MID_WALK(confined_by_the_seccomp_call, "files") {
 // The kernel refuses both of these to a process that has other threads.
 MID_WALK(confined_by_unshare, "files") { SHOW(unshare(CLONE_NEWUSER)); }
 MID_WALK(confined_by_setns, "files") { SHOW(setns(open("/proc/self/ns/mnt", O_RDONLY), CLONE_NEWNS)); }
+
+// Strict mode takes the processor's clock away too. The library is skipping calls by then, unless it counts them.
+SCENARIO(strict_mode_after_cached_calls) {
+    for (int call = 0; call < 5000; call++) MUST(access("spare", F_OK));
+    MUST(prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT));
+    for (int call = 0; call < 100; call++) MUST(write(STDOUT_FILENO, ".", 1));
+    syscall(SYS_exit, 0);
+}
