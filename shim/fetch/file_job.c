@@ -273,8 +273,7 @@ static bool begin_open(struct file_job *fetch) {
 static bool begin_warm(struct file_job *fetch) {
     if (!wants(fetch, STEP_WARM) || fetch->fd < 0 || !fetch->reserved_bytes) return false;
     note_reading(fetch);
-    if (mount_is_remote(fetch->mount) && !fetch->mount->has_own_server)
-        pages_keep(identity_of(&fetch->status), fetch->epoch);
+    if (mount_is_kernels_client(fetch->mount)) pages_keep(identity_of(&fetch->status), fetch->epoch);
     fetch->job.request.offset_bytes = 0;
     fetch->job.request.size_bytes = (size_t)bytes_to_warm(fetch);
     fetch->job.request.buffer = &fetch->is_overdue;

@@ -10,7 +10,7 @@ void run_refill_if_due(struct run *);
 // Waits, within reason, until the program's next call has been predicted.
 void run_catch_up(struct run *);
 // The same for a call that is not in the timeline, past calls of the kinds that the program has been skipping. False if
-// that brings nothing new.
+// no strand lags there.
 bool run_catch_up_further(struct run *);
 // Waits for a prediction's early result, and keeps refilling meanwhile.
 void run_await(struct run *, struct prediction *);

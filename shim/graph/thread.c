@@ -51,7 +51,7 @@ static void on_exit_of_host(void *unused) {
 }
 
 void thread_end_without_libc(void) {
-    if (settings.on && host_is_this_process() && !self.has_ended && is_host) on_exit_of_host(NULL);
+    if (settings.on && host_is_this_process() && is_host) on_exit_of_host(NULL);
 }
 
 bool threads_start(void (*on_thread_end)(void)) {

@@ -135,8 +135,9 @@ static FILE *reopen_stream(FILE *(*plain)(const char *, const char *, FILE *), c
                            FILE *stream) {
     note_descriptor_change(0, ~0U);
     stream = plain(path, mode, stream);
-    after_open(descriptor_of(stream), AT_FDCWD, path, flags_of_stdio_mode(mode));
-    return note_stream(stream, flags_of_stdio_mode(mode));
+    int flags = flags_of_stdio_mode(mode);
+    after_open(descriptor_of(stream), AT_FDCWD, path, flags);
+    return note_stream(stream, flags);
 }
 
 WRAPPER(FILE *, freopen, const char *path, const char *mode, FILE *stream) {

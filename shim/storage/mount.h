@@ -32,6 +32,10 @@ struct mount *mount_at(const char *path);
 
 static inline bool mount_is_remote(const struct mount *mount) { return mount && mount->storage == STORAGE_REMOTE; }
 static inline bool mount_is_local(const struct mount *mount) { return mount && mount->storage == STORAGE_LOCAL; }
+// As NFS and SMB are, and FUSE is not.
+static inline bool mount_is_kernels_client(const struct mount *mount) {
+    return mount_is_remote(mount) && !mount->has_own_server;
+}
 bool mounts_any_remote(void);
 bool mounts_any_with_own_server(void);
 
