@@ -3,16 +3,28 @@
 #include <stdatomic.h>
 #include <sys/resource.h>
 
+// A call also takes long when it copies much, or loses the processor. Only a wait gives that up of its own accord.
+static bool has_blocked(struct meter *meter) {
+    struct rusage usage = {0};
+    sys(getrusage, RUSAGE_THREAD, &usage);
+    bool blocked = usage.ru_nvcsw != meter->blocked_count;
+    meter->blocked_count = usage.ru_nvcsw;
+    return blocked;
+}
+
 int64_t meter_arrive(struct meter *meter) {
     int64_t time_ns = now_ns(), gap_ns = time_ns - meter->last_ns;
     meter->idle_ns += MAX(gap_ns - LONGEST_GAP_NS, 0);
     if (!meter->last_ns || meter->calls_left) meter->quick_since_ns = time_ns;
-    if (meter->quick_calls < ALWAYS_TIMED_CALLS) {
+    if (gap_ns > QUICK_NS * MAX(meter->untimed_files, 1u)) meter->quick_files = 0;
+    meter->untimed_files = 0;
+    if (meter->quick_calls < ALWAYS_TIMED_CALLS)
         meter->quick_calls++;
-        meter->trusts_until_ns = time_ns + MIN(time_ns - meter->quick_since_ns, LONGEST_GAP_NS);
-    } else if (gap_ns > QUICK_NS && time_ns >= meter->trusts_until_ns) {
+    else if (gap_ns <= QUICK_NS || time_ns < meter->trusts_until_ns)
+        return meter->last_ns = time_ns;
+    else if (has_blocked(meter))
         meter->quick_calls = 0;
-    }
+    meter->trusts_until_ns = time_ns + MIN(time_ns - meter->quick_since_ns, LONGEST_GAP_NS);
     return meter->last_ns = time_ns;
 }
 
@@ -24,15 +36,6 @@ bool meter_skips_more(struct meter *meter) {
     if (is_stopped) return false;
     meter_arrive(meter);
     return (meter->calls_to_skip = meter->quick_calls == ALWAYS_TIMED_CALLS ? SKIPPED_CALLS : 0);
-}
-
-// A call also takes long when it copies much, or loses the processor. Only a wait gives that up of its own accord.
-static bool has_blocked(struct meter *meter) {
-    struct rusage usage = {0};
-    sys(getrusage, RUSAGE_THREAD, &usage);
-    bool blocked = usage.ru_nvcsw != meter->blocked_count;
-    meter->blocked_count = usage.ru_nvcsw;
-    return blocked;
 }
 
 // A wait in the gap, as for a pipe or a child, must not be put down to this call. That matters until graphs may wake.

@@ -14,11 +14,13 @@ struct meter {
     uint64_t calls;
     int64_t last_ns, idle_ns;
 
-    // Calls are timed in bursts. In between, a long gap starts the next burst, but the longer the thread
-    // has gone without a stall, the longer such gaps are put down to its own work.
+    // Calls are timed in bursts. In between, a long gap in which the thread has waited starts the next burst. But the
+    // longer it has gone without a stall, the longer such waits are put down to pipes and the like.
     unsigned quick_calls; // in this burst
     int calls_to_skip;
     int64_t quick_since_ns, trusts_until_ns;
+    unsigned quick_files;   // opened since the thread last paused
+    unsigned untimed_files; // those of them since the clock was last read
 
     // A stall is a call that waited for storage. Those that follow each other closely make a spell.
     int calls_left;          // quick ones, until the spell is over
@@ -37,9 +39,10 @@ void meters_stop(void);
 // After a series of skipped calls: looks at the clock, and says whether to skip another.
 bool meter_skips_more(struct meter *);
 
+static inline bool meter_is_skipping(const struct meter *meter) { return USUALLY(meter->calls_to_skip > 0); }
 // Whether this call is to go untimed.
 static inline bool meter_skips(struct meter *meter) {
-    return USUALLY(meter->calls_to_skip > 0) && (USUALLY(--meter->calls_to_skip) || meter_skips_more(meter));
+    return meter_is_skipping(meter) && (USUALLY(--meter->calls_to_skip) || meter_skips_more(meter));
 }
 // Calls that were quick thanks to early work say nothing of the next ones.
 static inline void meter_time_next_calls(struct meter *meter) {

@@ -3,6 +3,7 @@
 #include "base/host.h"
 #include "control/budget.h"
 #include "follow/children.h"
+#include "follow/inputs.h"
 #include "follow/learning.h"
 #include "graph/prefetcher.h"
 #include "graph/release.h"
@@ -69,6 +70,7 @@ void observe_new_task(void) {
     if (mounts_any_with_own_server() && has_work_in_flight()) await_work_in_flight();
     release_files_for_child();
     children_before_start();
+    inputs_note_child();
     observe_new_thread();
 }
 

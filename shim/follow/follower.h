@@ -31,8 +31,6 @@ struct follower {
 
     // After each call, except most of a thread whose data is cached.
     void (*watch)(const struct call *);
-    // For each entry that the program reads from a directory, if any graph follows listings.
-    void (*watch_entry)(const char *name);
     // In the child of a fork, where every run has been left behind.
     void (*forget)(void);
 };
@@ -46,7 +44,3 @@ extern const struct follower *const followers[];
 #define FOR_EACH_FOLLOWER_WITH(hook, follower)                                                                         \
     for (const struct follower *const *place = followers, *follower; (follower = *place); place++)                     \
         if (follower->hook)
-
-// Those of the `watch_entry` hooks that there are, up to a NULL. Going through all followers takes longer than readdir.
-extern void (*entry_watchers[])(const char *name);
-void followers_start(void);

@@ -21,10 +21,3 @@ const struct follower *const followers[] = {
     &streams_follower,
     NULL,
 };
-
-void (*entry_watchers[COUNT_OF(followers)])(const char *name);
-
-void followers_start(void) {
-    unsigned count = 0;
-    FOR_EACH_FOLLOWER_WITH(watch_entry, follower) entry_watchers[count++] = follower->watch_entry;
-}

@@ -2,14 +2,12 @@
 
 #include "control/budget.h"
 #include "follow/trickle.h"
-#include "graph/thread.h"
 #include "storage/records.h"
 
 enum { JUDGED_BYTES = 1024, JUDGED_RECORDS = 8 };
 
 static THREAD_LOCAL struct input inputs[MAX_INPUTS];
-THREAD_LOCAL uint64_t ignored_inputs;
-static THREAD_LOCAL uint64_t copied_fds; // spares most opens and closes a search
+THREAD_LOCAL struct input_fds input_fds;
 static THREAD_LOCAL int64_t copied_bytes;
 
 struct input *input_at(unsigned index) {
@@ -87,9 +85,10 @@ static size_t afford(size_t size_bytes) {
     return size_bytes;
 }
 
-// Names that the program is past make room for more.
+// Names that the program is past make room for more. It is past them all if it races through files between its reads.
 static void append(struct input *input, struct text text) {
     struct block *bytes = input->bytes;
+    if (input->fd >= 0 && inputs_are_racing()) bytes->size_bytes = input->place = 0;
     if (bytes->size_bytes + text_length(text) > MOST_INPUT_BYTES) {
         size_t past_bytes = input->is_paused ? bytes->size_bytes : input->place;
         memmove(bytes->bytes, bytes->bytes + past_bytes, bytes->size_bytes -= past_bytes);
@@ -107,16 +106,16 @@ void inputs_note_bytes(int fd, struct text text) {
     const struct input *known = input_of(fd);
     bool is_new = !known && !inputs_ignore(fd);
     if (!text_length(text)) return;
-    ignored_inputs |= bit_of_fd(fd);
+    input_fds.ignored |= bit_of_fd(fd);
     if (!may_copy()) return;
     unsigned records = is_new ? judge(text) : 0;
     if (!(known ? !known->is_paused || waits_anyway() : records) || !thread_enter()) return;
     struct input *input = known ? input_of(fd) : make_place(records);
     if (input) {
         input->fd = fd;
-        copied_fds |= bit_of_fd(fd);
+        input_fds.copied |= bit_of_fd(fd);
         append(input, text);
-        if (!input->is_paused) ignored_inputs &= ~bit_of_fd(fd);
+        if (!input->is_paused) input_fds.ignored &= ~bit_of_fd(fd);
     }
     thread_leave();
 }
@@ -138,27 +137,15 @@ void inputs_add(struct block *bytes) {
 
 // ---- Hooks ----
 
-void inputs_note_break(int fd) {
-    struct input *input = RARELY(copied_fds & bit_of_fd(fd)) ? input_of(fd) : NULL;
-    if (input) input->fd = -1, copied_fds &= ~bit_of_fd(fd);
-    ignored_inputs &= ~bit_of_fd(fd);
-}
-
-// A thread that goes through many cached files, one straight after another, is reading data and no list. After a pause
-// it may have turned to one, and to a file of settings before that.
-static bool is_racing(void) {
-    static THREAD_LOCAL unsigned quick_files;
-    static THREAD_LOCAL int64_t last_ns;
-    int64_t gap_ns = now_ns() - last_ns;
-    last_ns += gap_ns;
-    if (gap_ns > QUICK_NS) quick_files = MIN(quick_files, FREE_TRIES - 2u);
-    if (gap_ns > LONGEST_GAP_NS || waits_anyway()) quick_files = 0;
-    return ++quick_files > FREE_TRIES;
+void inputs_end_copy(int fd) {
+    struct input *input = input_of(fd);
+    if (input) input->fd = -1, input_fds.copied &= ~bit_of_fd(fd);
 }
 
 void inputs_note_open(int fd) {
+    self.meter.quick_files = waits_anyway() ? 0 : self.meter.quick_files + 1;
+    self.meter.untimed_files++;
     inputs_note_break(fd);
-    if (is_racing()) ignored_inputs |= bit_of_fd(fd);
 }
 
 void inputs_watch(const struct call *call) {

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/call.h"
+#include "graph/thread.h"
 #include "storage/paths.h"
 
 enum { MAX_INPUTS = 4 };
@@ -28,15 +29,29 @@ struct input *input_prove(struct input *);
 
 // ---- Anywhere ----
 
-// Whether reads of this descriptor may go unseen while the thread is quick.
-extern THREAD_LOCAL uint64_t ignored_inputs;
-static inline bool inputs_ignore(int fd) { return USUALLY(ignored_inputs & bit_of_fd(fd)); }
+extern THREAD_LOCAL struct input_fds {
+    uint64_t ignored; // their reads may go unseen while the thread is quick
+    uint64_t copied;  // spares most opens and closes a search
+} input_fds;
+
+static inline bool inputs_ignore(int fd) { return USUALLY(input_fds.ignored & bit_of_fd(fd)); }
+
+// A thread that goes through many cached files, one straight after another, is reading data and no list. A descriptor's
+// number then stays ignored from file to file, so an open need not be noted. After a pause it may have turned to a
+// list.
+static inline bool inputs_are_racing(void) { return USUALLY(self.meter.quick_files > FREE_TRIES); }
+// Before it starts a child, whose pipe may have such a number.
+static inline void inputs_note_child(void) { input_fds.ignored = self.meter.quick_files = 0; }
 
 // After a file has been opened for reading.
 void inputs_note_open(int fd);
 void inputs_note_bytes(int fd, struct text);
+void inputs_end_copy(int fd);
 // What is read from this descriptor next does not go on from what was read last.
-void inputs_note_break(int fd);
+static inline void inputs_note_break(int fd) {
+    if (RARELY(input_fds.copied & bit_of_fd(fd))) inputs_end_copy(fd);
+    input_fds.ignored = inputs_are_racing() ? input_fds.ignored | bit_of_fd(fd) : input_fds.ignored & ~bit_of_fd(fd);
+}
 // Paths that libc has found for the program.
 void inputs_note_paths(char *const *paths, size_t count);
 // For the follower's hooks.

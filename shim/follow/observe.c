@@ -173,8 +173,3 @@ void observe_wait_end(int64_t start_ns, int fd, enum wait_kind kind) {
     meter_end(&self.meter, start_ns, fd);
     if (waits_table) waits_add(kind, start_ns, fd, false);
 }
-
-void observe_entry(const char *name) {
-    if (!graph_on(FOREACTOR_ON_LIST)) return;
-    for (void (*const *watch)(const char *) = entry_watchers; *watch; watch++) (*watch)(name);
-}

@@ -7,6 +7,8 @@
 #pragma once
 
 #include "follow/follower.h"
+#include "follow/listed.h"
+#include "follow/replay.h"
 #include "report/waits.h"
 #include "storage/changes.h"
 #include "window/freshness.h"
@@ -47,4 +49,8 @@ int64_t observe_wait_begin(void);
 void observe_wait_end(int64_t start_ns, int fd, enum wait_kind);
 
 // For each entry that the program reads from a directory.
-void observe_entry(const char *name);
+static inline void observe_entry(const char *name) {
+    if (RARELY(!graph_on(FOREACTOR_ON_LIST))) return;
+    listed_note(name);
+    if (RARELY(settings.learns)) replay_note_entry();
+}

@@ -45,7 +45,6 @@ static void start_once(void) {
     host_adopt();
     settings_read();
     hazards_note_start();
-    followers_start();
     if (settings.on)
         settings.on =
             threads_start(on_thread_end) && !__register_atfork(observe_new_copy, observe_fork, in_child, NULL);

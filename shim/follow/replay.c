@@ -136,9 +136,8 @@ static void watch(const struct call *call) {
     if (mount && !mount->seeks) mount->seeks = FACT_YES;
 }
 
-static void watch_entry(const char *name) {
-    (void)name;
-    struct replayer *replayer = settings.learns ? this_threads() : NULL;
+void replay_note_entry(void) {
+    struct replayer *replayer = this_threads();
     if (replayer) recorder_note_listing(&replayer->recorder);
 }
 
@@ -148,8 +147,7 @@ IN_EVERY_CHILD static void forget(void) {
     recorder_forget_descriptors();
 }
 
-const struct follower replay_follower = {
-    .find = find, .hit = hit, .watch = watch, .watch_entry = watch_entry, .forget = forget};
+const struct follower replay_follower = {.find = find, .hit = hit, .watch = watch, .forget = forget};
 
 void replay_note_unseen(struct call *call) {
     struct replayer *replayer = replayer_for_thread();

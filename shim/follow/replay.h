@@ -5,7 +5,10 @@
 
 extern const struct follower replay_follower;
 
-// These are called between thread_enter and thread_leave, if `settings.learns`.
+// Anywhere, for each entry that the program reads from a directory.
+void replay_note_entry(void);
+
+// The others are called between thread_enter and thread_leave, if `settings.learns`.
 
 // For a call that no graph is shown: an open inside libc, or a mapping.
 void replay_note_unseen(struct call *);

@@ -24,5 +24,4 @@ static struct name_run *start(struct name_prefetcher *names, const struct name *
     return run;
 }
 
-const struct name_source walks_source = {
-    {NAME_HOOKS, .watch = watch, .watch_entry = listed_note}, FOREACTOR_ON_LIST, call_was_listed, start};
+const struct name_source walks_source = {{NAME_HOOKS, .watch = watch}, FOREACTOR_ON_LIST, call_was_listed, start};

@@ -6,17 +6,17 @@
 
 static void yield(long fd) { channel_yield((unsigned)fd, (unsigned)fd); }
 
-static void forget_descriptors(unsigned first_fd, unsigned last_fd) {
+static inline void forget_descriptors(unsigned first_fd, unsigned last_fd) {
     note_descriptor_change(first_fd, last_fd);
     self.opened_fds &= first_fd == last_fd ? ~bit_of_fd((int)first_fd) : 0;
 }
 
-void before_replacing(unsigned first_fd, unsigned last_fd) {
+inline void before_replacing(unsigned first_fd, unsigned last_fd) {
     channel_yield(first_fd, last_fd);
     forget_descriptors(first_fd, last_fd);
 }
 
-static void before_closing(int fd) {
+static inline void before_closing(int fd) {
     inputs_note_break(fd);
     if (atimes_any_kept() && settings.on) atimes_note_close(fd);
 }
@@ -33,18 +33,23 @@ WRAPPER(int, close, int fd) {
     OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
 }
 
-static int close_stream(int (*plain)(void *), void *stream, int fd) {
-    if (fd < 0) return plain(stream);
-    forget_descriptors(fd, fd);
-    before_closing(fd);
-    if (observe_skips()) return plain(stream);
+static int observed_close(int (*plain)(void *), void *stream, int fd) {
     struct observation seen = {.call = {FOREACTOR_CLOSE, fd}};
     observe_begin(&seen);
     return (int)observe_end(&seen, plain(stream));
 }
 
+static inline int close_stream(int (*plain)(void *), void *stream, int fd) {
+    if (fd < 0) return plain(stream);
+    forget_descriptors(fd, fd);
+    before_closing(fd);
+    return observe_skips() ? plain(stream) : observed_close(plain, stream, fd);
+}
+
 WRAPPER(int, fclose, void *stream) {
-    int fd = descriptor_of(stream), result = close_stream(NEXT(fclose), stream, fd);
+    int fd = descriptor_of(stream);
+    if (!writers_are_unseen_at(fd)) return close_stream(NEXT(fclose), stream, fd);
+    int result = close_stream(NEXT(fclose), stream, fd);
     writers_note_close(fd);
     return result;
 }
@@ -55,14 +60,23 @@ WRAPPER(int, closedir, void *stream) {
 }
 
 FORWARDER(dup, yield(a), channel_make_room((int)result))
-static void before_copying(int target_fd) {
-    if (!self.is_inside) usage_note_close(&self.usage, target_fd);
+
+static inline void before_copying(int fd, int target_fd) {
+    yield(fd);
+    if (self.usage.file && !self.is_inside) usage_note_close(&self.usage, target_fd);
     before_replacing(target_fd, target_fd);
+    inputs_note_break(target_fd);
 }
 
 #define REPLACES(name)                                                                                                 \
-    FORWARDER(name, (yield(a), before_copying((int)b)),                                                                \
-              (usage_note_copy(&self.usage, (int)a, (int)result), after_replacing((int)result)))
+    WRAPPER(int, name, int fd, int target_fd, int flags) {                                                             \
+        before_copying(fd, target_fd);                                                                                 \
+        if (has_only_watched() && !writers_are_unseen_at(target_fd)) return NEXT(name)(fd, target_fd, flags);          \
+        int result = NEXT(name)(fd, target_fd, flags);                                                                 \
+        usage_note_copy(&self.usage, fd, result);                                                                      \
+        after_replacing(result);                                                                                       \
+        return result;                                                                                                 \
+    }
 
 REPLACES(dup2)
 REPLACES(dup3)
@@ -72,7 +86,7 @@ FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
 // Such a lock belongs to the open file. If that was served, a helper's copy would keep it past the program's close.
 void before_flock(void) { release_served_files(); }
 
-void before_fcntl(long fd, int command, long argument) {
+inline void before_fcntl(long fd, int command, long argument) {
     yield(fd);
     if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) channel_make_room((int)argument);
     if (command == F_OFD_SETLK || command == F_OFD_SETLKW) before_flock();
@@ -89,8 +103,11 @@ void after_fcntl(int command, int result) {
         note_synchronisation();
 }
 
-// Shells and interpreters make these for every file. See OBSERVED for why they leave no frame.
-static bool leaves_no_mark(int command) { return command == F_GETFD || command == F_SETFD || command == F_GETFL; }
+// Shells and interpreters make these for every file.
+static inline bool leaves_no_mark(int command) {
+    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) return has_only_watched();
+    return command == F_GETFD || command == F_SETFD || command == F_GETFL;
+}
 
 #define CONTROLS(name)                                                                                                 \
     WRAPPER(int, name, int fd, int command, long argument) {                                                           \

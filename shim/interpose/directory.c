@@ -7,6 +7,9 @@
 
 enum { OPENDIR_FLAGS = O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC };
 
+// A stream that is known to be neither served nor moved by us, which spares a system call for each entry.
+static THREAD_LOCAL DIR *last_read_plainly;
+
 static DIR *observed_opendir(DIR *(*plain)(const char *), bool must_be_plain, const char *path) {
     struct observation seen = {
         .call = {FOREACTOR_OPEN, AT_FDCWD, path, OPENDIR_FLAGS, .must_be_plain = must_be_plain, .allocates = true}};
@@ -21,16 +24,13 @@ static DIR *observed_opendir(DIR *(*plain)(const char *), bool must_be_plain, co
 
 WRAPPER(DIR *, opendir, const char *path) {
     before_open(AT_FDCWD, path, OPENDIR_FLAGS);
-    DIR *stream =
-        observe_skips() ? NEXT(opendir)(path) : observed_opendir(NEXT(opendir), IS_WRAPPED_AGAIN(opendir), path);
-    if (stream) after_open(dirfd(stream), AT_FDCWD, path, OPENDIR_FLAGS);
+    DIR *stream = observe_skips() ? last_read_plainly = NEXT(opendir)(path)
+                                  : observed_opendir(NEXT(opendir), IS_WRAPPED_AGAIN(opendir), path);
+    if (stream) after_open_of_any(dirfd(stream));
     return stream;
 }
 
 // ---- Streams ----
-
-// Spares a system call for each of its later entries.
-static THREAD_LOCAL const DIR *last_read_plainly;
 
 static void before_plain_read(DIR *stream) {
     if (USUALLY(stream == last_read_plainly) || !stream) return;
@@ -61,19 +61,22 @@ static inline struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
     return entry;
 }
 
-static inline struct dirent64 *read_plainly(struct dirent64 *(*plain)(DIR *), DIR *stream) {
+static struct dirent64 *observed_readdir(struct next *next, DIR *stream) {
+    struct entries *entries = served_entries(stream, next->is_libc);
+    if (entries) return entries_next(entries);
     before_plain_read(stream);
-    int64_t start_ns = graph_on(FOREACTOR_ON_LIST) && !meter_skips(&self.meter) ? observe_wait_begin() : 0;
-    struct dirent64 *entry = plain(stream);
-    if (start_ns) observe_wait_end(start_ns, -1, WAIT_LIST);
+    int64_t start_ns = graph_on(FOREACTOR_ON_LIST) ? observe_wait_begin() : 0;
+    struct dirent64 *entry = ((struct dirent64 * (*)(DIR *)) next->function)(stream);
+    observe_wait_end(start_ns, -1, WAIT_LIST);
     return entry;
 }
 
-static struct dirent64 *read_entry(struct dirent64 *(*plain)(DIR *), bool is_libc, DIR *stream) {
-    struct entries *entries =
-        stream == last_read_plainly && !self.next_directory ? NULL : served_entries(stream, is_libc);
-    struct dirent64 *entry = note_entry(stream, entries ? entries_next(entries) : read_plainly(plain, stream));
-    if (entry) observe_entry(entry->d_name);
+// Most entries come from libc's buffer, so those of a quick thread do not count towards its next look at the clock.
+static inline struct dirent64 *read_entry(struct next *next, DIR *stream) {
+    struct dirent64 *(*plain)(DIR *) = next->function;
+    bool skips = USUALLY(stream == last_read_plainly && !self.next_directory && meter_is_skipping(&self.meter));
+    struct dirent64 *entry = note_entry(stream, skips ? plain(stream) : observed_readdir(next, stream));
+    if (USUALLY(entry)) observe_entry(entry->d_name);
     return entry;
 }
 
@@ -94,7 +97,7 @@ static int copy_entry(reentrant_reader *plain, DIR *stream, struct dirent64 *cop
 
 // On 64-bit systems the two kinds of entry are one.
 #define READDIR_WRAPPERS(name)                                                                                         \
-    WRAPPER(struct dirent64 *, name, DIR *stream) { return read_entry(NEXT(name), !IS_WRAPPED_AGAIN(name), stream); }  \
+    WRAPPER(struct dirent64 *, name, DIR *stream) { return read_entry(next_of(&next_##name, #name), stream); }         \
     WRAPPER(int, name##_r, DIR *stream, struct dirent64 *copy, struct dirent64 **result) {                             \
         return copy_entry(NEXT(name##_r), stream, copy, result);                                                       \
     }

@@ -14,6 +14,7 @@
 #include "follow/learning.h"
 #include "follow/observe.h"
 #include "graph/release.h"
+#include "window/channel.h"
 
 // The function that a wrapper wraps.
 struct next {
@@ -23,12 +24,22 @@ struct next {
 
 void find_next(struct next *, const char *name);
 
+// Each return after a system call is mispredicted, which costs as much as all else that a wrapper does. So one that has
+// nothing to do afterwards leaves no frame, and this is part of the test for that.
+static inline bool has_only_watched(void) { return USUALLY(!helpers_ever_started && !settings.learns); }
+
 // From io.c, for calls that no graph predicts. `start_ns` is from `observe_wait_begin`.
 void after_read(int64_t start_ns, int fd);
 void after_write(int fd);
 
 // From exec.c. A parent that looks them up once spares each of its children the faults that this takes.
 void find_exec_functions(void);
+
+// All that there is to do for a directory.
+static inline void after_open_of_any(int fd) {
+    self.opened_fds |= fd < 64 ? bit_of_fd(fd) : 0;
+    channel_make_room(fd);
+}
 
 // From open.c.
 void after_open(int fd, int directory, const char *path, int flags);
@@ -79,7 +90,7 @@ static inline struct next *next_of(struct next *next, const char *name) {
 #define IS_WRAPPED_AGAIN(name) (!next_of(&next_##name, #name)->is_libc)
 
 // The body of a wrapper: the plain call's arguments in brackets, and then the fields of its call. A skipped call leaves
-// no frame, since each return after a system call is mispredicted.
+// no frame.
 #define OBSERVED(name, arguments, ...)                                                                                 \
     if (observe_skips()) return NEXT(name) arguments;                                                                  \
     return ALWAYS_OBSERVED(name, arguments, __VA_ARGS__)

@@ -4,15 +4,14 @@
 #include "follow/opened.h"
 #include "interpose/interpose.h"
 #include "storage/early_reads.h"
-#include "window/channel.h"
 
 static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE; }
 
 void after_open(int fd, int directory, const char *path, int flags) {
     if (fd < 0 || !settings.on) return;
-    self.opened_fds |= fd < 64 ? bit_of_fd(fd) : 0;
+    after_open_of_any(fd);
+    if ((flags & (O_DIRECTORY | O_ACCMODE)) == O_DIRECTORY) return;
     if (!(flags & (O_DIRECTORY | O_PATH | O_WRONLY))) inputs_note_open(fd);
-    channel_make_room(fd);
     if (pages_any_kept() && !(flags & (O_DIRECTORY | O_PATH)) && pages_drop_if_outdated(fd, current_epoch()) &&
         !self.is_inside)
         usage_note_loss(&self.usage, fd);
@@ -20,6 +19,15 @@ void after_open(int fd, int directory, const char *path, int flags) {
     if (opens_for_writing(flags) && mounts_any_remote() && may_hold_fresh_results()) note_opened_for_writing(fd);
     if (flags & O_CREAT) observe_name_change(directory, path);
     if (graph_on(FOREACTOR_ON_OPEN) && path && !opens_for_writing(flags)) opened_note(directory, path);
+}
+
+// Whether after_open would have nothing to do. It also counts the call, as observe_skips does.
+static inline bool skips_open(int flags) {
+    bool only_reads_file = !(flags & (O_ACCMODE | O_CREAT | O_TRUNC | O_DIRECTORY));
+    bool skips = USUALLY(only_reads_file) && inputs_are_racing() && has_only_watched() &&
+                 USUALLY(!graph_on(FOREACTOR_ON_OPEN)) && observe_skips();
+    self.meter.untimed_files += skips;
+    return skips;
 }
 
 static int opened(long fd, int directory, const char *path, int flags) {
@@ -35,6 +43,7 @@ static bool frees_room_at_server(long result) {
 }
 
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
+    if (skips_open(flags)) return NEXT(name) arguments;                                                                \
     before_open(directory, path, flags);                                                                               \
     if (observe_skips()) return opened(NEXT(name) arguments, directory, path, flags);                                  \
     struct observation seen = {.call = {FOREACTOR_OPEN, directory, path, flags, mode}};                                \
@@ -117,6 +126,7 @@ static FILE *observed_fopen(struct next *next, const char *path, const char *mod
 static inline FILE *open_stream(struct next *next, const char *path, const char *mode) {
     FILE *(*plain)(const char *, const char *) = next->function;
     int flags = flags_of_stdio_mode(mode);
+    if (skips_open(flags)) return plain(path, mode);
     before_open(AT_FDCWD, path, flags);
     FILE *stream = observe_skips() ? plain(path, mode) : observed_fopen(next, path, mode, flags);
     after_open(descriptor_of(stream), AT_FDCWD, path, flags);

@@ -4,7 +4,7 @@
 
 // What is in the stream's buffer, and has yet to be taken. Another thread may be changing it, and then this may be
 // empty.
-static struct text unread_part(const FILE *stream) {
+static inline struct text unread_part(const FILE *stream) {
     struct text part = {0};
     if (descriptor_of(stream) >= 0) part = (struct text){stream->_IO_read_ptr, stream->_IO_read_end};
     bool is_sound =

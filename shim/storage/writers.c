@@ -18,7 +18,7 @@ static atomic_uint new_routes;
 
 static bool is_high(int fd) { return fd >= SET_WORDS * WORD_BITS; }
 
-static bool is_unseen(int fd) {
+bool writers_are_unseen_at(int fd) {
     if (fd == STDOUT_FILENO || fd == STDERR_FILENO) return true;
     return is_high(fd) ? has_high_unseen_descriptor : holds(unseen_descriptors, (unsigned)fd);
 }
@@ -29,7 +29,7 @@ void writers_note_open(int fd) {
 }
 
 void writers_note_unseen(int fd) {
-    if (fd < 0 || (!is_high(fd) && is_unseen(fd))) return;
+    if (fd < 0 || (!is_high(fd) && writers_are_unseen_at(fd))) return;
     if (is_high(fd))
         has_high_unseen_descriptor = true;
     else
@@ -83,7 +83,7 @@ static void look_at(int fd, void *context) {
     if (!peek_status(fd, "", &status)) return;
     if (!status.stx_size && !S_ISSOCK(status.stx_mode)) search->has_ring |= is_ring(fd);
     if (same_identity(identity_of(&status), search->file) && can_write(fd))
-        search->writers = MAX(search->writers, is_unseen(fd) ? WRITERS_UNSEEN : WRITERS_SEEN);
+        search->writers = MAX(search->writers, writers_are_unseen_at(fd) ? WRITERS_UNSEEN : WRITERS_SEEN);
 }
 
 static enum writers look_for_writers(struct identity file) {

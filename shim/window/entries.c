@@ -16,15 +16,14 @@ struct entries {
 };
 
 static struct entries slots[MAX_STREAMS];
-static atomic_uint slots_in_use;
+atomic_uint served_stream_count;
 static atomic_bool has_marked; // see mark_as_unread
 
 static struct dirent64 *record_at(const struct entries *entries, size_t at_bytes) {
     return (void *)(entries->records + at_bytes);
 }
 
-struct entries *entries_of(const DIR *stream) {
-    if (!atomic_load_explicit(&slots_in_use, memory_order_relaxed) || !stream) return NULL;
+struct entries *entries_find(const DIR *stream) {
     for (struct entries *entries = slots; entries < slots + MAX_STREAMS; entries++)
         if (entries->stream == stream) return entries;
     return NULL;
@@ -34,7 +33,7 @@ static struct entries *claim_slot(const DIR *stream) {
     for (struct entries *entries = slots; entries < slots + MAX_STREAMS; entries++) {
         const DIR *unused = NULL;
         if (!atomic_compare_exchange_strong(&entries->stream, &unused, stream)) continue;
-        slots_in_use++;
+        served_stream_count++;
         return entries;
     }
     return NULL;
@@ -42,7 +41,7 @@ static struct entries *claim_slot(const DIR *stream) {
 
 void entries_detach(struct entries *entries) {
     heap_free(entries->records, entries->size_bytes);
-    slots_in_use--;
+    served_stream_count--;
     entries->stream = NULL;
 }
 

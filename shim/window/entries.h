@@ -16,8 +16,14 @@ struct entries *entries_attach(DIR *, const struct file *directory);
 // Before a plain read of a directory, whose open file may be one that was moved to its end unread. Unless the
 // descriptor may be inherited, only this process can have done that.
 void entries_before_plain_read(int fd, bool is_inherited);
+
+extern atomic_uint served_stream_count;
+struct entries *entries_find(const DIR *);
 // NULL for a stream that is not being served.
-struct entries *entries_of(const DIR *);
+static inline struct entries *entries_of(const DIR *stream) {
+    return RARELY(atomic_load_explicit(&served_stream_count, memory_order_relaxed)) && stream ? entries_find(stream)
+                                                                                              : NULL;
+}
 void entries_detach(struct entries *);
 
 // NULL at the end.

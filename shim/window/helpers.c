@@ -8,6 +8,8 @@
 #include "report/stats.h"
 #include "window/hazards.h"
 
+atomic_bool helpers_ever_started;
+
 static brief_lock lock;
 static struct helpers *_Atomic started;
 static int64_t away_until_ns;
@@ -73,6 +75,7 @@ static bool try_start(struct helpers *helpers, const struct window *asking, int6
 static void start(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
     int64_t time_ns = now_ns();
     if (time_ns < MAX(helpers->next_try_ns, away_until_ns)) return;
+    helpers_ever_started = true;
     if (!try_start(helpers, asking, stall_ns)) {
         // Trying again and again should cost the program a hundredth of its time. The first try may wait for a server.
         int64_t taken_ns = now_ns() - time_ns;

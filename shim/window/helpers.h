@@ -30,6 +30,8 @@ struct helpers {
 // expects a request to take.
 struct engine *helpers_engine(struct helpers *, const struct window *asking, int64_t stall_ns);
 
+// Until this is set, nothing has been done early, and most wrappers have nothing to put right after their call.
+extern atomic_bool helpers_ever_started;
 // Whether any have been started and not stopped since. They may have ended for being idle.
 bool helpers_any_started(void);
 // Before the process changes in a way that helpers must not outlive. Later ones start from a thread that has the new
