@@ -52,8 +52,7 @@ IN_EVERY_CHILD static const char *value_in(char *const *environment, size_t *cou
 }
 
 // Loading any library makes a short-lived program a tenth slower. But a user's plugin may wrap anything.
-static bool should_load(struct program program, bool is_brief) {
-    if (is_brief && our_count == 1) return false;
+static bool should_load(struct program program) {
     enum program_kind kind = kind_of_program(program);
     return kind == PROGRAM_USUAL || (kind == PROGRAM_FILELESS && our_count > 1);
 }
@@ -62,13 +61,13 @@ static bool should_load(struct program program, bool is_brief) {
 IN_EVERY_CHILD size_t preload_room_needed(struct program program, bool is_brief, char *const *environment) {
     size_t count, length;
     const char *value = host_can_read(environment, sizeof *environment) ? value_in(environment, &count) : NULL;
-    bool has_ours = false, is_out_of_reach = false;
+    bool has_ours = false, is_left_out = is_brief && our_count == 1;
     FOR_EACH_ENTRY(entry, length, value ? value : "") {
         const char *path = our_path_for(entry, length);
         has_ours |= !!path;
-        is_out_of_reach |= path && sys(faccessat, AT_FDCWD, path, R_OK);
+        is_left_out = is_left_out || (path && sys(faccessat, AT_FDCWD, path, R_OK));
     }
-    if (!has_ours || (!is_out_of_reach && should_load(program, is_brief))) return 0;
+    if (!has_ours || (!is_left_out && should_load(program))) return 0;
     return (count + 1) * sizeof *environment + sizeof VARIABLE + strlen(value) + 1;
 }
 

@@ -20,7 +20,7 @@ struct toll {
 static THREAD_LOCAL struct {
     int64_t start_ns; // of the last one
     struct toll toll;
-    unsigned count; // until the mailbox is opened
+    unsigned count, quick_count; // the second of those in a row that found everything cached
 
     int64_t size_bytes, read_bytes; // of the last name's file, and by those that had that name
     int reads_files;                // a score: above 0, they read what they are given
@@ -66,6 +66,16 @@ static bool is_followed(void) {
     return settings.on && !settings.learns && !self.exact_runs && !self.is_inside && !self.has_ended;
 }
 
+// The shared page costs each child a fault. While a series finds everything cached, its names are not worth that.
+static bool keep_mailbox_if_needed(bool has_stalled) {
+    children.quick_count = has_stalled || self.live_runs ? 0 : children.quick_count + 1;
+    if (children.quick_count >= BRIEF_COMMANDS && mailbox_has_series())
+        mailbox_close();
+    else if (++children.count >= LEAST_RUN_CALLS && !mailbox_is_open())
+        mailbox_open();
+    return mailbox_is_open();
+}
+
 void children_before_start(void) {
     if (is_followed()) children.start_ns = now_ns();
 }
@@ -77,11 +87,8 @@ void children_after_wait(void) {
     int64_t length_ns = now_ns() - children.start_ns;
     bool has_waited = toll.read_bytes || toll.waits > WAITS_OF_ANY_CHILD;
     int64_t wait_start_ns = has_waited && length_ns - toll.busy_ns > QUICK_NS ? children.start_ns + toll.busy_ns : 0;
-    if (!mailbox_is_open()) {
-        if (++children.count >= LEAST_RUN_CALLS) mailbox_open();
-        return;
-    }
     mailbox_note_length(length_ns < LONGEST_GAP_NS);
+    if (!keep_mailbox_if_needed(wait_start_ns)) return;
     char name[MAILBOX_NAME_BYTES];
     for (unsigned taken = 0; taken < MAILBOX_NAMES && mailbox_take(name); taken++) {
         if (!taken) learn_from_last_name();

@@ -7,11 +7,16 @@
 
 enum { KEPT_WORDS = 64, MOST_NEW_WORDS = 3, FIRST_CALLS = 8 };
 
+// What the commands of one series have in common. Zeros match none.
+struct shape {
+    _Alignas(uint64_t) uint32_t program_hash;
+    uint16_t word_count, name_index;
+};
+
 // Children may write at any time, so nothing in it is trusted.
 struct mailbox {
     atomic_uint name_count, word_count;
-    atomic_uint brief_commands; // lately, of the program with this hash
-    _Atomic uint32_t program_hash;
+    _Atomic struct shape shape;               // of the last command that had a name
     _Atomic uint32_t word_hashes[KEPT_WORDS]; // of the last commands
     char names[MAILBOX_NAMES][MAILBOX_NAME_BYTES];
 };
@@ -19,9 +24,15 @@ struct mailbox {
 static THREAD_LOCAL struct mailbox *own, *parents;
 static THREAD_LOCAL unsigned names_taken;
 
+// A child has its parent's copy of this, which outlasts the mailbox.
+static THREAD_LOCAL struct {
+    struct shape shape;
+    unsigned brief_commands; // lately
+} series;
+
 // ---- In the child ----
 
-static void post(struct mailbox *mailbox, const char *name) {
+IN_EVERY_CHILD static void post(struct mailbox *mailbox, const char *name) {
     size_t length = strlen(name);
     if (length >= MAILBOX_NAME_BYTES) return;
     memcpy(mailbox->names[mailbox->name_count % MAILBOX_NAMES], name, length + 1);
@@ -36,33 +47,44 @@ IN_EVERY_CHILD static bool is_new(struct mailbox *mailbox, const char *word) {
     return true;
 }
 
-// The first word that the last commands lacked. A child that gets many names runs ahead for itself.
-static const char *name_among(struct mailbox *mailbox, char *const *words) {
-    const char *name = NULL;
+// 0 if any of them cannot be read.
+IN_EVERY_CHILD static size_t count_words(char *const *words) {
+    size_t count = 0;
+    while (host_can_read(words + count, sizeof *words) && (!words[count] || host_can_read_path(words[count])))
+        if (!words[count++]) return count - 1;
+    return 0;
+}
+
+// That of the first word that the last commands lacked, or 0. A child that gets many names runs ahead for itself.
+IN_EVERY_CHILD static size_t index_of_name(struct mailbox *mailbox, char *const *words) {
+    size_t name_index = 0;
     unsigned new_words = 0;
-    for (char *const *word = words; host_can_read(word, sizeof *word) && *word; word++) {
-        if (!host_can_read_path(*word)) return NULL;
-        if (word == words || !is_new(mailbox, *word)) continue;
-        if (++new_words > MOST_NEW_WORDS) return NULL;
-        if (!name && **word != '-') name = *word;
+    for (size_t index = 1; words[index]; index++) {
+        if (!is_new(mailbox, words[index])) continue;
+        if (++new_words > MOST_NEW_WORDS) return 0;
+        if (!name_index && *words[index] != '-') name_index = index;
     }
-    return name;
+    return name_index;
 }
 
-static bool is_small_file(const char *name) {
+IN_EVERY_CHILD static bool goes_on_with_series(char *const *words, size_t count) {
     struct statx status = {0};
-    return peek_status(AT_FDCWD, name, &status) && S_ISREG(status.stx_mode) && status.stx_size < MOST_WARM_BYTES;
+    return count == series.shape.word_count && hash_path(*words) == series.shape.program_hash &&
+           series.shape.name_index < count && peek_status(AT_FDCWD, words[series.shape.name_index], &status) &&
+           S_ISREG(status.stx_mode) && status.stx_size < MOST_WARM_BYTES;
 }
 
-// The child of vfork still has its parent's variables.
 IN_EVERY_CHILD bool mailbox_note_command(char *const *words, bool is_spawn) {
-    if (!settings.on || (!own && !parents)) return false;
-    struct mailbox *mailbox = is_spawn || !host_is_this_process() ? own : parents;
-    const char *name = mailbox ? name_among(mailbox, words) : NULL;
-    if (!name) return false;
-    post(mailbox, name);
-    if (atomic_exchange(&mailbox->program_hash, hash_path(*words)) != hash_path(*words)) mailbox->brief_commands = 0;
-    return mailbox->brief_commands >= BRIEF_COMMANDS && is_small_file(name);
+    size_t count = settings.on && (own || parents || mailbox_has_series()) ? count_words(words) : 0;
+    if (!count || count > UINT16_MAX) return false;
+    // The child of vfork still has its parent's variables.
+    struct mailbox *mailbox = is_spawn || ((own || parents) && !host_is_this_process()) ? own : parents;
+    size_t name_index = mailbox ? index_of_name(mailbox, words) : 0;
+    if (name_index) {
+        post(mailbox, words[name_index]);
+        mailbox->shape = (struct shape){hash_path(*words), (uint16_t)count, (uint16_t)name_index};
+    }
+    return mailbox_has_series() && goes_on_with_series(words, count);
 }
 
 // A shell makes the open of `command <name` in the child.
@@ -85,7 +107,9 @@ void mailbox_open(void) {
     long page = thread_become_host()
                     ? sys(mmap, NULL, sizeof *own, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0)
                     : 0;
-    if (page > 0) own = (struct mailbox *)page;
+    if (page <= 0) return;
+    own = (struct mailbox *)page;
+    own->shape = series.shape;
 }
 
 bool mailbox_is_open(void) { return own; }
@@ -101,13 +125,18 @@ bool mailbox_take(char name[MAILBOX_NAME_BYTES]) {
 
 // One that lost its turn on the processor does not end the series, and two long ones do.
 void mailbox_note_length(bool was_brief) {
-    unsigned count = own->brief_commands;
-    own->brief_commands = was_brief ? MIN(count + 1, 2u * BRIEF_COMMANDS) : count / 2;
+    struct shape shape = own ? own->shape : series.shape;
+    unsigned count = shape.program_hash == series.shape.program_hash ? series.brief_commands : 0;
+    series.shape = shape;
+    series.brief_commands = was_brief && shape.name_index ? MIN(count + 1, 2u * BRIEF_COMMANDS) : count / 2;
 }
 
-static void end(void) {
+IN_EVERY_CHILD bool mailbox_has_series(void) { return series.brief_commands >= BRIEF_COMMANDS; }
+
+void mailbox_close(void) {
     if (own) sys(munmap, own, sizeof *own);
     own = NULL;
+    names_taken = 0;
 }
 
-const struct follower mailbox_follower = {.end = end, .watch = watch, .forget = forget};
+const struct follower mailbox_follower = {.end = mailbox_close, .watch = watch, .forget = forget};

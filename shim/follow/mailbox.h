@@ -13,8 +13,11 @@ bool mailbox_note_command(char *const *words, bool is_spawn);
 
 // For the children that it starts from now on.
 void mailbox_open(void);
+void mailbox_close(void);
 bool mailbox_is_open(void);
 // Copies the next name that has come, if there is one.
 bool mailbox_take(char name[MAILBOX_NAME_BYTES]);
 // After a child has ended.
 void mailbox_note_length(bool was_brief);
+// Whether the last so many ran one program, and were brief.
+bool mailbox_has_series(void);
