@@ -115,11 +115,11 @@ struct listing *listing_read(int directory, const char *path, int flags, int64_t
 
     bool marks = mount_is_remote(mount_learn(identity.device, (int)fd));
     if (marks && !types_prepare()) return sys(close, fd), NULL;
-    struct types_listing marking = marks ? types_begin_listing((int)fd) : (struct types_listing){0};
+    uint64_t mark = marks ? types_begin_listing((int)fd) : 0;
     struct listing *listing = read_from((int)fd, position);
     sys(close, fd);
+    if (marks) types_end_listing(mark, !listing || !listing->count || listing->untyped_count < listing->count);
     if (!listing) return NULL;
-    if (marks) types_end_listing(marking, !listing->count || listing->untyped_count < listing->count);
     listing->status = status;
     listing->name_changes = name_changes;
     return listing;

@@ -9,7 +9,6 @@ struct marks {
     atomic_uint count; // first, for types_any_marked
     // Once a mark finds no room, all directories count as marked. A true type in place of DT_UNKNOWN does no harm.
     atomic_bool has_overflowed;
-    atomic_uint typed_listings[BUCKETS];
     _Atomic uint64_t buckets[BUCKETS][MARKS_PER_BUCKET];
 };
 
@@ -38,35 +37,30 @@ static bool replace(uint64_t mark, uint64_t old, uint64_t new) {
     return false;
 }
 
-static bool is_marked(uint64_t mark) { return replace(mark, mark, mark); }
+static bool has(uint64_t mark) { return replace(mark, mark, mark); }
 
-// Returns false if it was marked already.
-static bool types_mark(uint64_t mark) {
-    if (is_marked(mark)) return false;
+static void add(uint64_t mark) {
     marks()->count++;
     if (!replace(mark, 0, mark)) marks()->has_overflowed = true;
-    return true;
 }
 
-static void types_unmark(uint64_t mark) {
-    while (replace(mark, mark, 0)) marks()->count--;
-}
+static bool take_one(uint64_t mark) { return replace(mark, mark, 0) && marks()->count--; }
 
-static atomic_uint *typed_listings_of(uint64_t mark) { return &marks()->typed_listings[(mark >> 32) % BUCKETS]; }
+// Each listing in flight has one of these, since the one that began first need not be the one that gets the types.
+static uint64_t in_flight(uint64_t mark) { return mark ^ 2; }
 
-struct types_listing types_begin_listing(int fd) {
+// A listing leaves its mark before it stops being in flight, so the two are asked for in the other order.
+static bool is_marked(uint64_t mark) { return marks()->has_overflowed || has(in_flight(mark)) || has(mark); }
+
+uint64_t types_begin_listing(int fd) {
     uint64_t mark = mark_of(fd);
-    unsigned count = *typed_listings_of(mark);
-    return (struct types_listing){mark, types_mark(mark), count};
+    add(in_flight(mark));
+    return mark;
 }
 
-// Two helpers may list one directory at once, and the one that marked it need not be the one that gets the types.
-void types_end_listing(struct types_listing listing, bool gave_types) {
-    if (gave_types)
-        ++*typed_listings_of(listing.mark);
-    else if (listing.has_marked)
-        types_unmark(listing.mark);
-    if (*typed_listings_of(listing.mark) != listing.typed_listings) types_mark(listing.mark);
+void types_end_listing(uint64_t mark, bool gave_types) {
+    if (gave_types && !has(mark)) add(mark);
+    take_one(in_flight(mark));
 }
 
 unsigned char type_of_entry(int fd, const char *name) {
@@ -83,10 +77,11 @@ void types_restore_at(int fd, const char *name, unsigned char *type) {
     if (!types_any_marked()) return;
     // A listing that gives some types is hiding none. s3fs leaves out those of directories, which are slow to look up.
     if (*type != DT_UNKNOWN && has_just_restored) types_note_end(fd);
-    has_just_restored = *type == DT_UNKNOWN && (marks()->has_overflowed || is_marked(mark_of(fd)));
+    has_just_restored = *type == DT_UNKNOWN && is_marked(mark_of(fd));
     if (has_just_restored) *type = type_of_entry(fd, name);
 }
 
 void types_note_end(int fd) {
-    if (types_any_marked()) types_unmark(mark_of(fd));
+    if (!types_any_marked()) return;
+    for (uint64_t mark = mark_of(fd); take_one(mark);) continue;
 }

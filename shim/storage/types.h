@@ -12,15 +12,9 @@
 // Before the first listing of a remote directory. False if there is no memory, and then there must be none.
 bool types_prepare(void);
 
-// Around a listing of ours. The mark is taken back if the listing had no types to use up.
-struct types_listing {
-    uint64_t mark;
-    bool has_marked;
-    unsigned typed_listings;
-};
-
-struct types_listing types_begin_listing(int fd);
-void types_end_listing(struct types_listing, bool gave_types);
+// Around a listing of ours. Its directory counts as marked meanwhile, and stays so if it had types to use up.
+uint64_t types_begin_listing(int fd);
+void types_end_listing(uint64_t mark, bool gave_types);
 
 // The program has been given this entry of the directory `fd`.
 void types_restore_at(int fd, const char *name, unsigned char *type);

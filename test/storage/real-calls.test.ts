@@ -26,6 +26,13 @@ const WRITING =
 /** Given a folder, these store an object for it. rclone's S3 server refuses that, and s3fs retries for minutes. */
 const STORING_FOLDERS = /^(mkdir|rawmkdir|rename|exchange|chmod|symlink) /;
 
+/**
+ * A file that was removed while open is hidden, and goes in the background after its last close. On sshfs that gives the
+ * next listing its types back, so even a plain run must wait to know which listing that is.
+ */
+const CLOSING = /^(close|rawclose|threadclose|closefrom|fclose|dup2|rawdup3) /;
+const settled = (line: string) => (CLOSING.test(line) ? [line, 'pause - - 1000 0'] : [line]);
+
 function suits(kind: string, line: string): boolean {
   if (BY_CHANCE.test(line) || (kind === 's3fs' && STORING_FOLDERS.test(line))) return false;
   const writing = WRITING.exec(line);
@@ -41,7 +48,10 @@ function makeCases(kind: string, round: number) {
     const program = PROGRAMS[at];
     mkdirSync(join(folder, program));
     plantTree(join(folder, program), tree);
-    const lines = script.filter((line) => suits(kind, line)).slice(0, MOST_LINES);
+    const lines = script
+      .filter((line) => suits(kind, line))
+      .slice(0, MOST_LINES)
+      .flatMap(settled);
     // The last walks show what the script has left.
     writeFileSync(join(scriptFolder, program), [...lines, ...Array(8).fill('walk - - 7 0')].join('\n'));
     return { program, script: join(scriptFolder, program) };
@@ -93,6 +103,7 @@ test.concurrent.for(MOUNTS)('%s', { timeout: Math.max(TIMEOUT_MS, 1_200_000) }, 
   let calls = 0;
   for (let round = 0; calls < LEAST_MOUNT_CALLS; round++) {
     // FUSE releases a closed file in the background, so once in a while even a plain run finds it in the way.
+    // And sshfs keeps the old size of a file that is opened with O_TRUNC while another of the programs writes.
     calls += await compareRound(context, mount, round).catch(() => compareRound(context, mount, round));
   }
   if (SOAKING) console.log(`No difference from seed ${SEED} in ${calls} calls`);
