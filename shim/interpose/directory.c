@@ -17,14 +17,14 @@ static DIR *observed_opendir(DIR *(*plain)(const char *), bool must_be_plain, co
     bool is_served = observe_begin(&seen);
     if (is_served && seen.call.result < 0) return observe_served(&seen), NULL;
     if (is_served && !(stream = fdopendir((int)seen.call.result))) sys(close, seen.call.result);
-    if (!stream) stream = plain(path);
+    if (!stream) stream = WITH_ROOM(plain(path), NULL);
     observe_end(&seen, stream ? dirfd(stream) : -1);
     return stream;
 }
 
 WRAPPER(DIR *, opendir, const char *path) {
     before_open(AT_FDCWD, path, OPENDIR_FLAGS);
-    DIR *stream = observe_skips() ? last_read_plainly = NEXT(opendir)(path)
+    DIR *stream = observe_skips() ? last_read_plainly = WITH_ROOM(NEXT(opendir)(path), NULL)
                                   : observed_opendir(NEXT(opendir), IS_WRAPPED_AGAIN(opendir), path);
     if (stream) after_open_of_any(dirfd(stream));
     return stream;

@@ -47,6 +47,16 @@ static inline void before_open(int directory, const char *path, int flags) {
     if (flags & (O_CREAT | O_TRUNC)) observe_change(directory, path);
     if (RARELY(self.opens_after_fork)) observe_open_after_fork(path);
 }
+bool frees_room_at_server(void);
+
+// Makes a plain call that opens something. The table that is full may be a server's, which the program shares with our
+// guesses, so those are closed and it is made again.
+#define WITH_ROOM(call, failure)                                                                                       \
+    __extension__({                                                                                                    \
+        int errno_before = errno;                                                                                      \
+        __auto_type made = (call);                                                                                     \
+        RARELY(made == (failure)) && frees_room_at_server() ? (errno = errno_before, (call)) : made;                   \
+    })
 
 // From process.c and memory.c, for the wrapper of `syscall` too.
 void before_limit(int resource);

@@ -35,9 +35,8 @@ static int opened(long fd, int directory, const char *path, int flags) {
     return (int)fd;
 }
 
-// The table that is full may be a server's, which other programs share with our guesses.
-static bool frees_room_at_server(long result) {
-    if (result >= 0 || (errno != EMFILE && errno != ENFILE) || !server_files) return false;
+bool frees_room_at_server(void) {
+    if ((errno != EMFILE && errno != ENFILE) || !server_files) return false;
     release_remote_files();
     return true;
 }
@@ -45,13 +44,11 @@ static bool frees_room_at_server(long result) {
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
     if (skips_open(flags)) return NEXT(name) arguments;                                                                \
     before_open(directory, path, flags);                                                                               \
-    if (observe_skips()) return opened(NEXT(name) arguments, directory, path, flags);                                  \
+    if (observe_skips()) return opened(WITH_ROOM(NEXT(name) arguments, -1), directory, path, flags);                   \
     struct observation seen = {.call = {FOREACTOR_OPEN, directory, path, flags, mode}};                                \
     seen.call.must_be_plain = (plain) || IS_WRAPPED_AGAIN(name);                                                       \
     if (observe_begin(&seen)) return opened(observe_served(&seen), directory, path, flags);                            \
-    int saved_errno = errno, fd = NEXT(name) arguments;                                                                \
-    if (frees_room_at_server(fd)) errno = saved_errno, fd = NEXT(name) arguments;                                      \
-    return opened(observe_end(&seen, fd), directory, path, flags)
+    return opened(observe_end(&seen, WITH_ROOM(NEXT(name) arguments, -1)), directory, path, flags)
 
 #define READ_MODE                                                                                                      \
     va_list rest;                                                                                                      \
@@ -117,8 +114,7 @@ static FILE *observed_fopen(struct next *next, const char *path, const char *mod
     bool is_served = observe_begin(&seen);
     if (is_served && seen.call.result < 0) return observe_served(&seen), NULL;
     if (is_served && !(stream = NEXT(fdopen)((int)seen.call.result, "r"))) sys(close, seen.call.result);
-    if (!stream) errno = saved_errno, stream = plain(path, mode);
-    if (!stream && frees_room_at_server(-1)) errno = saved_errno, stream = plain(path, mode);
+    if (!stream) errno = saved_errno, stream = WITH_ROOM(plain(path, mode), NULL);
     observe_end(&seen, descriptor_of(stream));
     return stream;
 }
@@ -128,7 +124,7 @@ static inline FILE *open_stream(struct next *next, const char *path, const char 
     int flags = flags_of_stdio_mode(mode);
     if (skips_open(flags)) return plain(path, mode);
     before_open(AT_FDCWD, path, flags);
-    FILE *stream = observe_skips() ? plain(path, mode) : observed_fopen(next, path, mode, flags);
+    FILE *stream = observe_skips() ? WITH_ROOM(plain(path, mode), NULL) : observed_fopen(next, path, mode, flags);
     after_open(descriptor_of(stream), AT_FDCWD, path, flags);
     return note_stream(stream, flags);
 }

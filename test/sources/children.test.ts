@@ -2,6 +2,7 @@
 import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { compareCold, simulated } from '../support/cold-runs.js';
 import { writeFiles } from '../support/plugins.js';
 import { GRAPH, run, SANITIZER } from '../support/shim.js';
 import { newFolder } from '../transparency/harness.js';
@@ -15,6 +16,18 @@ test.concurrent.for([
 ] as const)('%s', async ([script, graph]) => {
   const { plain } = await expectForeseen(['bash', '-c', script], graph, PATHS.length / 2, { cwd: makeTree() });
   expect(plain.stdout.split('\n').sort()).toEqual(lines(PATHS).split('\n').sort());
+});
+
+test('names are followed again when a series that was cached turns slow', async (context) => {
+  const filesFor = (names) => writeFiles(newFolder(), Object.fromEntries(names.map((name) => [name, name])));
+  const names = Array.from({ length: 60 }, (_, n) => `f${n}.txt`);
+  const cached = filesFor(names);
+  const input = lines([...names.map((name) => join(cached, name)), ...names]);
+  const storage = simulated(context, filesFor(names), { latencyUs: 2000 });
+  const { shimmed } = await compareCold(storage, ['xargs', '-n1', 'cat'], { graphs: [GRAPH.names], input }, [
+    'adaptive',
+  ]);
+  expect(shimmed[0][1].counters.preIssued).toBeGreaterThan(0);
 });
 
 // With a sanitizer no child is brief.

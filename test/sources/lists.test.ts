@@ -59,13 +59,26 @@ describe('a list as people save it', () => {
   });
 });
 
+const READ_ALL = 'for (@names) { open FILE, $_ or die; print <FILE> }';
+const READ_CACHED = 'for (1 .. 3000) { open FILE, "$ENV{NEAR}/other"; <FILE> }';
+
 // Such a program is no longer timed, and most of its calls go unseen.
-test('a list is noticed after a long stretch of cached work', async (context) => {
+test.for([
+  [
+    'is opened after a pause',
+    `${READ_CACHED} select undef, undef, undef, 0.002; stat "/" for 1 .. 100;
+    open LIST, "$ENV{NEAR}/list"; chomp(@names = <LIST>); ${READ_ALL}`,
+  ],
+  ['comes from a child', `${READ_CACHED} close FILE; chomp(@names = qx(cat $ENV{NEAR}/list)); ${READ_ALL}`],
+  [
+    'starts with cached files',
+    'open LIST, "$ENV{NEAR}/longer"; while (<LIST>) { chomp; open FILE, $_ or die; print <FILE> }',
+  ],
+])('after a long stretch of cached work, a list is noticed that %s', async ([, script], context) => {
   const names = Array.from({ length: 120 }, (_, n) => `d${n % 4}/f${(n * 49) % 120}.txt`);
   const folder = writeFiles(newFolder(), Object.fromEntries(names.map((name) => [name, name])));
-  const near = writeFiles(newFolder(), { list: lines(names), other: 'text\n' });
-  const script = `for (1 .. 3000) { open FILE, "${near}/other"; <FILE> } select undef, undef, undef, 0.002; stat "/" for 1 .. 100;
-    open LIST, "${near}/list"; chomp(@names = <LIST>); for (@names) { open FILE, $_ or die; print <FILE> }`;
+  const near = writeFiles(newFolder(), { list: lines(names), other: 'text\n', empty: '' });
+  writeFiles(near, { longer: lines([...Array(3000).fill(join(near, 'empty')), ...names]) });
   const storage = real(context, folder, { kind: 'sshfs', latencyUs: 5000 });
   const { result } = await storage((cwd) =>
     // Counters and traces would have every call shown, so the helpers' threads are the proof.
@@ -73,7 +86,7 @@ test('a list is noticed after a long stretch of cached work', async (context) =>
       graphs: [],
       depth: 'adaptive',
       cwd,
-      env: { FOREACTOR_STATS: undefined },
+      env: { FOREACTOR_STATS: undefined, NEAR: near },
     }),
   );
   expect(result.stdout).toBe(names.join(''));

@@ -185,4 +185,26 @@ describe.concurrent("the server's descriptors", () => {
     expect(ours.stdout).toBe('2400\n');
     expect(ours.counters.served).toBeGreaterThan(0);
   });
+
+  // Counters would have every call shown, so the server's count is the proof of early opens.
+  test.for([
+    ['open', 'os.open(path, os.O_RDONLY)'],
+    ['fopen', "libc.fopen(path.encode(), b'r') or print('refused')"],
+    ['opendir', "libc.opendir(b'd1') or print('refused')"],
+  ])('a thread whose calls go unseen gets those that guesses hold, by %s', async ([, opening], context) => {
+    const needed = 70;
+    const script = `import ctypes, os, threading
+libc = ctypes.CDLL(None)
+def hold_files():
+    for n in range(${needed}):
+        for _ in range(300): os.stat('/')
+        path = f'd1/f{n}'
+        ${opening}
+for name in os.listdir('d0')[:60]: open('d0/' + name).read()
+threading.Thread(target=hold_files).start()`;
+    const storage = simulated(context, treeOf(2, 200, LINE.length), { latencyUs: 1000, mostHandles: needed + 2 });
+    const options = { graphs: [], env: { FOREACTOR_STATS: undefined } };
+    const { plain, shimmed } = await compareCold(storage, ['/usr/bin/python3', '-c', script], options, ['adaptive']);
+    expect(shimmed[0][1].counts.opens).toBeGreaterThan(plain.counts.opens);
+  });
 });
