@@ -184,6 +184,8 @@
 
 // Loading the library makes a brief command a fifth slower. After this many of them, the next ones go without it.
 #define BRIEF_COMMANDS 16
+// So many children in a row that wait, and read no disk, are waiting for a server.
+#define WAITING_CHILDREN 6
 
 // ---- How much of a list is copied? (follow/inputs.c, follow/lists.c, follow/trickle.c) ----
 

@@ -20,7 +20,8 @@ struct toll {
 static THREAD_LOCAL struct {
     int64_t start_ns; // of the last one
     struct toll toll;
-    unsigned count, quick_count; // the second of those in a row that found everything cached
+    unsigned count;
+    unsigned quick_count, waiting_count; // in a row
 
     int64_t size_bytes, read_bytes; // of the last name's file, and by those that had that name
     int reads_files;                // a score: above 0, they read what they are given
@@ -66,6 +67,13 @@ static bool is_followed(void) {
     return settings.on && !settings.learns && !self.exact_runs && !self.is_inside && !self.has_ended;
 }
 
+// The kernel counts a disk's reads. A server shows only as waits, which one child in a few has for a pipe or a lock
+// too.
+static bool has_waited_for_storage(struct toll toll) {
+    children.waiting_count = toll.waits > WAITS_OF_ANY_CHILD ? children.waiting_count + 1 : 0;
+    return toll.read_bytes || children.waiting_count >= WAITING_CHILDREN;
+}
+
 // The shared page costs each child a fault. While a series finds everything cached, its names are not worth that.
 static bool keep_mailbox_if_needed(bool has_stalled) {
     children.quick_count = has_stalled || self.live_runs ? 0 : children.quick_count + 1;
@@ -85,8 +93,8 @@ void children_after_wait(void) {
     struct toll toll = take_toll();
     if (toll.waits <= 0) return;
     int64_t length_ns = now_ns() - children.start_ns;
-    bool has_waited = toll.read_bytes || toll.waits > WAITS_OF_ANY_CHILD;
-    int64_t wait_start_ns = has_waited && length_ns - toll.busy_ns > QUICK_NS ? children.start_ns + toll.busy_ns : 0;
+    int64_t wait_start_ns =
+        has_waited_for_storage(toll) && length_ns - toll.busy_ns > QUICK_NS ? children.start_ns + toll.busy_ns : 0;
     mailbox_note_length(length_ns < LONGEST_GAP_NS);
     if (!keep_mailbox_if_needed(wait_start_ns)) return;
     char name[MAILBOX_NAME_BYTES];
