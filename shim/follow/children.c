@@ -67,8 +67,7 @@ static bool is_followed(void) {
     return settings.on && !settings.learns && !self.exact_runs && !self.is_inside && !self.has_ended;
 }
 
-// The kernel counts a disk's reads. A server shows only as waits, which one child in a few has for a pipe or a lock
-// too.
+// The kernel counts a disk's reads. A server shows only as waits, which any child may have for a pipe or a lock.
 static bool has_waited_for_storage(struct toll toll) {
     children.waiting_count = toll.waits > WAITS_OF_ANY_CHILD ? children.waiting_count + 1 : 0;
     return toll.read_bytes || children.waiting_count >= WAITING_CHILDREN;

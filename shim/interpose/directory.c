@@ -26,7 +26,7 @@ WRAPPER(DIR *, opendir, const char *path) {
     before_open(AT_FDCWD, path, OPENDIR_FLAGS);
     DIR *stream = observe_skips() ? last_read_plainly = WITH_ROOM(NEXT(opendir)(path), NULL)
                                   : observed_opendir(NEXT(opendir), IS_WRAPPED_AGAIN(opendir), path);
-    if (stream) after_open_of_any(dirfd(stream));
+    if (stream) note_own_descriptor(dirfd(stream));
     return stream;
 }
 

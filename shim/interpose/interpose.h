@@ -35,8 +35,8 @@ void after_write(int fd);
 // From exec.c. A parent that looks them up once spares each of its children the faults that this takes.
 void find_exec_functions(void);
 
-// All that there is to do for a directory.
-static inline void after_open_of_any(int fd) {
+// After any open. For a directory there is no more to do.
+static inline void note_own_descriptor(int fd) {
     self.opened_fds |= fd < 64 ? bit_of_fd(fd) : 0;
     channel_make_room(fd);
 }
@@ -47,6 +47,7 @@ static inline void before_open(int directory, const char *path, int flags) {
     if (flags & (O_CREAT | O_TRUNC)) observe_change(directory, path);
     if (RARELY(self.opens_after_fork)) observe_open_after_fork(path);
 }
+// After an open that has failed. True if guesses may have been the cause, and have been closed.
 bool frees_room_at_server(void);
 
 // Makes a plain call that opens something. The table that is full may be a server's, which the program shares with our

@@ -9,7 +9,7 @@ static bool needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE
 
 void after_open(int fd, int directory, const char *path, int flags) {
     if (fd < 0 || !settings.on) return;
-    after_open_of_any(fd);
+    note_own_descriptor(fd);
     if ((flags & (O_DIRECTORY | O_ACCMODE)) == O_DIRECTORY) return;
     if (!(flags & (O_DIRECTORY | O_PATH | O_WRONLY))) inputs_note_open(fd);
     if (pages_any_kept() && !(flags & (O_DIRECTORY | O_PATH)) && pages_drop_if_outdated(fd, current_epoch()) &&
