@@ -47,11 +47,13 @@ IN_EVERY_CHILD static bool is_new(struct mailbox *mailbox, const char *word) {
     return true;
 }
 
-// 0 if any of them cannot be read.
+// 0 if any of them cannot be read, or if they are so many that too many must be new.
 IN_EVERY_CHILD static size_t count_words(char *const *words) {
-    size_t count = 0;
-    while (host_can_read(words + count, sizeof *words) && (!words[count] || host_can_read_path(words[count])))
-        if (!words[count++]) return count - 1;
+    for (size_t count = 0; count <= 1 + KEPT_WORDS + MOST_NEW_WORDS; count++) {
+        if (!host_can_read(words + count, sizeof *words)) return 0;
+        if (!words[count]) return count;
+        if (!host_can_read_path(words[count])) return 0;
+    }
     return 0;
 }
 
@@ -76,7 +78,7 @@ IN_EVERY_CHILD static bool goes_on_with_series(char *const *words, size_t count)
 
 IN_EVERY_CHILD bool mailbox_note_command(char *const *words, bool is_spawn) {
     size_t count = settings.on && (own || parents || mailbox_has_series()) ? count_words(words) : 0;
-    if (!count || count > UINT16_MAX) return false;
+    if (!count) return false;
     // The child of vfork still has its parent's variables.
     struct mailbox *mailbox = is_spawn || ((own || parents) && !host_is_this_process()) ? own : parents;
     size_t name_index = mailbox ? index_of_name(mailbox, words) : 0;
