@@ -3,7 +3,10 @@ import { defineConfig } from 'vitest/config';
 // The processor of the guest, where `make test-network` runs, is emulated.
 const timeoutMs = process.env.IN_GUEST ? 1_200_000 : 120_000;
 // An inner make must not know of the outer one. An outermost bash whose input is a socket reads ~/.bashrc.
-const env = { MAKEFLAGS: '', MAKELEVEL: '0', SHLVL: '2' };
+const shells = { MAKEFLAGS: '', MAKELEVEL: '0', SHLVL: '2' };
+// The machine's own settings can make these programs read other files, or start a monitor.
+const programs = { GIT_CONFIG_NOSYSTEM: '1', PYTHONNOUSERSITE: '1', PERL5OPT: '', TAR_OPTIONS: '' };
+const env = { ...shells, ...programs };
 const common = { testTimeout: timeoutMs, hookTimeout: timeoutMs, env };
 
 /** The shim's tests run again with each sanitized copy of it, which test/support/shim.ts chooses by this variable. */

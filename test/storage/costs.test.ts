@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, rmdirSync, truncateSync, writeFile
 import { basename, join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
 import { compareCold, mostBytesFor, runCold, simulated } from '../support/cold-runs.js';
-import { GRAPH, outcome } from '../support/shim.js';
+import { GRAPH, outcome, PYTHON } from '../support/shim.js';
 import type { MountOptions } from '../support/slow-storage.js';
 import { newFolder } from '../transparency/harness.js';
 import { LIKE_SSHFS } from './habits.js';
@@ -204,7 +204,7 @@ for name in os.listdir('d0')[:60]: open('d0/' + name).read()
 threading.Thread(target=hold_files).start()`;
     const storage = simulated(context, treeOf(2, 200, LINE.length), { latencyUs: 1000, mostHandles: needed + 2 });
     const options = { graphs: [], env: { FOREACTOR_STATS: undefined } };
-    const { plain, shimmed } = await compareCold(storage, ['/usr/bin/python3', '-c', script], options, ['adaptive']);
+    const { plain, shimmed } = await compareCold(storage, [...PYTHON, '-c', script], options, ['adaptive']);
     expect(shimmed[0][1].counts.opens).toBeGreaterThan(plain.counts.opens);
   });
 });

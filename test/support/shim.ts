@@ -41,6 +41,11 @@ const sanitized = SANITIZER && packagePath(`build/test/${SANITIZER}/shim.so`);
 export const SHIM = sanitized ?? packagePath('build/libforeactor.so');
 /** The shim, linked with test/transparency/programs/faults.c. */
 export const FAULTY_SHIM = sanitized ?? packagePath('build/test/faulty-shim.so');
+/**
+ * The distribution's Python, whatever a version manager puts first. It reads no variable and no `.pth` file, since
+ * those make it import more at its start, and so change what the graphs have seen by the time that a script runs.
+ */
+export const PYTHON = ['/usr/bin/python3', '-I', '-S'];
 export const ENGINES = ['pool', 'ring'] as const;
 export type Engine = (typeof ENGINES)[number];
 export type Mode = 'plain' | Engine;

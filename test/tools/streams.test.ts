@@ -5,7 +5,7 @@ import { mkdirSync, rmSync, statfsSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
 import { folderWith } from '../support/plugins.js';
-import { ENGINES, expectSameAsPlain, GRAPH, outcome, run, type RunOptions, SHIM } from '../support/shim.js';
+import { ENGINES, expectSameAsPlain, GRAPH, outcome, PYTHON, run, type RunOptions, SHIM } from '../support/shim.js';
 import { mountSlowStorage, slowStorage, type StorageKind } from '../support/slow-storage.js';
 
 const MIB = 2 ** 20;
@@ -13,7 +13,7 @@ const EXT4 = 0xef53;
 const STORAGES: StorageKind[] = ['net', 'disk'];
 
 const shell = (script: string) => ['bash', '-c', script];
-const python = (source: string) => ['python3', '-c', `import ctypes, hashlib, mmap, os, resource, signal\n${source}`];
+const python = (source: string) => [...PYTHON, '-c', `import ctypes, hashlib, mmap, os, resource, signal\n${source}`];
 
 /** Runs a script on cold, slow storage, plain and with no setting but the one that turns the shim on. */
 async function withDefaults(
@@ -128,7 +128,7 @@ print(digest.hexdigest())`);
 
     test('a program that can be served nothing is soon left alone', async (context) => {
       // After a poll it may have heard from another process, so earlier bytes are no good to it.
-      const script = `python3 -c '
+      const script = `${PYTHON.join(' ')} -c '
 import mmap, os, select
 fd, block = os.open("large", os.O_DIRECT), mmap.mmap(-1, 16384)
 with open(fd, "rb", 0) as file:

@@ -1,10 +1,8 @@
 /** Programs that no graph names. The `walk` graph learns their habits. */
 import { expect, test } from 'vitest';
-import { GRAPH } from '../support/shim.js';
+import { GRAPH, PYTHON } from '../support/shim.js';
 import { expectPredicted, expectSameFilesAsPlain } from './tree.js';
 
-/** The distribution's own, whatever a version manager puts first. */
-const PYTHON = '/usr/bin/python3';
 const READ_TREE = `
 import os
 for folder, folders, names in os.walk(b'tree'):
@@ -16,9 +14,9 @@ const GIT = { GIT_CONFIG_GLOBAL: '/dev/null', GIT_OPTIONAL_LOCKS: '0' };
 const REPOSITORY = 'git init -q --template= .; echo "*.o" >tree/.gitignore; : >tree/a/x/ignored.o';
 
 const WALKERS = {
-  'Python, in the order of the listing': { command: [PYTHON, '-c', READ_TREE.replace('SORTED', 'False')] },
+  'Python, in the order of the listing': { command: [...PYTHON, '-c', READ_TREE.replace('SORTED', 'False')] },
   'Python, in order of name': {
-    command: [PYTHON, '-c', READ_TREE.replace('SORTED', 'True')],
+    command: [...PYTHON, '-c', READ_TREE.replace('SORTED', 'True')],
     // Telling one order from another takes more than a handful of names.
     prepare: 'cd tree; seq 300 | xargs touch',
   },

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { createStatsFile, readStats } from '../../cli/stats.js';
-import { outcome, run } from '../support/shim.js';
+import { outcome, PYTHON, run } from '../support/shim.js';
 import { slowStorage } from '../support/slow-storage.js';
 import { makeFiles, mountMirror, newFolder } from './harness.js';
 
@@ -56,7 +56,7 @@ const SCRIPTS = {
     }
     write 1 & write 2; wait $!
     sqlite3 tree/d5/database 'pragma integrity_check' 'select * from files order by 1, 2'`,
-  python3: `python3 -c '
+  python3: `${PYTHON.join(' ')} -c '
 import os, pathlib, shutil
 shutil.copytree("tree", "copy")
 for path in sorted(pathlib.Path("copy").rglob("f*")): print(path, path.stat().st_size, path.read_text())
