@@ -7,9 +7,6 @@
 
 enum { OPENDIR_FLAGS = O_RDONLY | O_NONBLOCK | O_DIRECTORY | O_CLOEXEC };
 
-// A stream that is known to be neither served nor moved by us, which spares a system call for each entry.
-static THREAD_LOCAL DIR *last_read_plainly;
-
 static DIR *observed_opendir(DIR *(*plain)(const char *), bool must_be_plain, const char *path) {
     struct observation seen = {
         .call = {FOREACTOR_OPEN, AT_FDCWD, path, OPENDIR_FLAGS, .must_be_plain = must_be_plain, .allocates = true}};
@@ -24,7 +21,7 @@ static DIR *observed_opendir(DIR *(*plain)(const char *), bool must_be_plain, co
 
 WRAPPER(DIR *, opendir, const char *path) {
     before_open(AT_FDCWD, path, OPENDIR_FLAGS);
-    DIR *stream = observe_skips() ? last_read_plainly = WITH_ROOM(NEXT(opendir)(path), NULL)
+    DIR *stream = observe_skips() ? WITH_ROOM(NEXT(opendir)(path), NULL)
                                   : observed_opendir(NEXT(opendir), IS_WRAPPED_AGAIN(opendir), path);
     if (stream) note_own_descriptor(dirfd(stream));
     return stream;
@@ -33,15 +30,12 @@ WRAPPER(DIR *, opendir, const char *path) {
 // ---- Streams ----
 
 static void before_plain_read(DIR *stream) {
-    if (USUALLY(stream == last_read_plainly) || !stream) return;
-    last_read_plainly = stream;
-    before_getdents(dirfd(stream));
+    if (stream) before_getdents(dirfd(stream));
 }
 
 void before_closedir(const DIR *stream) {
     struct entries *entries = entries_of(stream);
     if (entries) entries_detach(entries);
-    last_read_plainly = NULL;
 }
 
 // Only the first stream that is read after a directory's open gets the chance.
@@ -49,7 +43,6 @@ static struct entries *served_entries(DIR *stream, bool may_attach) {
     struct entries *entries = entries_of(stream);
     if (entries || !self.next_directory || !may_attach || !thread_enter()) return entries;
     entries = entries_attach(stream, self.next_directory);
-    last_read_plainly = NULL;
     release(self.next_directory);
     self.next_directory = NULL;
     thread_leave();
@@ -71,11 +64,8 @@ static struct dirent64 *observed_readdir(struct next *next, DIR *stream) {
     return entry;
 }
 
-// Most entries come from libc's buffer, so those of a quick thread do not count towards its next look at the clock.
 static inline struct dirent64 *read_entry(struct next *next, DIR *stream) {
-    struct dirent64 *(*plain)(DIR *) = next->function;
-    bool skips = USUALLY(stream == last_read_plainly && !self.next_directory && meter_is_skipping(&self.meter));
-    struct dirent64 *entry = note_entry(stream, skips ? plain(stream) : observed_readdir(next, stream));
+    struct dirent64 *entry = note_entry(stream, observed_readdir(next, stream));
     if (USUALLY(entry)) observe_entry(entry->d_name);
     return entry;
 }
