@@ -83,8 +83,7 @@ int engine_start(const struct engine_options *options, struct engine **started) 
     engine->pool.sets_policy = !options->defers_to_caller && may_change_policy();
     if (options->ring_entries) engine->ring_memory = ring_allocate();
 
-    enum helper_kind kind = options->bare_threads ? HELPER_BARE_FIRST : HELPER_OF_LIBC;
-    struct helper *keeper = helper_start(kind, options->thread_local_bytes, begin_keeping, engine);
+    struct helper *keeper = helper_start(HELPER_OF_LIBC, options->thread_local_bytes, begin_keeping, engine);
     while (keeper && !engine->started.count) event_wait(&engine->started, 0, NO_TIMEOUT);
     if (keeper && !engine->stopping) {
         engine->keeper = keeper;

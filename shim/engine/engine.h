@@ -75,7 +75,7 @@ struct engine_options {
     bool sqe_async;        // send every ring request straight to the kernel's workers
     bool defers_to_caller; // for a caller whose own work is the bottleneck: helpers do not interrupt it
 
-    // For operations and callbacks that keep to the rules in engine/helper.h. Each helper then costs only
+    // For operations and callbacks that keep to the rules in engine/helper.h. Each helper but one then costs only
     // BARE_STACK_BYTES.
     bool bare_threads;
     size_t thread_local_bytes; // that the process has, if that may be much

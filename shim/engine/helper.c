@@ -20,7 +20,6 @@ struct helper {
     pthread_t pthread;
 
     // A bare one lies in its own mapping, just above its stack.
-    void *mapping;
     size_t mapped_bytes;
     atomic_int running; // the kernel clears it, and wakes whoever waits for that, when it has left the stack
 };
@@ -61,52 +60,31 @@ static struct helper *start_in_libc(size_t thread_local_bytes, helper_main *main
 // libc's own name for clone, which nobody wraps.
 ONLY_IN_GLIBC int __clone(int (*)(void *), void *stack, int flags, void *argument, ...);
 
-static void unmap_bare(struct helper *helper) { sys(munmap, helper->mapping, helper->mapped_bytes); }
-
-// Zeros will do for libc's record of a thread, which lies on one side of the pointer, and for the variables on the
-// other. Only `errno` and the guard of the stack are ever used.
-static void *thread_pointer_in(char *storage, size_t size_bytes) {
-#if defined(__x86_64__)
-    void **record = (void **)(storage + size_bytes - PAGE_BYTES);
-    return *record = record;
-#else
-    return (void)size_bytes, storage + PAGE_BYTES;
-#endif
+static void unmap_bare(struct helper *helper) {
+    sys(munmap, (char *)(helper + 1) - helper->mapped_bytes, helper->mapped_bytes);
 }
 
-// A thread inherits the mask, so there is no moment at which it could take a signal. A helper has all blocked already.
-static bool clone_in_silence(struct helper *helper, int flags, void *thread_pointer) {
-    uint64_t all = UINT64_MAX, saved = 0;
-    if (thread_pointer) sys(rt_sigprocmask, SIG_SETMASK, &all, &saved, sizeof all);
-    void *stack = (void *)((uintptr_t)helper & -16);
-    bool has_started = __clone(run_bare, stack, flags, helper, NULL, thread_pointer, &helper->running) > 0;
-    if (thread_pointer) sys(rt_sigprocmask, SIG_SETMASK, &saved, NULL, sizeof saved);
-    return has_started;
-}
-
-static struct helper *start_bare(enum helper_kind kind, size_t thread_local_bytes, helper_main *main, void *argument) {
-    size_t storage_bytes = kind == HELPER_BARE_FIRST ? roundup(thread_local_bytes, PAGE_BYTES) + 2 * PAGE_BYTES : 0;
-    size_t guard_bytes = getauxval(AT_PAGESZ), size_bytes = guard_bytes + BARE_STACK_BYTES + storage_bytes;
+// It inherits its creator's mask of signals, and its pointer to thread-local storage.
+static struct helper *start_bare(enum helper_kind kind, helper_main *main, void *argument) {
+    size_t guard_bytes = getauxval(AT_PAGESZ), size_bytes = guard_bytes + BARE_STACK_BYTES;
     long start = sys(mmap, NULL, size_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
     if (start <= 0) return NULL;
     sys(madvise, start, size_bytes, MADV_DONTFORK); // a child has no use for it, and copying takes time
     sys(mprotect, start, guard_bytes, PROT_NONE);
-    char *storage = (char *)start + size_bytes - storage_bytes;
-    struct helper *helper = (struct helper *)storage - 1;
-    *helper = (struct helper){main, argument, .mapping = (void *)start, .mapped_bytes = size_bytes, .running = 1};
+    struct helper *helper = (struct helper *)(start + size_bytes) - 1;
+    *helper = (struct helper){main, argument, .mapped_bytes = size_bytes, .running = 1};
 
     int flags = CLONE_VM | CLONE_FS | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_CHILD_CLEARTID;
     if (kind != HELPER_BARE_APART) flags |= CLONE_FILES;
-    if (storage_bytes) flags |= CLONE_SETTLS;
-    if (clone_in_silence(helper, flags, storage_bytes ? thread_pointer_in(storage, storage_bytes) : NULL))
-        return helper;
+    void *stack = (void *)((uintptr_t)helper & -16);
+    if (__clone(run_bare, stack, flags, helper, NULL, NULL, &helper->running) > 0) return helper;
     unmap_bare(helper);
     return NULL;
 }
 
 struct helper *helper_start(enum helper_kind kind, size_t thread_local_bytes, helper_main *main, void *argument) {
     if (kind == HELPER_OF_LIBC) return start_in_libc(thread_local_bytes, main, argument);
-    return start_bare(kind, thread_local_bytes, main, argument);
+    return start_bare(kind, main, argument);
 }
 
 // A thread leaves its stack a moment before the kernel takes it off the books. Under a debugger that can take any time.

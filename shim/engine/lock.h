@@ -1,5 +1,5 @@
-// A mutex. libc's would not do: it skips the atomic steps while it believes that the process has one thread, and it is
-// not told of bare ones. All zeros is unlocked.
+// A mutex. libc's would not do: it notes its owner by thread-local storage, which bare threads share.
+// All zeros is unlocked.
 #pragma once
 
 #include <linux/futex.h>

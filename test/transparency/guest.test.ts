@@ -78,12 +78,12 @@ test('calls work before the constructor, after the destructor and inside an allo
   }
 });
 
-// Under a sanitizer the helpers are threads of libc's.
-test.skipIf(SANITIZER)("libc knows nothing of the helpers, and another library's clock is left alone", async () => {
+// A sanitizer reads the clock for itself.
+test.skipIf(SANITIZER)("libc knows that there are helpers, and another library's clock is left alone", async () => {
   const preload = [SHIM, packagePath('build/test/false-clock.so')];
   for (const engine of ENGINES) {
     const shimmed = await run(engine, [SCENARIOS, 'undisturbed_nested'], { ...WALKING, preload });
-    expect(shimmed).toMatchObject({ status: 0, stdout: expect.stringMatching(/\n0 readings, one thread\n$/) });
+    expect(shimmed).toMatchObject({ status: 0, stdout: expect.stringMatching(/\n0 readings, threads\n$/) });
     expectActive(engine, shimmed);
   }
 });

@@ -16,6 +16,5 @@ int clock_gettime(clockid_t clock, struct timespec *time) {
 }
 
 __attribute__((destructor)) static void report(void) {
-    printf("%u readings, %s\n", readings,
-           !&__libc_single_threaded || __libc_single_threaded ? "one thread" : "threads");
+    printf("%u readings, %s\n", readings, &__libc_single_threaded && __libc_single_threaded ? "one thread" : "threads");
 }
