@@ -29,7 +29,9 @@ TEST_PRODUCTS += build/test/learner build/test/fuzz-recordings
 build/test/learner: test/learn/learner.c build/test/libreplay.so
 	$(CC) $(TEST_CFLAGS) $< -ldl -o $@
 
-build/test/fuzz-recordings: test/learn/fuzz-recordings.c $(addprefix shim/recording/,format.c load.c place.c) shim/base/clock.c | build/test
+RECORDING_READER := $(addprefix shim/recording/,format.c load.c place.c) shim/base/clock.c
+
+build/test/fuzz-recordings: test/learn/fuzz-recordings.c test/fuzz/recordings.c $(RECORDING_READER) | build/test
 	$(CC) -O1 -g $(SANITIZE_address) $(SHIM_CFLAGS) $^ -o $@
 
 # In a shared library no call of the function is inlined, and plugins need not be built for the binary.
@@ -85,11 +87,14 @@ SOAK_PLUGINS ?= 50
 SOAK_ENTRIES ?= 1000000
 
 .PHONY: soak
-soak: all $(TEST_PRODUCTS)
+soak:
+	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	@$(MAKE) --no-print-directory -j$$(nproc) all $(TEST_PRODUCTS)
 	SOAK_SEED=$(SOAK_SEED) SOAK_CALLS=$(SOAK_CALLS) SOAK_PLUGINS=$(SOAK_PLUGINS) SOAK_ENTRIES=$(SOAK_ENTRIES) \
 	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory test/learn/files
 	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) \
 	    $(BIN)/vitest run --project tests test/storage/real-calls --testNamePattern '^sshfs$$'
+	@$(MAKE) --no-print-directory fuzz SOAK_SEED=$(SOAK_SEED)
 
 # The patching of functions again, with the library built for arm64 and run by an emulator.
 ARM64 := aarch64-linux-gnu
@@ -103,3 +108,5 @@ test-arm64:
 
 build/test/arm64-shim.so: $(SHIM_SOURCES) $(wildcard shim/*/*.h) | build/test
 	$(ARM64)-gcc -O1 -w $(filter-out -DHAVE_LIBURING,$(SHIM_CFLAGS)) $(SHIM_LDFLAGS) $(SHIM_SOURCES) -ldl -lrt -o $@
+
+include test/fuzz/rules.mk
