@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, rmdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
-import { compareCold, mostBytesFor, runCold, simulated } from '../support/cold-runs.js';
+import { compareCold, LONG_WAIT_US, mostBytesFor, runCold, simulated } from '../support/cold-runs.js';
 import { GRAPH, outcome, PYTHON } from '../support/shim.js';
 import type { MountOptions } from '../support/slow-storage.js';
 import { newFolder } from '../transparency/harness.js';
@@ -39,14 +39,20 @@ async function costOf(context: TestContext, folder: string, mount: MountOptions,
 }
 
 function expectNothingFetchedTwice({ plain, ours }: Awaited<ReturnType<typeof costOf>>): void {
+    console.log(
+      'M',
+      (ours.bytesRead / mostBytesFor(plain.bytesRead)).toFixed(2),
+      (ours.opens / (1.25 * plain.opens + 4)).toFixed(2),
+      (ours.listings / (1.25 * plain.listings + 10)).toFixed(2),
+      (ours.requests / plain.requests).toFixed(2),
+    );
   expect(ours.bytesRead, 'bytes').toBeLessThanOrEqual(mostBytesFor(plain.bytesRead));
   expect(ours.opens, 'opens').toBeLessThan(1.25 * plain.opens + 4);
   // Each time that a graph wakes, it lists the directory that the program is in, and the one above.
   expect(ours.listings, 'listings').toBeLessThan(1.25 * plain.listings + 10);
 }
 
-// On a machine that is busy enough, early work gains nothing and rightly stops.
-describe.concurrent('on storage like sshfs, the default settings', { retry: 2 }, () => {
+describe.concurrent('on storage like sshfs, the default settings', () => {
   const [FOLDERS, FILES_IN_EACH] = [30, 8];
   const folder = treeOf(FOLDERS, FILES_IN_EACH, 32 * KIB);
 
@@ -57,15 +63,16 @@ describe.concurrent('on storage like sshfs, the default settings', { retry: 2 },
     ['grep', 'grep -rc needle'],
     ['tar', 'tar cf - . | cksum'],
   ])('run ahead of %s, and fetch nothing twice', async ([tool, script], context) => {
-    const cost = await costOf(context, folder, { ...LIKE_SSHFS, latencyUs: 5000 }, shell(script), [GRAPH[tool]]);
+    const cost = await costOf(context, folder, { ...LIKE_SSHFS, latencyUs: LONG_WAIT_US }, shell(script), [
+      GRAPH[tool],
+    ]);
     expect(cost.counters.served + cost.counters.warmed).toBeGreaterThan((FOLDERS * FILES_IN_EACH) / 2);
     expect(cost.ours.mostAtOnce).toBeGreaterThan(4);
     expectNothingFetchedTwice(cost);
   });
 });
 
-// On a busy machine results can age in the queue.
-describe.concurrent('nothing is fetched twice', { retry: 2 }, () => {
+describe.concurrent('nothing is fetched twice', () => {
   test('from storage that rations its requests', async (context) => {
     const mount = { openEmptiesCache: true, requestsPerSecond: 400 };
     const cost = await costOf(context, treeOf(3, 130, KIB), mount, GREP, [GRAPH.grep]);

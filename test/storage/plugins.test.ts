@@ -30,15 +30,15 @@ export default definePlugin({
   },
 });`;
 
-// On a busy machine the program can outrun the listing, and the run then joins too late to show anything.
-test('entry.isDirectory is right whether or not the listing says', { retry: 2 }, async (context) => {
+test('entry.isDirectory is right whether or not the listing says', async (context) => {
   const DIRECTORIES = 20;
   const folder = newFolder();
   makeFiles(folder, '.', DIRECTORIES);
   for (let n = 0; n < DIRECTORIES; n++) makeFiles(folder, `d${n}`, 1);
   const options = { graphs: [1], plugins: [await compiled(FIRST_FILES)], argv0: 'first-files' };
   for (const noTypes of [false, true]) {
-    const storage = simulated(context, folder, { noTypes });
+    // A wait must outlast a helper's wait for a processor, or the program could outrun the listing.
+    const storage = simulated(context, folder, { noTypes, latencyUs: 10_000 });
     const { shimmed } = await compareCold(storage, [SCENARIOS, 'first_file_of_each_directory'], options, [...ENGINES]);
     for (const [engine, { counters }] of shimmed) {
       // Each directory gives two opens, so no fewer than half were known for what they are.

@@ -12,11 +12,13 @@ const BYTES = 24 << 20;
 const folder = newFolder();
 writeFileSync(join(folder, 'large'), randomBytes(BYTES));
 
-// On a busy machine the kernel's read-ahead reaches rclone out of order, and then a plain run fetches more too.
+/** Otherwise the kernel's own read-ahead can reach rclone out of order, and then a plain run fetches more too. */
+const IN_ORDER = '--async-read=false';
+
 test.for([
-  ['by default', undefined],
-  ['with --no-seek', '--no-seek'],
-])('%s, a large file is read whole and fetched once', { retry: 3 }, async ([, options], context) => {
+  ['where it can seek', IN_ORDER],
+  ['with --no-seek', `${IN_ORDER} --no-seek`],
+])('%s, a large file is read whole and fetched once', async ([, options], context) => {
   const storage = realStorage(context, 'rclone', folder);
   const sum = (setup, cwd) => runAs(setup, ['md5sum', 'large'], { graphs: [GRAPH.stream, GRAPH.arguments], cwd });
   const expected = outcome(await sum('plain', folder));

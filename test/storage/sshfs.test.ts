@@ -3,7 +3,7 @@ import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
-import { compareCold, runAs } from '../support/cold-runs.js';
+import { compareCold, LONG_WAIT_US, runAs, runCold } from '../support/cold-runs.js';
 import { real, realStorage } from '../support/real-storage.js';
 import { ENGINES, GRAPH, outcome, type RunOptions } from '../support/shim.js';
 import { eachScenario, makeFiles, newFolder, newTrace, SCENARIOS, WALKING } from '../transparency/harness.js';
@@ -53,8 +53,7 @@ describe("a listing shows the program's own change, though times have whole seco
   }
 });
 
-// FUSE releases a closed file in the background, so on a busy machine even a plain run can find it in the way.
-describe('a folder can be removed once its file has been read', { retry: 2 }, () => {
+describe('a folder can be removed once its file has been read', () => {
   function withLargeFile(folder: string): void {
     mkdirSync(join(folder, 'folder'));
     writeFileSync(join(folder, 'folder/large'), '');
@@ -94,20 +93,23 @@ test('grep is handed its files at a second listing too, which has no types', asy
   expect(ours.counters.served).toBeGreaterThan(80);
 });
 
-// On a machine that is busy enough, early work gains nothing and rightly stops.
-test('with the default settings, grep is handed most of its files', { retry: 2 }, async (context) => {
+test('with the default settings, grep is handed most of its files', async (context) => {
   const folder = newFolder();
   for (let n = 0; n < 8; n++) makeFiles(folder, `d${n}`, 25);
-  const storage = real(context, folder, { kind: 'sshfs', latencyUs: 5000 });
-  const { shimmed } = await compareCold(storage, ['grep', '-r', 'f'], { graphs: [GRAPH.grep] }, ['adaptive']);
-  for (const [, { counters }] of shimmed) expect(counters.served).toBeGreaterThan(100);
+  const grep = (setup, latencyUs) =>
+    runCold(real(context, folder, { kind: 'sshfs', latencyUs }), setup, ['grep', '-r', 'f'], { graphs: [GRAPH.grep] });
+  const [plain, ours] = [await grep('plain', 0), await grep('adaptive', LONG_WAIT_US)];
+  expect(plain).toMatchObject({ status: 0, stderr: '' });
+  expect(outcome(ours)).toEqual(outcome(plain));
+  expect(ours.counters.served).toBeGreaterThan(100);
 });
 
-// FUSE releases a closed file in the background, so on a busy machine even a plain run can find it in the way.
-test('a child can remove a folder whose files its parent has begun to read', { retry: 2 }, async (context) => {
+test('a child can remove a folder whose files its parent has begun to read', async (context) => {
   const folder = newFolder();
   makeFiles(folder, 'd', 60);
-  const script = 'for name in d/*; do read -r line <"$name"; ((++n < 20)) || break; done; rm -r d; ls -A';
+  // FUSE tells its server of a close in the background. The child's round trips let that arrive, and free no open file.
+  const remove = "sh -c 'stat -f . . . . >/dev/null; exec rm -r d'";
+  const script = `for name in d/*; do read -r line <"$name"; ((++n < 20)) || break; done; ${remove}; ls -A`;
   const storage = real(context, folder, { kind: 'sshfs' });
   const { shimmed } = await compareCold(storage, ['bash', '-c', script], { graphs: [GRAPH.walk] }, ['pool']);
   expect(shimmed[0][1].counters.served).toBeGreaterThan(0);

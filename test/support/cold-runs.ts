@@ -7,6 +7,12 @@ import { type MountOptions, slowStorage, type StorageCounts } from './slow-stora
 export type Setup = Mode | 'adaptive';
 export const SHIMMED: Setup[] = ['pool', 'ring', 'adaptive'];
 
+/**
+ * For a test of what the default settings achieve. Where a busy machine's own delays are as long as the storage's,
+ * early work gains nothing, and rightly stops.
+ */
+export const LONG_WAIT_US = 20_000;
+
 /** Mounts a copy of a folder, does the work there, and unmounts. Only simulated storage has counts. */
 export type ColdStorage = <T>(work: (path: string) => Promise<T>) => Promise<{ result: T; counts?: StorageCounts }>;
 export type ColdRun = Run & { counts?: StorageCounts };

@@ -5,7 +5,7 @@
 
 #include "scenario.h"
 
-enum { READ_BYTES = 64 << 10, READS = 32 };
+enum { READ_BYTES = 64 << 10, READS = 32, ROUND_TRIPS = 4 };
 
 static void *remove_both(__attribute__((unused)) void *unused) {
     SHOW(unlink("folder/large"));
@@ -20,8 +20,8 @@ static void read_and_remove(int flags, off_t stride_bytes, bool in_a_thread) {
     MUST(syscall(SYS_fadvise64, fd, 0L, 0L, POSIX_FADV_RANDOM));
     for (int i = 0; i < READS; i++) MUST(pread(fd, bytes, sizeof bytes, i * stride_bytes));
     MUST(close(fd));
-    // A close does not wait for FUSE's server to let go. This round trip gives it time to.
-    MUST(statfs(".", &(struct statfs){0}));
+    // A close does not wait for FUSE's server to let go. These round trips give it time to.
+    for (int i = 0; i < ROUND_TRIPS; i++) MUST(statfs(".", &(struct statfs){0}));
 
     pthread_t thread;
     if (!in_a_thread)
