@@ -18,7 +18,7 @@ function sanitized(name: string) {
     'test/sources/{lists,walks,git,sqlite}.test.ts',
   ];
   // These are about the shim as it is installed, and its size. A sanitizer would also report rsync's own slips.
-  const exclude = ['**/{host,real-software,network,memory,large-trees}.test.ts'];
+  const exclude = ['**/{host,real-software,network,memory,large-trees,default-settings}.test.ts'];
   return { test: { ...common, name, include, exclude, env: { ...env, SANITIZER: name } } };
 }
 

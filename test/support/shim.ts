@@ -55,7 +55,7 @@ export interface RunOptions {
   graphs: number[];
   /** With `adaptive`, neither a depth nor an engine is set, as in `foreactor run` with no option. */
   depth?: number | 'adaptive';
-  /** FOREACTOR_SERVE. The default is `always`, since scratch folders are local. */
+  /** FOREACTOR_SERVE. The default is `always`, since scratch folders are local. `auto` leaves it unset. */
   serve?: 'auto' | 'no' | 'always';
   /** Compiled plugins. */
   plugins?: string[];
@@ -126,7 +126,7 @@ function shimVariables(engine: Engine, options: RunOptions, statsFile: string) {
     ...(SANITIZER && SANITIZER_OPTIONS),
     LD_PRELOAD: libraries.join(':'),
     USE_FOREACTOR: 'yes',
-    FOREACTOR_SERVE: serve,
+    FOREACTOR_SERVE: serve === 'auto' ? undefined : serve,
     FOREACTOR_STATS: statsFile,
   };
   if (depth === 'adaptive') return variables;

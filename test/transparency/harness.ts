@@ -1,4 +1,4 @@
-/** Runs the programs in scenarios/ plain, on the pool and on the ring. */
+/** Runs the programs in scenarios/ plain, on the pool and on the ring, and then at default settings on slow storage. */
 import { execFileSync, spawnSync } from 'node:child_process';
 import {
   chmodSync,
@@ -16,6 +16,7 @@ import { join } from 'node:path';
 import { afterAll, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { ENGINES, expectSameAsPlain, GRAPH, type Mode, type Run, type RunOptions, SANITIZER } from '../support/shim.js';
+import { compareAtDefaultSettings, whyNotAtDefaultSettings } from './default-settings.js';
 
 export const SCENARIOS = packagePath('build/test/scenarios');
 export const ENTRIES = 24;
@@ -93,10 +94,17 @@ export function eachScenario(prefix: string, body: (name: string, context: TestC
 export const withPeakMemory = (command: string[]) => ['time', '--quiet', '--format=%M', ...command];
 export const extraMibOf = (shimmed: Run, plain: Run) => (Number(shimmed.stderr) - Number(plain.stderr)) / 1024;
 
-/** Checks that the scenario runs to its end, and alike in every mode. */
+/**
+ * Checks that the scenario runs to its end, and alike in every mode. The runs that it returns are the local ones.
+ * Where slow storage cannot be mounted there are no others, and default-settings.test.ts says why.
+ */
 export async function compare(name: string, options = WALKING): Promise<Record<Mode, Run>> {
-  const runs = await expectSameAsPlain([SCENARIOS, name], options);
+  const command = [SCENARIOS, name];
+  const runs = await expectSameAsPlain(command, options);
   expect(runs.plain).toMatchObject({ stderr: '', status: 0 });
+  if (whyNotAtDefaultSettings(command)) return runs;
+  const { plain } = await compareAtDefaultSettings(command, options);
+  expect(plain, 'plain, on slow storage').toMatchObject({ stderr: '', status: 0 });
   return runs;
 }
 

@@ -131,6 +131,7 @@ SCENARIO(half_of_the_directories) { walk_half("nested"); }
 
 // The test gives the arguments "spare", some that the program skips, and "files/f1".
 SCENARIO(skipped_arguments) {
+    wait_for_storage();
     MUST(open("spare", O_RDONLY));
     for (int i = 0; i < 5; i++) let_helpers_run();
     MUST(open("files/f1", O_RDONLY));

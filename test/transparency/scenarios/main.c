@@ -33,6 +33,10 @@ void let_helpers_run(void) {
     while (syscall(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &left, &left)) continue;
 }
 
+void wait_for_storage(void) {
+    for (char name[] = "missing-0"; name[8] <= '9'; name[8]++) lstat(name, &(struct stat){0});
+}
+
 pid_t fork_flushed(void) {
     fflush(NULL);
     return (pid_t)MUST(fork());

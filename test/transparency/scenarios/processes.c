@@ -243,12 +243,34 @@ static void call_wrappers(int signal_number) {
     errno = saved_errno;
 }
 
+enum { LEAST_SIGNAL_GAP_US = 500, GAP_PER_HANDLING = 4, US_PER_S = 1000000 };
+static void (*on_alarm)(int);
+
+static long now_us(void) {
+    struct timeval now;
+    gettimeofday(&now, NULL);
+    return now.tv_sec * US_PER_S + now.tv_usec;
+}
+
+static void set_alarm(long gap_us) {
+    if (gap_us < LEAST_SIGNAL_GAP_US) gap_us = LEAST_SIGNAL_GAP_US;
+    MUST(setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {gap_us / US_PER_S, gap_us % US_PER_S}}, NULL));
+}
+
+// On slow storage a handler outlasts any short fixed interval, and the walk would never get its turn.
+static void handle_and_set_alarm(int signal_number) {
+    long start_us = now_us();
+    on_alarm(signal_number);
+    set_alarm(GAP_PER_HANDLING * (now_us() - start_us));
+}
+
 // Without SA_RESTART, any wait of the shim's own that let a signal through would end the walk with EINTR.
 static void walk_under_a_hail_of_signals(void (*handler)(int)) {
-    MUST(sigaction(SIGALRM, &(struct sigaction){.sa_handler = handler}, NULL));
-    MUST(setitimer(ITIMER_REAL, &(struct itimerval){{0, 500}, {0, 500}}, NULL));
+    on_alarm = handler;
+    MUST(sigaction(SIGALRM, &(struct sigaction){.sa_handler = handle_and_set_alarm}, NULL));
+    set_alarm(0);
     for (int i = 0; i < ROUNDS || handled < 50; i++) hurry_through("files");
-    MUST(setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL));
+    signal(SIGALRM, SIG_IGN);
     printf("elsewhere: %d\n", handled_elsewhere);
     whole_walk("files", stdout);
 }

@@ -63,6 +63,9 @@ const char *victim_path(const struct walk *);
 // Waits in a way that the shim does not see, since any sleep that it sees makes it drop its results.
 void let_helpers_run(void);
 
+// Looks up some missing names. On slow storage that wakes the graphs, for a scenario with no lead-in to do so.
+void wait_for_storage(void);
+
 // Forks with nothing left in stdio's buffers.
 pid_t fork_flushed(void);
 void show_exit(pid_t child);

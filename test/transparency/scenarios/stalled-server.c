@@ -65,6 +65,7 @@ static struct program start_program(void) {
     if (pid == 0) {
         MUST(close(device));
         MUST(close(input[1]));
+        wait_for_storage();
         MUST(flock((int)MUST(open("spare", O_RDONLY)), LOCK_EX));
         MUST(write(output[1], "!", 1));
         exit((int)MUST(read(input[0], &(char){0}, 1)));
