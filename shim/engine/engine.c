@@ -31,7 +31,9 @@ static void await_end(struct engine *engine) {
     const struct engine_options *options = &engine->options;
     int64_t pause_ns = options->ends_when_idle_ns ? options->ends_when_idle_ns / LOOKS_PER_IDLE_TIME : NO_TIMEOUT;
     for (unsigned idle_looks = 0; !engine->stopping;) {
-        if (event_wait(&engine->stop_wanted, 0, pause_ns)) continue;
+        bool was_woken = event_wait(&engine->stop_wanted, 0, pause_ns);
+        if (options->must_end && options->must_end(options->owner)) engine->stopping = true;
+        if (was_woken) continue;
         idle_looks = is_idle(engine) ? idle_looks + 1 : 0;
         if (idle_looks >= LOOKS_PER_IDLE_TIME && !(options->is_needed && options->is_needed(options->owner)))
             engine->stopping = true;

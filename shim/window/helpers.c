@@ -4,6 +4,7 @@
 #include <sched.h>
 
 #include "base/host.h"
+#include "base/rights.h"
 #include "control/budget.h"
 #include "report/stats.h"
 #include "window/hazards.h"
@@ -18,6 +19,9 @@ static _Atomic int64_t all_gone_by_ns;
 // ---- On the helpers ----
 
 static bool is_needed(void *helpers) { return ((struct helpers *)helpers)->holds && host_main_thread_status() < 0; }
+
+// libc changes the rights of each thread that it knows by a signal. The bare ones would keep the old rights.
+static bool must_end(void *helpers) { return ((struct helpers *)helpers)->rights != rights_now(); }
 
 static void before_closing(const struct engine_options *options) {
     if (options->shared_count) channel_empty(options->shared_fds[CHANNEL_PROGRAMS_END]);
@@ -54,6 +58,7 @@ static struct engine_options options_for(struct helpers *helpers, int64_t stall_
         .private_descriptors = true,
         .ends_when_idle_ns = IDLE_NS,
         .owner = helpers,
+        .must_end = must_end,
         .is_needed = is_needed,
         .before_closing = before_closing,
         .before_exit = before_exit,
@@ -66,6 +71,7 @@ static bool try_start(struct helpers *helpers, const struct window *asking, int6
     struct engine_options options = options_for(helpers, stall_ns, most_threads - ENGINE_OWN_THREADS);
     if (helpers->wants_channel && !helpers->channel) helpers->channel = channel_new();
     if (channel_open(helpers->channel, asking, options.shared_fds)) options.shared_count = COUNT_OF(options.shared_fds);
+    helpers->rights = rights_now();
     bool has_started = engine_start(&options, &helpers->engine) == 0;
     for (unsigned i = 0; i < options.shared_count; i++) sys(close, options.shared_fds[i]);
     if (!has_started && options.shared_count) channel_close(helpers->channel);

@@ -15,6 +15,7 @@ struct helpers {
     bool sqe_async;
     bool wants_channel, has_side_effects;
 
+    _Atomic uint64_t rights;             // of the thread that started them
     atomic_uint holds;                   // while there is one, they stay though they are idle
     atomic_bool has_opened_remote_files; // regular ones, since the engine started
 

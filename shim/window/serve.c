@@ -4,6 +4,7 @@
 // Attributes are never served from our own memory: the early call has left them in the kernel's caches, which the
 // kernel keeps right. Listings are served in entries.c.
 #include "base/host.h"
+#include "base/rights.h"
 #include "window/absence.h"
 #include "window/catch_up.h"
 #include "window/handover.h"
@@ -143,6 +144,7 @@ static bool serve_effect(const struct prediction *prediction, struct call *call)
 
 bool prediction_serve(struct prediction *prediction, struct window *window, struct call *call, unsigned version) {
     if (!prediction->issued || prediction->job.state != JOB_IDLE || call->must_be_plain) return false;
+    if (prediction->is_named && !prediction_has_effect(prediction) && window->rights != rights_now()) return false;
     if (prediction->is_named && file_is_absent(prediction->file)) return absence_serve(prediction->file, call);
     switch (prediction->kind) {
     case FOREACTOR_OPEN:

@@ -14,6 +14,7 @@ bool window_connect(struct window *window) {
     if (!engine) return false;
     if (window->engine) engine_free(window->engine);
     window->engine = engine;
+    window->rights = helpers->rights;
     window->connection++;
     window->limits.bytes_ahead = &window->bytes_ahead;
     // A graph that writes sees to its own files before it removes any.

@@ -12,6 +12,7 @@ struct window {
     struct helpers *helpers;
     struct engine *engine; // NULL until connected
     unsigned connection;   // counts engines, from 1. Each has its own table of descriptors.
+    uint64_t rights;       // of that engine's helpers
     struct batch queued;
     struct close_job *closing;        // still gathering descriptors
     struct sending *sending;          // at most one is on its way, which keeps the order: see handover.c
