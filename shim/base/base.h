@@ -15,8 +15,6 @@
 // musl's loader ends a program if a preloaded library needs anything that musl lacks. So all that only glibc has is
 // weak, and the library stays off without it.
 #define ONLY_IN_GLIBC __attribute__((weak))
-// For what runs between fork and exec. A child faults each part of the library in anew, so this is kept together.
-#define IN_EVERY_CHILD __attribute__((hot))
 
 // After a system call the processor may have forgotten its branches, and then only those not taken are cheap.
 #define USUALLY(condition) __builtin_expect(!!(condition), 1)

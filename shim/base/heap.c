@@ -97,7 +97,7 @@ void heap_free(void *block, size_t size_bytes) {
     brief_lock_drop(&class->lock);
 }
 
-IN_EVERY_CHILD void heap_forget(void) {
+void heap_forget(void) {
     if (!mapped_bytes) return;
     memset(classes, 0, sizeof classes);
     mapped_bytes = 0;

@@ -5,7 +5,6 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/uio.h>
 
@@ -13,44 +12,6 @@
 #include "base/symbols.h"
 
 enum { KERNEL_SIGSET_BYTES = 8 };
-
-// ---- Memory that needs no probe ----
-//
-// The heap up to the break, and the main thread's stack above our own frame, can be read and written until the
-// program tampers with them. Each bound is 0 before the start, and again from then on.
-
-enum { MAIN_STACK_BYTES = 1 << 20 }; // the kernel maps nothing else so close to it
-
-ONLY_IN_GLIBC extern void *__curbrk; // libc's note of the break
-static atomic_uintptr_t heap_start, stack_end;
-
-static void find_sure_memory(void) {
-    heap_start = (uintptr_t)(__curbrk ? (long)__curbrk : sys(brk, 0));
-    stack_end = getauxval(AT_RANDOM); // the kernel puts these bytes above all frames
-}
-
-// Other threads move it, but never below memory that is in use.
-__attribute__((no_sanitize("thread"))) static uintptr_t heap_end(void) { return (uintptr_t)__curbrk; }
-
-// The kernel rounds a range up to whole pages, which changes nothing here since it must start on one.
-static bool overlaps(uintptr_t address, size_t size_bytes, uintptr_t start, uintptr_t end) {
-    start &= -getauxval(AT_PAGESZ);
-    return size_bytes && address < end && (address >= start || size_bytes > start - address);
-}
-
-void host_doubt(uintptr_t address, size_t size_bytes) {
-    uintptr_t start = heap_start, end = stack_end;
-    if (start && overlaps(address, size_bytes, start, heap_end())) heap_start = 0;
-    if (end && overlaps(address, size_bytes, end - MAIN_STACK_BYTES, end)) stack_end = 0;
-}
-
-// How many bytes from here on are sure to be there.
-IN_EVERY_CHILD static size_t sure_bytes_at(uintptr_t address) {
-    uintptr_t start = heap_start, end = heap_end();
-    if (start && start <= address && address < end) return end - address;
-    start = (uintptr_t)__builtin_frame_address(0), end = stack_end;
-    return start <= address && address < end && end - start <= MAIN_STACK_BYTES ? end - address : 0;
-}
 
 // ---- Which process this is ----
 
@@ -74,11 +35,11 @@ static void mark_unforked(void) {
     is_marked = true;
 }
 
+ONLY_IN_GLIBC extern void *__curbrk;
 ONLY_IN_GLIBC extern struct r_debug _r_debug;
 
 bool host_has_glibc(void) { return &__curbrk && &_r_debug; }
 const struct link_map *host_objects(void) { return host_has_glibc() ? _r_debug.r_map : NULL; }
-uintptr_t host_loader_address(void) { return _r_debug.r_ldbase; }
 
 static size_t thread_local_bytes;
 
@@ -106,9 +67,8 @@ static void find_clock(void) {
     if (function) read_clock = function;
 }
 
-IN_EVERY_CHILD void host_adopt(void) {
+void host_adopt(void) {
     if (!process_id) {
-        find_sure_memory();
         find_clock();
         dl_iterate_phdr(add_thread_local_bytes, NULL); // later, another thread may hold its lock
     }
@@ -120,7 +80,7 @@ IN_EVERY_CHILD void host_adopt(void) {
 
 void host_expect_shared_memory(void) { may_share_memory = true; }
 
-IN_EVERY_CHILD bool host_is_this_process(void) {
+bool host_is_this_process(void) {
     if (is_marked && !may_share_memory) return *unforked;
     if (sys(getpid, 0) != process_id) return false;
     if (!may_share_memory && ++questions == QUESTIONS_PER_PAGE) mark_unforked();
@@ -130,23 +90,20 @@ IN_EVERY_CHILD bool host_is_this_process(void) {
 // ---- Touching the program's memory ----
 
 // The cheapest call that reads memory: the kernel fetches the mask before it refuses the operation.
-IN_EVERY_CHILD static bool page_is_readable(uintptr_t address) {
+static bool page_is_readable(uintptr_t address) {
     uintptr_t page = address & -(uintptr_t)PAGE_BYTES;
     return page && sys(rt_sigprocmask, -1, page, NULL, KERNEL_SIGSET_BYTES) == -EINVAL;
 }
 
 static size_t rest_of_page(uintptr_t address) { return PAGE_BYTES - address % PAGE_BYTES; }
 
-IN_EVERY_CHILD bool host_can_read(const void *address, size_t size_bytes) {
-    if (size_bytes <= sure_bytes_at((uintptr_t)address)) return true;
+bool host_can_read(const void *address, size_t size_bytes) {
     for (uintptr_t at = (uintptr_t)address; at - (uintptr_t)address < size_bytes; at += rest_of_page(at))
         if (!page_is_readable(at)) return false;
     return true;
 }
 
-IN_EVERY_CHILD bool host_can_read_path(const char *path) {
-    size_t sure_bytes = MIN(sure_bytes_at((uintptr_t)path), (size_t)PATH_MAX);
-    if (sure_bytes && strnlen(path, sure_bytes) < sure_bytes) return true;
+bool host_can_read_path(const char *path) {
     for (const char *at = path; at - path < PATH_MAX && page_is_readable((uintptr_t)at);) {
         size_t rest = rest_of_page((uintptr_t)at);
         if (strnlen(at, rest) < rest) return true;
@@ -168,7 +125,6 @@ bool host_read(void *target, uintptr_t address, size_t size_bytes) {
 }
 
 bool host_write(void *address, const void *source, size_t size_bytes) {
-    if (size_bytes && size_bytes <= sure_bytes_at((uintptr_t)address)) return memcpy(address, source, size_bytes);
     struct iovec ours = {(void *)source, size_bytes}, theirs = {address, size_bytes};
     return sys(process_vm_writev, owner_of_memory(), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
 }

@@ -10,7 +10,6 @@ bool host_has_glibc(void);
 
 // The objects that are loaded, the program first. NULL without glibc.
 const struct link_map *host_objects(void);
-uintptr_t host_loader_address(void);
 
 // Notes which process this is: at the start, and in the child of a fork.
 void host_adopt(void);
@@ -23,9 +22,6 @@ void host_expect_shared_memory(void);
 size_t host_thread_local_bytes(void);
 // The status that the main thread ended with while others went on, or -1. A helper may ask.
 int host_main_thread_status(void);
-
-// Before a call that may unmap or protect this range.
-void host_doubt(uintptr_t address, size_t size_bytes);
 
 bool host_can_read(const void *address, size_t size_bytes);
 bool host_can_read_path(const char *path);

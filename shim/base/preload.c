@@ -7,10 +7,11 @@
 
 enum { MAX_LIBRARIES = 40 };
 
-static char VARIABLE[] = "LD_PRELOAD="; // among the constants, it would cost each child a page fault
+static const char VARIABLE[] = "LD_PRELOAD=";
 
 static const struct link_map *ours[MAX_LIBRARIES];
 static unsigned our_count;
+static atomic_bool may_be_out_of_reach;
 
 void preload_note_ours(const void *address) {
     const struct link_map *nearest = NULL;
@@ -22,7 +23,7 @@ void preload_note_ours(const void *address) {
 }
 
 // The path that was loaded for an entry of the variable, if that is one of ours. An entry may be a bare name.
-IN_EVERY_CHILD static const char *our_path_for(const char *entry, size_t length) {
+static const char *our_path_for(const char *entry, size_t length) {
     for (unsigned i = 0; i < our_count; i++) {
         const char *name = memchr(entry, '/', length) ? ours[i]->l_name : last_name(ours[i]->l_name);
         if (strlen(name) == length && !memcmp(name, entry, length)) return ours[i]->l_name;
@@ -30,48 +31,40 @@ IN_EVERY_CHILD static const char *our_path_for(const char *entry, size_t length)
     return NULL;
 }
 
-// Moves past separators, and returns the length of the entry there. strspn would cost each child two page faults.
-static inline size_t next_entry(const char **entry) {
-    size_t length = 0;
-    while (**entry == ':' || **entry == ' ') ++*entry;
-    while ((*entry)[length] && (*entry)[length] != ':' && (*entry)[length] != ' ') length++;
-    return length;
+// Moves past separators, and returns the length of the entry there.
+static size_t next_entry(const char **entry) {
+    *entry += strspn(*entry, ": ");
+    return strcspn(*entry, ": ");
 }
 
 #define FOR_EACH_ENTRY(entry, length, value)                                                                           \
     for (const char *entry = (value); (length = next_entry(&entry)); entry += length)
 
-static bool is_the_variable(const char *text) { return *text == 'L' && !strncmp(text, VARIABLE, sizeof VARIABLE - 1); }
+static bool is_the_variable(const char *text) { return !strncmp(text, VARIABLE, sizeof VARIABLE - 1); }
 
 // The loader goes by the last one.
-IN_EVERY_CHILD static const char *value_in(char *const *environment, size_t *count) {
+static const char *value_in(char *const *environment, size_t *count) {
     const char *value = NULL;
     for (*count = 0; environment[*count]; ++*count)
         if (is_the_variable(environment[*count])) value = environment[*count] + sizeof VARIABLE - 1;
     return value;
 }
 
-// Loading any library makes a short-lived program a tenth slower. But a user's plugin may wrap anything.
-static bool should_load(struct program program) {
-    enum program_kind kind = kind_of_program(program);
-    return kind == PROGRAM_USUAL || (kind == PROGRAM_FILELESS && our_count > 1);
-}
+void preload_doubt_reach(void) { may_be_out_of_reach = true; }
 
-// A library goes out of reach with a change of root, of mounts or of user.
-IN_EVERY_CHILD size_t preload_room_needed(struct program program, bool is_brief, char *const *environment) {
+size_t preload_room_needed(char *const *environment) {
+    if (!may_be_out_of_reach || !host_can_read(environment, sizeof *environment)) return 0;
     size_t count, length;
-    const char *value = host_can_read(environment, sizeof *environment) ? value_in(environment, &count) : NULL;
-    bool has_ours = false, is_left_out = is_brief && our_count == 1;
+    const char *value = value_in(environment, &count);
     FOR_EACH_ENTRY(entry, length, value ? value : "") {
         const char *path = our_path_for(entry, length);
-        has_ours |= !!path;
-        is_left_out = is_left_out || (path && sys(faccessat, AT_FDCWD, path, R_OK));
+        if (path && sys(faccessat, AT_FDCWD, path, R_OK))
+            return (count + 1) * sizeof *environment + sizeof VARIABLE + strlen(value) + 1;
     }
-    if (!has_ours || (!is_left_out && should_load(program))) return 0;
-    return (count + 1) * sizeof *environment + sizeof VARIABLE + strlen(value) + 1;
+    return 0;
 }
 
-IN_EVERY_CHILD char **preload_strip(char *const *environment, void *room) {
+char **preload_strip(char *const *environment, void *room) {
     size_t count, length;
     const char *value = value_in(environment, &count);
     char **copy = room, **next = copy, *text = (char *)(copy + count + 1);

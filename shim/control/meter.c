@@ -16,8 +16,6 @@ int64_t meter_arrive(struct meter *meter) {
     int64_t time_ns = now_ns(), gap_ns = time_ns - meter->last_ns;
     meter->idle_ns += MAX(gap_ns - LONGEST_GAP_NS, 0);
     if (!meter->last_ns || meter->calls_left) meter->quick_since_ns = time_ns;
-    if (gap_ns > QUICK_NS * MAX(meter->untimed_files, 1u)) meter->quick_files = 0;
-    meter->untimed_files = 0;
     if (meter->quick_calls < ALWAYS_TIMED_CALLS)
         meter->quick_calls++;
     else if (gap_ns <= QUICK_NS || time_ns < meter->trusts_until_ns)

@@ -19,8 +19,6 @@ struct meter {
     unsigned quick_calls; // in this burst
     int calls_to_skip;
     int64_t quick_since_ns, trusts_until_ns;
-    unsigned quick_files;   // opened since the thread last paused
-    unsigned untimed_files; // those of them since the clock was last read
 
     // A stall is a call that waited for storage. Those that follow each other closely make a spell.
     int calls_left;          // quick ones, until the spell is over

@@ -182,12 +182,7 @@
 // Names in one directory that come in sorted order. By chance, one such series in 720 would.
 #define SORTED_NAMES 6
 
-// Loading the library makes a brief command a fifth slower. After this many of them, the next ones go without it.
-#define BRIEF_COMMANDS 16
-// So many children in a row that wait, and read no disk, are waiting for a server.
-#define WAITING_CHILDREN 6
-
-// ---- How much of a list is copied? (follow/inputs.c, follow/lists.c, follow/trickle.c) ----
+// ---- How much of a list is copied? (follow/inputs.c, follow/lists.c) ----
 
 // Until the program turns to its names: this much, and then what takes a fortieth of the thread's work and waiting.
 #define FIRST_COPIED_BYTES (64 << 10)
@@ -196,8 +191,6 @@
 #define MOST_INPUT_BYTES ((size_t)4 << 20)
 // One run goes through this much, which is parsed in under a millisecond.
 #define RUN_INPUT_BYTES (256 << 10)
-// Ahead of a program that reads a byte at a time: as much as a pipe holds.
-#define LOOK_AHEAD_BYTES (64 << 10)
 
 // ---- How is a recording followed and kept? (recording/, follow/replay.c) ----
 

@@ -27,7 +27,7 @@ void probe_await(const char *path) {
     for (int64_t deadline_ns = now_ns() + HANG_NS; *probes_of(path) && now_ns() < deadline_ns;) pause_briefly();
 }
 
-IN_EVERY_CHILD void probes_forget(void) {
+void probes_forget(void) {
     for (size_t i = 0; probe_count && i < COUNT_OF(probes_by_name); i++) probes_by_name[i] = 0;
     if (probe_count) probe_count = 0;
     mounts_forget_probes();

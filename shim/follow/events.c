@@ -1,8 +1,8 @@
 #include "follow/events.h"
 
 #include "base/host.h"
+#include "base/preload.h"
 #include "control/budget.h"
-#include "follow/children.h"
 #include "follow/inputs.h"
 #include "follow/learning.h"
 #include "graph/prefetcher.h"
@@ -39,6 +39,7 @@ void observe_removal(int directory, const char *path) {
 }
 
 static void stop_helpers(int64_t away_ns) {
+    preload_doubt_reach();
     note_synchronisation();
     if (!thread_enter()) return;
     helpers_stop_all(HANG_NS, away_ns);
@@ -69,8 +70,6 @@ void observe_new_task(void) {
     learn_before_child(true);
     if (mounts_any_with_own_server() && has_work_in_flight()) await_work_in_flight();
     release_files_for_child();
-    children_before_start();
-    inputs_note_child();
     observe_new_thread();
 }
 

@@ -51,7 +51,7 @@ static void end_all(void) {
     while (innermost) depart("an exit from inside the function");
 }
 
-IN_EVERY_CHILD static void forget(void) { innermost = NULL; }
+static void forget(void) { innermost = NULL; }
 
 // The stack grows down, so these were left by a longjmp.
 static void end_entries_below(const void *frame) {

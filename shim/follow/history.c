@@ -34,7 +34,7 @@ static void watch(const struct call *call) {
     visit->has_stalled |= call->has_stalled;
 }
 
-IN_EVERY_CHILD static void forget(void) { history = NULL; }
+static void forget(void) { history = NULL; }
 
 static void end(void) {
     heap_free(history, sizeof *history);

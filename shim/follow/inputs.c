@@ -1,7 +1,6 @@
 #include "follow/inputs.h"
 
 #include "control/budget.h"
-#include "follow/trickle.h"
 #include "storage/records.h"
 
 enum { JUDGED_BYTES = 1024, JUDGED_RECORDS = 8 };
@@ -85,10 +84,9 @@ static size_t afford(size_t size_bytes) {
     return size_bytes;
 }
 
-// Names that the program is past make room for more. It is past them all if it races through files between its reads.
+// Names that the program is past make room for more.
 static void append(struct input *input, struct text text) {
     struct block *bytes = input->bytes;
-    if (input->fd >= 0 && inputs_are_racing()) bytes->size_bytes = input->place = 0;
     if (bytes->size_bytes + text_length(text) > MOST_INPUT_BYTES) {
         size_t past_bytes = input->is_paused ? bytes->size_bytes : input->place;
         memmove(bytes->bytes, bytes->bytes + past_bytes, bytes->size_bytes -= past_bytes);
@@ -128,13 +126,6 @@ void inputs_note_paths(char *const *paths, size_t count) {
     thread_leave();
 }
 
-void inputs_add(struct block *bytes) {
-    unsigned records = judge((struct text){bytes->bytes, bytes->bytes + bytes->size_bytes});
-    struct input *input = records ? make_place(JUDGED_RECORDS) : NULL;
-    release(input ? input->bytes : bytes);
-    if (input) input->bytes = bytes;
-}
-
 // ---- Hooks ----
 
 void inputs_end_copy(int fd) {
@@ -142,31 +133,21 @@ void inputs_end_copy(int fd) {
     if (input) input->fd = -1, input_fds.copied &= ~bit_of_fd(fd);
 }
 
-void inputs_note_open(int fd) {
-    self.meter.quick_files = waits_anyway() ? 0 : self.meter.quick_files + 1;
-    self.meter.untimed_files++;
-    inputs_note_break(fd);
-}
-
 void inputs_watch(const struct call *call) {
     if (call->result < 0) return;
     bool reads =
         call->kind == FOREACTOR_READ && call->buffer && (call->offset_bytes == AT_POSITION || call->at_position);
-    if (reads && call->size_bytes == 1)
-        inputs_note_bytes(call->fd, trickle_note_read(call));
-    else if (reads)
+    if (reads)
         inputs_note_bytes(call->fd, (struct text){call->buffer, (char *)call->buffer + call->result});
     else if (call->kind == FOREACTOR_LSEEK && call->offset_bytes && input_of(call->fd))
         inputs_note_break(call->fd);
 }
 
-IN_EVERY_CHILD void inputs_forget(void) {
+void inputs_forget(void) {
     if (copied_bytes || inputs->bytes) memset(inputs, 0, sizeof inputs);
-    trickle_forget();
 }
 
 void inputs_end(void) {
     for (struct input *input = inputs; input < inputs + MAX_INPUTS; input++) release(input->bytes);
-    trickle_end();
     inputs_forget();
 }

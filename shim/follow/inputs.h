@@ -1,7 +1,7 @@
 // Copies of what a thread has lately read, where that may be a list of names.
 //
 // A list is read before its names prove slow, so it is copied on suspicion. That is kept cheap: most text does not pass
-// for a list, a thread that races through cached files is not looked at, and the rest has a budget.
+// for a list, and the rest has a budget.
 #pragma once
 
 #include "base/call.h"
@@ -36,21 +36,12 @@ extern THREAD_LOCAL struct input_fds {
 
 static inline bool inputs_ignore(int fd) { return USUALLY(input_fds.ignored & bit_of_fd(fd)); }
 
-// A thread that goes through many cached files, one straight after another, is reading data and no list. A descriptor's
-// number then stays ignored from file to file, so an open need not be noted. After a pause it may have turned to a
-// list.
-static inline bool inputs_are_racing(void) { return USUALLY(self.meter.quick_files > FREE_TRIES); }
-// Before it starts a child, whose pipe may have such a number.
-static inline void inputs_note_child(void) { input_fds.ignored = self.meter.quick_files = 0; }
-
-// After a file has been opened for reading.
-void inputs_note_open(int fd);
 void inputs_note_bytes(int fd, struct text);
 void inputs_end_copy(int fd);
 // What is read from this descriptor next does not go on from what was read last.
 static inline void inputs_note_break(int fd) {
     if (RARELY(input_fds.copied & bit_of_fd(fd))) inputs_end_copy(fd);
-    input_fds.ignored = inputs_are_racing() ? input_fds.ignored | bit_of_fd(fd) : input_fds.ignored & ~bit_of_fd(fd);
+    input_fds.ignored &= ~bit_of_fd(fd);
 }
 // Paths that libc has found for the program.
 void inputs_note_paths(char *const *paths, size_t count);
@@ -58,8 +49,3 @@ void inputs_note_paths(char *const *paths, size_t count);
 void inputs_watch(const struct call *);
 void inputs_end(void);
 void inputs_forget(void);
-
-// ---- Between thread_enter and thread_leave ----
-
-// Takes over the reference to a whole input.
-void inputs_add(struct block *);

@@ -23,7 +23,7 @@ void learn_begin(char *const *arguments) {
 
 static bool enter(void) { return settings.learns && !self.exact_runs && thread_enter(); }
 
-IN_EVERY_CHILD void learn_before_leaving(void) {
+void learn_before_leaving(void) {
     if (!settings.has_session || !thread_enter()) return;
     if (settings.learns) replay_note_libraries();
     save_before_leaving();

@@ -3,7 +3,6 @@
 
 #include "follow/inputs.h"
 #include "follow/names.h"
-#include "follow/trickle.h"
 #include "storage/records.h"
 
 // Between the source's two hooks.
@@ -70,8 +69,6 @@ static bool is_in_a_list(const struct call *call) {
 
     int64_t taken_ns = now_ns() - start_ns;
     next_search_ns = start_ns + (taken_ns > SLOW_NS && !settings.any_fixed_depth ? SEARCH_SHARE : 0) * taken_ns;
-    struct block *ahead = thread_become_host() ? trickle_look_ahead() : NULL;
-    if (ahead) inputs_add(ahead);
     return false;
 }
 

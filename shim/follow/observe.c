@@ -3,7 +3,6 @@
 
 #include "base/host.h"
 #include "fetch/probe.h"
-#include "follow/trickle.h"
 #include "report/findings.h"
 #include "report/stats.h"
 #include "report/trace.h"
@@ -95,8 +94,7 @@ static void note_effects(const struct observation *seen) {
     if (call->kind == FOREACTOR_WRITE) note_output(call->fd);
     // What has an offset is no pipe, socket or terminal.
     bool has_offset = call->offset_bytes != AT_POSITION && !call->at_position;
-    if (call->kind == FOREACTOR_READ && !seen->is_served && !has_offset && !trickle_foresaw(call))
-        note_input(call->fd, !settings.quiet_sockets);
+    if (call->kind == FOREACTOR_READ && !seen->is_served && !has_offset) note_input(call->fd, !settings.quiet_sockets);
     if (self.is_inside) return;
     usage_note(&self.usage, call);
     FOR_EACH_FOLLOWER_WITH(watch, follower) follower->watch(call);

@@ -41,7 +41,7 @@ bool observe_begin(struct observation *);
 long observe_served(struct observation *);
 long observe_end(struct observation *, long result);
 
-// After a call that libc or a child has made for the program, and that has succeeded. `start_ns` may be 0.
+// After a call that libc has made for the program, and that has succeeded. `start_ns` may be 0.
 void observe_unseen(struct call, int64_t start_ns);
 
 // Around calls that no graph predicts, but that may show the storage to be slow. `fd` is what was read from, or -1.

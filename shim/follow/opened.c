@@ -24,7 +24,7 @@ static struct name_run *start(struct name_prefetcher *names, const struct name *
     return current ? names_start(names, retain(file_path), current) : NULL;
 }
 
-IN_EVERY_CHILD static void forget(void) {
+static void forget(void) {
     if (file_path) file_path = NULL;
 }
 

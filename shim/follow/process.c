@@ -19,7 +19,7 @@ static void on_thread_end(void) {
 }
 
 // The helpers are gone, and other threads' work may have been cut off halfway, so all is left behind.
-IN_EVERY_CHILD static void in_child(void) {
+static void in_child(void) {
     host_adopt();
     heap_forget();
     journal_forget(&trace_journal);

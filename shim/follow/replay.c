@@ -141,7 +141,7 @@ void replay_note_entry(void) {
     if (replayer) recorder_note_listing(&replayer->recorder);
 }
 
-IN_EVERY_CHILD static void forget(void) {
+static void forget(void) {
     if (!settings.has_session) return;
     session.is_root = false;
     recorder_forget_descriptors();

@@ -87,7 +87,7 @@ static void watch(const struct call *call) {
     thread_leave();
 }
 
-IN_EVERY_CHILD static void forget(void) {
+static void forget(void) {
     if (recent.bytes) recent.bytes = NULL;
 }
 

@@ -6,7 +6,7 @@
 enum opener {
     OPENER_PROGRAM,
     OPENER_STDIO,
-    OPENER_UNSEEN, // a child, a function inside libc or another library's wrapper, to which nothing can be served
+    OPENER_UNSEEN, // a function inside libc or another library's wrapper, to which nothing can be served
 };
 
 struct open_pattern {

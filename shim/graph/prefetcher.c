@@ -144,7 +144,7 @@ void prefetchers_give_up(void) {
     }
 }
 
-IN_EVERY_CHILD void prefetchers_forget(void) {
+void prefetchers_forget(void) {
     brief_lock_drop(&unused_lock);
     unused = NULL;
 }

@@ -32,7 +32,7 @@ void thread_leave(void) {
     self.is_inside = false;
 }
 
-IN_EVERY_CHILD bool thread_become_host(void) {
+bool thread_become_host(void) {
     if (is_host) return true;
     if (pthread_setspecific(exit_key, &self)) return false;
     hosts++;
@@ -59,7 +59,7 @@ bool threads_start(void (*on_thread_end)(void)) {
     return !pthread_key_create(&exit_key, on_exit_of_host) && thread_become_host();
 }
 
-IN_EVERY_CHILD void threads_forget(void) {
+void threads_forget(void) {
     self.prefetchers = NULL;
     self.live_runs = self.exact_runs = 0;
     self.between_runs_until = 0;

@@ -50,13 +50,6 @@ static void learn(struct usage *usage, int64_t read_bytes, int64_t size_bytes) {
     usage->usual_bytes = read_bytes < size_bytes ? read_bytes : MAX(usage->usual_bytes, 2 * size_bytes);
 }
 
-bool usage_note_other_reader(struct usage *usage, int64_t fetched_bytes, int64_t size_bytes) {
-    int64_t warmed_bytes = usage->file ? usage->warmed_bytes : 0;
-    if (fetched_bytes) learn(usage, warmed_bytes + fetched_bytes, size_bytes);
-    usage_end(usage);
-    return warmed_bytes;
-}
-
 void usage_note_close(struct usage *usage, int fd) {
     if (!usage->file || fd != usage->fd || fd < 0) return;
     usage->fd = -1;

@@ -34,9 +34,6 @@ void usage_note_loss(struct usage *, int fd);
 // Before it closes `fd`.
 void usage_note_close(struct usage *, int fd);
 
-// A child is done with the last file, and has fetched this much of it for itself. Returns whether it had been warmed.
-bool usage_note_other_reader(struct usage *, int64_t fetched_bytes, int64_t size_bytes);
-
 // It has mapped the file, of which any part may be read unseen.
 static inline void usage_note_mapping(struct usage *usage, int fd) {
     if (usage->file && fd == usage->fd) usage->read_bytes = INT64_MAX / 2;

@@ -71,7 +71,6 @@ static inline void before_copying(int fd, int target_fd) {
 #define REPLACES(name)                                                                                                 \
     WRAPPER(int, name, int fd, int target_fd, int flags) {                                                             \
         before_copying(fd, target_fd);                                                                                 \
-        if (has_only_watched() && !writers_are_unseen_at(target_fd)) return NEXT(name)(fd, target_fd, flags);          \
         int result = NEXT(name)(fd, target_fd, flags);                                                                 \
         usage_note_copy(&self.usage, fd, result);                                                                      \
         after_replacing(result);                                                                                       \
@@ -105,7 +104,6 @@ void after_fcntl(int command, int result) {
 
 // Shells and interpreters make these for every file.
 static inline bool leaves_no_mark(int command) {
-    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) return has_only_watched();
     return command == F_GETFD || command == F_SETFD || command == F_GETFL;
 }
 

@@ -24,16 +24,9 @@ struct next {
 
 void find_next(struct next *, const char *name);
 
-// Each return after a system call is mispredicted, which costs as much as all else that a wrapper does. So one that has
-// nothing to do afterwards leaves no frame, and this is part of the test for that.
-static inline bool has_only_watched(void) { return USUALLY(!helpers_ever_started && !settings.learns); }
-
 // From io.c, for calls that no graph predicts. `start_ns` is from `observe_wait_begin`.
 void after_read(int64_t start_ns, int fd);
 void after_write(int fd);
-
-// From exec.c. A parent that looks them up once spares each of its children the faults that this takes.
-void find_exec_functions(void);
 
 // After any open. For a directory there is no more to do.
 static inline void note_own_descriptor(int fd) {

@@ -11,7 +11,7 @@ void after_open(int fd, int directory, const char *path, int flags) {
     if (fd < 0 || !settings.on) return;
     note_own_descriptor(fd);
     if ((flags & (O_DIRECTORY | O_ACCMODE)) == O_DIRECTORY) return;
-    if (!(flags & (O_DIRECTORY | O_PATH | O_WRONLY))) inputs_note_open(fd);
+    if (!(flags & (O_DIRECTORY | O_PATH | O_WRONLY))) inputs_note_break(fd);
     if (pages_any_kept() && !(flags & (O_DIRECTORY | O_PATH)) && pages_drop_if_outdated(fd, current_epoch()) &&
         !self.is_inside)
         usage_note_loss(&self.usage, fd);
@@ -19,15 +19,6 @@ void after_open(int fd, int directory, const char *path, int flags) {
     if (opens_for_writing(flags) && mounts_any_remote() && may_hold_fresh_results()) note_opened_for_writing(fd);
     if (flags & O_CREAT) observe_name_change(directory, path);
     if (graph_on(FOREACTOR_ON_OPEN) && path && !opens_for_writing(flags)) opened_note(directory, path);
-}
-
-// Whether after_open would have nothing to do. It also counts the call, as observe_skips does.
-static inline bool skips_open(int flags) {
-    bool only_reads_file = !(flags & (O_ACCMODE | O_CREAT | O_TRUNC | O_DIRECTORY));
-    bool skips = USUALLY(only_reads_file) && inputs_are_racing() && has_only_watched() &&
-                 USUALLY(!graph_on(FOREACTOR_ON_OPEN)) && observe_skips();
-    self.meter.untimed_files += skips;
-    return skips;
 }
 
 static int opened(long fd, int directory, const char *path, int flags) {
@@ -42,7 +33,6 @@ bool frees_room_at_server(void) {
 }
 
 #define OPEN_BODY(name, arguments, directory, plain)                                                                   \
-    if (skips_open(flags)) return NEXT(name) arguments;                                                                \
     before_open(directory, path, flags);                                                                               \
     if (observe_skips()) return opened(WITH_ROOM(NEXT(name) arguments, -1), directory, path, flags);                   \
     struct observation seen = {.call = {FOREACTOR_OPEN, directory, path, flags, mode}};                                \
@@ -122,7 +112,6 @@ static FILE *observed_fopen(struct next *next, const char *path, const char *mod
 static inline FILE *open_stream(struct next *next, const char *path, const char *mode) {
     FILE *(*plain)(const char *, const char *) = next->function;
     int flags = flags_of_stdio_mode(mode);
-    if (skips_open(flags)) return plain(path, mode);
     before_open(AT_FDCWD, path, flags);
     FILE *stream = observe_skips() ? WITH_ROOM(plain(path, mode), NULL) : observed_fopen(next, path, mode, flags);
     after_open(descriptor_of(stream), AT_FDCWD, path, flags);

@@ -3,17 +3,10 @@
 #include <poll.h>
 #include <sys/select.h>
 
-#include "follow/children.h"
 #include "interpose/interpose.h"
 
-static void after_wait(void) {
-    note_synchronisation();
-    children_after_wait();
-    if (settings.on) find_exec_functions();
-}
-
 #define SYNCHRONISES(name) FORWARDER(name, , note_synchronisation())
-#define AWAITS_CHILD(name) FORWARDER(name, learn_before_child(false), after_wait())
+#define AWAITS_CHILD(name) FORWARDER(name, learn_before_child(false), note_synchronisation())
 
 AWAITS_CHILD(wait)
 AWAITS_CHILD(wait3)

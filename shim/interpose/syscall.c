@@ -39,15 +39,6 @@ static void before_syscall(long number, long a, long b, long c, long d) {
     case SYS_renameat:
     case SYS_renameat2: return observe_removal((int)c, (char *)d);
 
-    case SYS_mmap: return a ? host_doubt(a, b) : (void)0;
-    case SYS_munmap:
-    case SYS_mprotect:
-    case SYS_pkey_mprotect:
-    case SYS_madvise: return host_doubt(a, b);
-    case SYS_mremap:
-    case SYS_shmat:
-    case SYS_brk: return host_doubt(0, SIZE_MAX);
-
 #ifdef SYS_fork
     case SYS_fork: return observe_new_task();
 #endif

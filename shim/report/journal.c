@@ -53,4 +53,4 @@ void journal_flush(struct journal *journal) {
     brief_lock_drop(&journal->lock);
 }
 
-IN_EVERY_CHILD void journal_forget(struct journal *journal) { *journal = (struct journal){.path = journal->path}; }
+void journal_forget(struct journal *journal) { *journal = (struct journal){.path = journal->path}; }

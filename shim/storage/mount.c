@@ -96,7 +96,7 @@ struct mount *mount_learn(uint64_t device, int fd) {
 bool mounts_any_remote(void) { return met_remote; }
 bool mounts_any_with_own_server(void) { return met_own_server; }
 
-IN_EVERY_CHILD void mounts_forget_probes(void) {
+void mounts_forget_probes(void) {
     for (size_t i = 0; met_remote && i < MAX_MOUNTS; i++)
         if (mounts[i].is_being_probed) mounts[i].is_being_probed = false; // writing would copy the page
 }

@@ -91,7 +91,7 @@ void channel_close(struct channel *channel) {
     if (locked) brief_lock_drop(&programs_end_lock);
 }
 
-IN_EVERY_CHILD void channels_forget(void) {
+void channels_forget(void) {
     brief_lock_drop(&programs_end_lock);
     FOR_EACH_CHANNEL(channel) {
         if (channel->is_open && is_still_ours(channel)) sys(close, channel->programs_end);

@@ -156,7 +156,7 @@ void helpers_await_exit(void) {
     while (now_ns() < all_gone_by_ns && sys(unshare, CLONE_THREAD) == -EINVAL) sys(nanosleep, &pause, NULL);
 }
 
-IN_EVERY_CHILD void helpers_forget(void) {
+void helpers_forget(void) {
     for (struct helpers *helpers = started; helpers; helpers = helpers->next_started) {
         helpers->engine = NULL;
         helpers->has_opened_remote_files = false;
