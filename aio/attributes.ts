@@ -10,6 +10,7 @@ import { Output } from './core/listing.js';
 import { withOpen } from './core/opening.js';
 import {
   AT_EMPTY_PATH,
+  AT_FDCWD,
   AT_NO_AUTOMOUNT,
   AT_SYMLINK_NOFOLLOW,
   locate,
@@ -19,7 +20,7 @@ import {
   type Path,
 } from './core/paths.js';
 import { composite, type Request, request, type RequestOptions } from './core/request.js';
-import { doublesOf, int64Struct, type Outcome, SCRATCH, type Step, timespec } from './core/slots.js';
+import { type Argument, doublesOf, int64Struct, type Outcome, SCRATCH, type Step, timespec } from './core/slots.js';
 import { ATTRIBUTES_LENGTH, decodeBigints, decodeNumbers, statsDecoder, STATX_WANTED } from './core/stats.js';
 import { fileStep, pathStep } from './core/steps.js';
 
@@ -117,13 +118,15 @@ export function statvfs<Big extends boolean = false>(
 ): Request<VolumeStats<Big>> {
   return composite(options, (scope) => {
     const bigint = check.flag('bigint', options?.bigint);
+    const finish = (_: number, outcome: Outcome): VolumeStats<Big> => decodeVolume(outcome, bigint) as VolumeStats<Big>;
     const ask = (file: Descriptor): Promise<VolumeStats<Big>> =>
-      request(scope, () => ({
-        ...fileStep('fstatfs', file, SCRATCH),
-        finish: (_, outcome) => decodeVolume(outcome, bigint) as VolumeStats<Big>,
-      }));
+      request(scope, () => ({ ...fileStep('fstatfs', file, SCRATCH), finish }));
     const found = locateOrDescriptor(target, 'statfs');
-    return found instanceof Descriptor ? ask(found) : withOpen(found, constants.O_PATH, scope, ask);
+    if (found instanceof Descriptor) return ask(found);
+    // Only a path that is relative to a handle needs a descriptor.
+    if (found.directory !== AT_FDCWD) return withOpen(found, constants.O_PATH, scope, ask);
+    const args: Argument[] = [found.name, SCRATCH];
+    return request(scope, () => ({ call: 'statfs', syscall: 'statfs', args, path: found, finish }));
   });
 }
 

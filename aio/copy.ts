@@ -11,6 +11,7 @@ import { withOpen } from './core/opening.js';
 import { type Budget, visitAll } from './core/parallel.js';
 import { AT_FDCWD, locate, Location, type Path } from './core/paths.js';
 import { composite, itself, nothing, type Request, request, type RequestOptions, type Scope } from './core/request.js';
+import { withinShare } from './core/share.js';
 import { fileStep, pathStep } from './core/steps.js';
 import { fsync, pathsync } from './durability.js';
 import { sendfile } from './files.js';
@@ -156,6 +157,10 @@ class Transfer {
   }
 
   #copyFile(from: Location, to: Location, flags: number, durably: boolean): Promise<void> {
+    return withinShare(2, this.#scope, () => this.#openAndCopy(from, to, flags, durably));
+  }
+
+  #openAndCopy(from: Location, to: Location, flags: number, durably: boolean): Promise<void> {
     const scope = this.#scope;
     // Should the source have become a FIFO since it was looked at, opening it must not hang.
     return withOpen(from, O_RDONLY | O_NONBLOCK | flags, scope, async (input) => {

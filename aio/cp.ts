@@ -4,6 +4,7 @@ import type { BigIntStats, CopyOptions } from 'node:fs';
 import node from 'node:fs/promises';
 import { dirname, isAbsolute, resolve } from 'node:path';
 import { chmod, lstat, stat, utime } from './attributes.js';
+import { constants } from './constants.js';
 import * as check from './core/check.js';
 import { ignoring } from './core/errors.js';
 import { NODE_MAJOR } from './core/hand-over.js';
@@ -93,7 +94,7 @@ class TreeCopy {
     }
     if (original.isDirectory() && (existing?.isDirectory() ?? true))
       return this.#copyDirectory(from, to, original, Boolean(existing));
-    if (original.isFile() && (existing?.isFile() ?? true)) return this.#copyFile(from, to, Boolean(existing));
+    if (original.isFile() && (existing?.isFile() ?? true)) return this.#copyFile(from, to, original, Boolean(existing));
     if (original.isSymbolicLink() && !existing) return this.#copyLink(from, to);
     return this.#handOver(from, to);
   }
@@ -118,10 +119,13 @@ class TreeCopy {
     if (!exists) await chmod(to, Number(original.mode), this.scope);
   }
 
-  async #copyFile(from: Location, to: Location, exists: boolean): Promise<void> {
+  async #copyFile(from: Location, to: Location, original: BigIntStats, exists: boolean): Promise<void> {
     if (exists) await unlink(to, this.scope);
     await copyFile(from.name, to.name, this.options.mode, this.scope);
     await this.#copyTimes(from, to);
+    // libuv sets the mode before it writes, and an ordinary user's write clears these bits.
+    const mode = Number(original.mode);
+    if (mode & (constants.S_ISUID | constants.S_ISGID)) await chmod(to, mode, this.scope);
   }
 
   async #copyLink(from: Location, to: Location): Promise<void> {

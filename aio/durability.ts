@@ -5,6 +5,7 @@ import type { FileLike } from './core/descriptors.js';
 import { withOpen } from './core/opening.js';
 import { locate, type Path } from './core/paths.js';
 import { composite, nothing, type Request, request, type RequestOptions } from './core/request.js';
+import { withinShare } from './core/share.js';
 import { fileStep } from './core/steps.js';
 
 /** Every file system. */
@@ -41,7 +42,10 @@ export function syncFileRange(
 
 /** `fsync` by name. On a directory, it makes the names in it durable. */
 export function pathsync(path: Path, options?: RequestOptions): Request<void> {
-  return composite(options, (scope) =>
-    withOpen(locate(path, 'open'), constants.O_RDONLY | constants.O_NONBLOCK, scope, (file) => fsync(file, scope)),
-  );
+  return composite(options, (scope) => {
+    const found = locate(path, 'open');
+    scope.hold(found.directory);
+    const flags = constants.O_RDONLY | constants.O_NONBLOCK;
+    return withinShare(1, scope, () => withOpen(found, flags, scope, (file) => fsync(file, scope)));
+  });
 }

@@ -9,12 +9,12 @@ export type CallName =
   | 'lseek' | 'madvise' | 'memfd_create' | 'mkdirat' | 'mknodat' | 'mlock' | 'mlockall' | 'mmap' | 'mprotect'
   | 'mremap' | 'msync' | 'munlock' | 'munlockall' | 'munmap' | 'openat' | 'pidfd_getfd' | 'pidfd_open'
   | 'pidfd_send_signal' | 'pipe2' | 'pread64' | 'prlimit64' | 'pwrite64' | 'readahead' | 'renameat2' | 'sendfile'
-  | 'splice' | 'statx' | 'symlinkat' | 'sync' | 'sync_file_range' | 'syncfs' | 'tee' | 'timerfd_create'
+  | 'splice' | 'statfs' | 'statx' | 'symlinkat' | 'sync' | 'sync_file_range' | 'syncfs' | 'tee' | 'timerfd_create'
   | 'timerfd_gettime' | 'timerfd_settime' | 'unlinkat' | 'utimensat'
   // The addon's own, in aio/native/calls.h and calls.cc.
-  | 'copy_file' | 'execute' | 'fcntl_struct' | 'ioctl_struct' | 'keep_busy' | 'list_directory' | 'nop' | 'read_link'
-  | 'read_stream' | 'resolve_path' | 'send_file' | 'slurp' | 'slurp_many' | 'stat_many' | 'touch_pages'
-  | 'write_stream';
+  | 'copy_file' | 'descriptor_share' | 'execute' | 'fcntl_struct' | 'ioctl_struct' | 'keep_busy' | 'list_directory'
+  | 'nop' | 'read_link' | 'read_stream' | 'resolve_path' | 'send_file' | 'slurp' | 'slurp_many' | 'stat_many'
+  | 'touch_pages' | 'write_stream';
 
 /** One thread's connection to an engine of its own. */
 export interface Port {

@@ -7,6 +7,11 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
+// Whether statx failed for being statx: in an old container or kernel, or on a file system such as Cray's DVS.
+bool is_refusal_of_statx(int64_t result);
+// statx, or else stat. Gives 0 or a negative errno.
+int64_t describe(int directory_fd, const char *path, int flags, unsigned mask, struct statx &found);
+
 struct Attributes {
     // The fields of Node's Stats.
     double dev, mode, nlink, uid, gid, rdev, blksize, ino, size, blocks;

@@ -1,14 +1,17 @@
 // Whole files, whole directories and batches of names, each for one round trip from JavaScript.
 #include <dirent.h>
 #include <fcntl.h>
+#include <string>
 #include <sys/stat.h>
 
 #include "attributes.h"
 #include "calls.h"
+#include "share.h"
 
 namespace {
 
 constexpr unsigned STATX_WANTED = STATX_BASIC_STATS | STATX_BTIME;
+constexpr int ENTRY_FLAGS = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT;
 constexpr int64_t FIRST_READ_BYTES = 16 << 10, LARGEST_READ_BYTES = 16 << 20;
 
 // These three are mirrored in aio/core/listing.ts.
@@ -19,6 +22,8 @@ struct Entry {
     uint32_t name_offset;
     uint32_t type;
 };
+
+std::atomic<int64_t> directories_kept_open;
 
 struct OpenFile {
     int fd; // or a negative errno
@@ -70,13 +75,15 @@ int64_t read_to_end(const Task &task, int fd, int64_t position, Bytes &content) 
 }
 
 int64_t slurp_path(const Task &task, const char *path, Bytes &content) {
-    OpenFile file{int(sys(openat, task.integer(0), path, task.integer(2) | O_CLOEXEC, 0666))};
-    return file.fd < 0 ? file.fd : read_to_end(task, file.fd, 0, content);
+    return with_descriptors(task, 1, [&] {
+        OpenFile file{int(sys(openat, task.integer(0), path, task.integer(2) | O_CLOEXEC, 0666))};
+        return file.fd < 0 ? file.fd : read_to_end(task, file.fd, 0, content);
+    });
 }
 
 int64_t stat_into(Task &task, size_t index, int directory_fd, const char *name, int flags) {
     AttributesRoom &room = reinterpret_cast<AttributesRoom *>(task.outputs[ATTRIBUTES].data())[index];
-    long error = sys(statx, directory_fd, name, flags, STATX_WANTED, &room.from_kernel);
+    long error = describe(directory_fd, name, flags, STATX_WANTED, room.from_kernel);
     if (!error) room.convert();
     return error;
 }
@@ -104,10 +111,40 @@ int64_t read_entries(Task &task, int fd, bool &lacks_types) {
     return -ECANCELED;
 }
 
+int64_t stat_by_descriptor(Task &task, size_t index, const char *name) {
+    return stat_into(task, index, task.fan_out->opened_fd, name, ENTRY_FLAGS);
+}
+
+int64_t stat_by_path(Task &task, size_t index, const char *name) {
+    std::string path = std::string(task.pointer(1)) + '/' + name;
+    return stat_into(task, index, task.integer(0), path.c_str(), ENTRY_FLAGS);
+}
+
+int64_t open_and_list(Task &task) {
+    OpenFile directory{int(sys(openat, task.integer(0), task.pointer(1), task.integer(2) | O_DIRECTORY | O_CLOEXEC))};
+    if (directory.fd < 0) return directory.fd;
+
+    task.outputs.resize(OUTPUT_COUNT);
+    bool lacks_types = false;
+    if (int64_t error = read_entries(task, directory.fd, lacks_types)) return error;
+    if (task.integer(3) != WITH_ATTRIBUTES && !(task.integer(3) == WITH_TYPES && lacks_types)) return 0;
+
+    // A lease cannot cover the parts, which queue behind calls that may be waiting for it. So where descriptors are
+    // scarce the entries are named by their paths, as Node names them.
+    bool keeps_open = directories_kept_open < descriptor_share() || strlen(task.pointer(1)) + NAME_MAX + 2 > PATH_MAX;
+    fan_out_stats(task, task.outputs[NAMES], keeps_open ? stat_by_descriptor : stat_by_path);
+    if (!keeps_open) return 0;
+    task.fan_out->opened_fd = std::exchange(directory.fd, -1);
+    directories_kept_open++;
+    return 0;
+}
+
 } // namespace
 
 FanOut::~FanOut() {
-    if (opened_fd >= 0) sys(close, opened_fd);
+    if (opened_fd < 0) return;
+    sys(close, opened_fd);
+    directories_kept_open--;
 }
 
 int64_t slurp(Task &task) {
@@ -135,18 +172,5 @@ int64_t stat_many(Task &task) {
 }
 
 int64_t list_directory(Task &task) {
-    OpenFile directory{int(sys(openat, task.integer(0), task.pointer(1), task.integer(2) | O_DIRECTORY | O_CLOEXEC))};
-    if (directory.fd < 0) return directory.fd;
-
-    task.outputs.resize(OUTPUT_COUNT);
-    bool lacks_types = false;
-    if (int64_t error = read_entries(task, directory.fd, lacks_types)) return error;
-
-    if (task.integer(3) == WITH_ATTRIBUTES || (task.integer(3) == WITH_TYPES && lacks_types)) {
-        fan_out_stats(task, task.outputs[NAMES], [](Task &whole, size_t index, const char *name) {
-            return stat_into(whole, index, whole.fan_out->opened_fd, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT);
-        });
-        task.fan_out->opened_fd = std::exchange(directory.fd, -1);
-    }
-    return 0;
+    return with_descriptors(task, 1, [&] { return open_and_list(task); });
 }

@@ -8,6 +8,9 @@
 
 #include <cstddef>
 
+#include "attributes.h"
+#include "share.h"
+
 // From the libuv in Node, whose header the addon does without. With no callback, the call is made at once.
 extern "C" {
 size_t uv_req_size(int type);
@@ -92,9 +95,23 @@ int64_t resolve_path(Task &task) {
 int64_t copy_file(Task &task) {
     constexpr int UV_FS = 6;
     std::vector<std::max_align_t> request(uv_req_size(UV_FS) / sizeof(std::max_align_t) + 1);
-    int result = uv_fs_copyfile(nullptr, request.data(), task.pointer(0), task.pointer(1), task.integer(2), nullptr);
-    uv_fs_req_cleanup(request.data());
-    return result;
+    return with_descriptors(task, 2, [&] {
+        int result =
+            uv_fs_copyfile(nullptr, request.data(), task.pointer(0), task.pointer(1), task.integer(2), nullptr);
+        uv_fs_req_cleanup(request.data());
+        return result;
+    });
+}
+
+// As statx.
+int64_t describe_file(Task &task) {
+    return describe(task.integer(0), task.pointer(1), task.integer(2), task.integer(3), *task.pointer<struct statx>(4));
+}
+
+// As renameat2, which the systems that refuse statx may refuse too. Node's rename does not depend on it.
+int64_t rename_file(Task &task) {
+    if (task.integer(4)) return system_call(task);
+    return sys(renameat, task.integer(0), task.pointer(1), task.integer(2), task.pointer(3));
 }
 
 // fd, number of arguments; the input is the arguments and then the environment.
@@ -149,7 +166,7 @@ template <const operation &op> const operation *by_range(Task &task) {
 const Call CALLS[] = {
     {"nop", [](Task &) { return int64_t{0}; }, -1, by_descriptor<op_nop>},
     {PLAIN(openat), by_path<op_openat>, Effect::OPENS},
-    {PLAIN(statx), by_path<op_statx>, Effect::DESCRIBES},
+    {"statx", describe_file, SYS_statx, by_path<op_statx>, Effect::DESCRIBES},
     {PLAIN(pread64), by_range<op_read>},
     {PLAIN(pwrite64), by_range<op_write>},
     {PLAIN(close), by_descriptor<op_close>, Effect::CLOSES},
@@ -185,9 +202,9 @@ const Call CALLS[] = {
     {PLAIN(pipe2)},
     {PLAIN(prlimit64)},
     {PLAIN(readahead)},
-    {PLAIN(renameat2)},
     {PLAIN(sendfile)},
     {PLAIN(splice)},
+    {PLAIN(statfs)},
     {PLAIN(symlinkat)},
     {PLAIN(sync)},
     {PLAIN(sync_file_range)},
@@ -205,9 +222,11 @@ const Call CALLS[] = {
     {"mlock", on_pages, SYS_mlock},
     {"msync", on_pages, SYS_msync},
     {"munlock", on_pages, SYS_munlock},
+    {"renameat2", rename_file, SYS_renameat2},
     {"fcntl_struct", with_fenced_struct, SYS_fcntl},
     {"ioctl_struct", with_fenced_struct, SYS_ioctl},
     {"copy_file", copy_file},
+    {"descriptor_share", [](Task &) { return descriptor_share(); }},
     {"execute", execute},
     {"keep_busy", keep_busy},
     {"list_directory", list_directory},

@@ -144,6 +144,11 @@ void Hub::submit(size_t count) {
 
 request *Hub::after_task(request *ended) {
     Task &task = *static_cast<Task *>(ended);
+    // Only the pool can fall back on stat.
+    if (task.operation == &ON_RING && task.call->effect == Effect::DESCRIBES && is_refusal_of_statx(task.result)) {
+        task.operation = &ON_POOL;
+        return &task;
+    }
     if (task.result >= 0 && task.fan_out && !task.fan_out->parts.empty()) return task.hub->start_parts(task);
     task.hub->finish(task);
     return nullptr;
