@@ -1,5 +1,7 @@
 /** The option `--learn`, and the recordings that it keeps. docs/learn.md has their format. */
+import type childProcess from 'node:child_process';
 import { closeSync, existsSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { checkWritable } from './checks.js';
@@ -21,12 +23,33 @@ export function addLearnOption(command: Command): Command {
   );
 }
 
-/** What the option changes in the environment. A recording that exists may be one that can only be read. */
+const PATIENCE_MS = 1000;
+const UNUSABLE = 3;
+const PROBE = `{ [ -f "$1" ] || { [ ! -e "$1" ] && [ -w "\${1%/*}/" ]; } || exit ${UNUSABLE}; } & wait $!`;
+
+/**
+ * The file may lie on a mount that has stalled, where a call cannot be ended and its process cannot go on to exec. So a
+ * grandchild asks, which can be left behind. With no answer the library has the last word.
+ */
+function isKnownUnusable(file: string): boolean {
+  // The bundle leaves this module out, for the sake of commands that do not need it.
+  const { spawnSync } = createRequire('/')('node:child_process') as typeof childProcess;
+  const options = { cwd: '/', env: {}, stdio: 'ignore', timeout: PATIENCE_MS, killSignal: 'SIGKILL' } as const;
+  return spawnSync('/bin/sh', ['-c', PROBE, 'sh', file], options).status === UNUSABLE;
+}
+
+/** A recording that exists may be one that can only be read. */
+function checkRecording(file: string): void {
+  if (!isKnownUnusable(resolve(file) + (file.endsWith('/') ? '/' : ''))) return;
+  if (!existsSync(file)) checkWritable('--learn', file);
+  else if (!statSync(file).isFile()) throw new UsageError(`--learn: ${file} is not a regular file`);
+}
+
+/** What the option changes in the environment. */
 export function learnChanges({ learn }: LearnOptions): Changes {
   if (learn === undefined) return {};
   if (learn === '') return { FOREACTOR_LEARN: 'yes' };
-  if (!existsSync(learn)) checkWritable('--learn', learn);
-  else if (!statSync(learn).isFile()) throw new UsageError(`--learn: ${learn} is not a regular file`);
+  checkRecording(learn);
   return { FOREACTOR_LEARN: resolve(learn) };
 }
 

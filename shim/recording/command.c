@@ -61,4 +61,7 @@ bool command_file_in_cache(char *file, const char *base, char *const *arguments)
                     *program ? program : "_", (unsigned long)hash) < PATH_MAX;
 }
 
-bool command_is_in_cache(const char *file) { return strstr(file, CACHE_FOLDER); }
+bool command_is_in_cache(const char *file) {
+    size_t length = sizeof CACHE_FOLDER - 1, folder_length = (size_t)(last_name(file) - file);
+    return folder_length >= length && !memcmp(file + folder_length - length, CACHE_FOLDER, length);
+}

@@ -4,6 +4,8 @@
 
 #include "storage/identity.h"
 
+enum { PIECE_BYTES = 128 << 10 };
+
 static const char CUT_SHORT[] = "it is cut short", CORRUPT[] = "it is corrupt";
 
 // A new recording takes the place of the file, and must not take that of the link.
@@ -71,7 +73,9 @@ static bool is_sound(const uint8_t *recording, size_t size_bytes) {
 
 size_t stored_read(struct stored *stored, uint8_t *target) {
     for (size_t done_bytes = 0; done_bytes < stored->size_bytes;) {
-        long result = sys(pread64, stored->fd, target + done_bytes, stored->size_bytes - done_bytes, done_bytes);
+        size_t piece_bytes = MIN(stored->size_bytes - done_bytes, (size_t)PIECE_BYTES);
+        long result = sys(pread64, stored->fd, target + done_bytes, piece_bytes, done_bytes);
+        if (stored->on_progress) stored->on_progress();
         if (result < 0) return stored->error = result, 0;
         if (!result) return stored->fault = CUT_SHORT, 0;
         done_bytes += (size_t)result;

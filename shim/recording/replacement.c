@@ -4,23 +4,16 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 
-static void make_folders(char *path) {
-    for (char *slash = path; (slash = strchr(slash + 1, '/')); *slash = '/') {
-        *slash = '\0';
-        sys(mkdirat, AT_FDCWD, path, S_IRWXU);
-    }
-}
+#include "recording/errand.h"
 
-static long create(const char *path) {
-    return sys(openat, AT_FDCWD, path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
-}
+enum { WRITE_BEHIND_BYTES = 1 << 20 };
 
 // Other machines may be saving the same file, so a process's id is not enough to tell the names apart.
-void replacement_begin(struct replacement *new, const char *file, bool makes_folders) {
+void replacement_begin(struct replacement *new, const char *file) {
     char *end = put_number(stpcpy(stpcpy(new->path, file), "."), (unsigned)sys(getpid, 0));
     stpcpy(put_number(stpcpy(end, "-"), (unsigned)clock_ns(CLOCK_REALTIME)), ".new");
-    long fd = create(new->path);
-    if (fd == -ENOENT && makes_folders) make_folders(new->path), fd = create(new->path);
+    long fd = sys(openat, AT_FDCWD, new->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    errand_note_progress();
     new->fd = (int)fd;
     new->error = MIN(fd, 0);
     new->checksum = FIRST_CHECKSUM;
@@ -43,6 +36,11 @@ static long write_at(int fd, const uint8_t *bytes, size_t size_bytes, size_t off
 
 static void flush(struct replacement *new) {
     if (!new->error) new->error = write_at(new->fd, new->buffer, new->buffered_bytes, new->size_bytes);
+    // Otherwise NFS would send it all at the close, which would then look like a stall.
+    uint32_t end_bytes = new->size_bytes + (uint32_t) new->buffered_bytes;
+    if (!new->error && end_bytes / WRITE_BEHIND_BYTES != new->size_bytes / WRITE_BEHIND_BYTES)
+        sys(sync_file_range, new->fd, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE);
+    errand_note_progress();
     new->size_bytes += (uint32_t) new->buffered_bytes;
     new->buffered_bytes = 0;
 }
@@ -71,6 +69,7 @@ long replacement_finish(struct replacement *new, const char *file, uint32_t labe
     if (is_header_written && !new->error) new->error = write_at(new->fd, (uint8_t *)&header, sizeof header, 0);
     // A network file system may report a full disk only now.
     long closing = sys(close, new->fd), error = new->error ? new->error : closing;
+    errand_note_progress();
     if (!error) error = sys(renameat, AT_FDCWD, new->path, AT_FDCWD, file);
     if (error) sys(unlinkat, AT_FDCWD, new->path, 0);
     return error;

@@ -1,4 +1,5 @@
 // A file that is written under another name, and takes the place of the old one only once it is whole.
+// Only an errand may write one.
 #pragma once
 
 #include <limits.h>
@@ -14,8 +15,7 @@ struct replacement {
     uint8_t buffer[56 << 10];
 };
 
-// With `makes_folders`, those that are missing are made, for the user alone.
-void replacement_begin(struct replacement *, const char *file, bool makes_folders);
+void replacement_begin(struct replacement *, const char *file);
 // Anything that follows the header.
 void replacement_add(struct replacement *, const void *bytes, size_t size_bytes);
 // Returns 0 or a negative errno, after which the old file is as it was.

@@ -2,18 +2,24 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
-#include <sys/shm.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
 
 #include "base/host.h"
 #include "base/proc.h"
 #include "control/tuning.h"
 #include "recording/command.h"
+#include "recording/errand.h"
+#include "recording/folders.h"
 #include "recording/load.h"
+#include "recording/segment.h"
 
 static const char VARIABLE[] = "FOREACTOR_LEARN";
-// The value that the root leaves for the others is `@ROOT:SEGMENT:FILE`.
+// The value that the root leaves for the others is `@ROOT:SEGMENT:USER:FILTERED:FILE`.
 static const char INHERITED_MARK = '@';
+
+// Each track of the draft takes at least a page, and this many are allowed for besides the records themselves.
+enum { SPARE_PAGES = 16 << 10 };
 
 struct session session;
 
@@ -40,6 +46,9 @@ const char *text_of_error(long error) {
     case EMFILE:
     case ENFILE: return "too many open files";
     case ENOMEM: return "not enough memory";
+    case ETIMEDOUT: return "its file system does not answer";
+    case ECHILD: return "no process can be started for that";
+    case EINTR: return "the process for that was killed";
     default: return "an input or output error";
     }
 }
@@ -53,10 +62,10 @@ static void pass_on(char *assignment) {
             *entry = assignment;
 }
 
-static void invite_others(void) {
+static void invite_others(int segment) {
     static char assignment[PATH_MAX + 64];
-    snprintf(assignment, sizeof assignment, "%s=%c%d:%d:%s", VARIABLE, INHERITED_MARK, session.shared->root_process,
-             session.segment, session.file);
+    snprintf(assignment, sizeof assignment, "%s=%c%d:%d:%ld:%d:%s", VARIABLE, INHERITED_MARK,
+             session.shared->root_process, segment, session.owner, session.was_filtered, session.file);
     pass_on(assignment);
 }
 
@@ -68,13 +77,12 @@ static bool choose_file(const char *value, char *const *arguments) {
 
 // ---- The base ----
 
-static bool find_base(void) {
-    if (sys(getcwd, session.base, sizeof session.base) <= 0 || *session.base != '/') return false;
+static bool find_base(void) { return sys(getcwd, session.base, sizeof session.base) > 0 && *session.base == '/'; }
+
+static const char *possible_alias(void) {
     const char *alias = getenv("PWD");
-    if (alias && *alias == '/' && strlen(alias) < sizeof session.base_alias && strcmp(alias, session.base) &&
-        same_identity(identity_at(AT_FDCWD, alias), identity_at(AT_FDCWD, "")))
-        strcpy(session.base_alias, alias);
-    return true;
+    bool differs = alias && *alias == '/' && strlen(alias) < sizeof session.base_alias && strcmp(alias, session.base);
+    return differs ? alias : NULL;
 }
 
 static const char *after_directory(const char *path, const char *directory) {
@@ -90,52 +98,98 @@ const char *session_relative(const char *path) {
 
 // ---- The segment ----
 
-static bool fits_address_space(size_t size_bytes) {
-    struct rlimit limit = {0};
-    return !sys(prlimit64, 0, RLIMIT_AS, NULL, &limit) && size_bytes <= limit.rlim_cur / ADDRESS_SHARE;
-}
+static size_t tracks_start(void) { return segment_round_up(sizeof(struct shared)); }
 
-static struct shared *attach(int segment) {
-    long address = sys(shmat, segment, NULL, 0);
-    return address > 0 ? (struct shared *)address : NULL;
-}
-
-static void lay_out(struct shared *shared, int segment, size_t recording_bytes, size_t size_bytes) {
-    uint8_t *recording = (uint8_t *)(shared + 1);
-    size_t draft_start = sizeof *shared + roundup(recording_bytes, sizeof(uint64_t));
+static void take_place(struct shared *shared) {
+    size_t size_bytes = segment_size_bytes(), tracks_bytes = shared->group_starts[TRACK_GROUPS];
     session.shared = shared;
-    session.segment = segment;
-    session.tracks = tracks_of_recording(recording, recording_bytes);
-    session.draft = (uint8_t *)shared + draft_start;
-    session.draft_bytes = size_bytes > draft_start ? size_bytes - draft_start : 0;
-}
+    session.tracks_start = tracks_start();
+    session.tracks_bytes = MIN(tracks_bytes, size_bytes - tracks_start());
+    session.draft_start = tracks_start() + segment_round_up(session.tracks_bytes);
+    session.draft_bytes = size_bytes > session.draft_start ? size_bytes - session.draft_start : 0;
 
-// Linux lets others attach to a segment that has been removed, for as long as anybody has it.
-static struct shared *make_segment(size_t size_bytes, int *segment) {
-    *segment = (int)sys(shmget, IPC_PRIVATE, size_bytes, IPC_CREAT | SHM_NORESERVE | S_IRUSR | S_IWUSR);
-    if (*segment < 0) return NULL;
-    struct shared *shared = attach(*segment);
-    sys(shmctl, *segment, IPC_RMID, NULL);
-    return shared;
+    unsigned group = session.program % TRACK_GROUPS;
+    size_t start = shared->group_starts[group], end = shared->group_starts[group + 1];
+    if (start >= end || end > session.tracks_bytes) return;
+    const uint8_t *tracks = segment_window(tracks_start() + start, end - start, WINDOW_INHERITED);
+    if (tracks) session.tracks = (struct tracks){tracks, tracks + (end - start)};
 }
 
 static bool join(int root_process, int segment) {
-    struct shmid_ds about = {0};
-    if (sys(shmctl, segment, IPC_STAT, &about) || about.shm_perm.cuid != sys(geteuid, 0)) return false;
-    size_t size_bytes = about.shm_segsz;
-    bool is_ours = about.shm_cpid == root_process && size_bytes >= sizeof(struct shared);
-    struct shared *shared = is_ours && fits_address_space(size_bytes) ? attach(segment) : NULL;
+    struct shared *shared = segment_join(segment, root_process, sizeof *shared);
     if (!shared) return false;
-    size_t recording_bytes = shared->recording_bytes;
-    lay_out(shared, segment, MIN(recording_bytes, size_bytes - sizeof *shared), size_bytes);
+    take_place(shared);
     memcpy(session.base, shared->base, sizeof session.base - 1);
     memcpy(session.base_alias, shared->base_alias, sizeof session.base_alias - 1);
     return true;
 }
 
-bool session_is_alone(void) {
-    struct shmid_ds about = {0};
-    return !sys(shmctl, session.segment, IPC_STAT, &about) && about.shm_nattch == 1;
+// The tracks stay where they are, since other threads may be going through them. Blank, they match no call.
+bool session_check_user(void) {
+    if (session.has_left) return false;
+    if (sys(geteuid, 0) == session.user) return true;
+    session.has_left = true;
+    segment_leave();
+    return false;
+}
+
+// ---- Loading ----
+
+static bool is_filtered(void) { return sys(prctl, PR_GET_SECCOMP) > 0; }
+
+bool session_is_confined(void) { return !session.was_filtered && is_filtered(); }
+
+struct loading {
+    struct stored stored;
+    uint8_t *recording; // a mapping of the stored size, or NULL
+    size_t sound_bytes;
+    unsigned missing_folders;
+    const char *alias;
+    struct identity working_directory;
+};
+
+// An errand. The shell's name for the working directory may lead through the home folder too.
+static void load(void *context) {
+    struct loading *loading = context;
+    if (loading->alias && same_identity(identity_at(AT_FDCWD, loading->alias), loading->working_directory))
+        strcpy(session.base_alias, loading->alias);
+    struct stored *stored = &loading->stored;
+    *stored = stored_open(session.file);
+    stored->on_progress = errand_note_progress;
+    errand_note_progress();
+    if (stored->fd < 0 && command_is_in_cache(session.file)) loading->missing_folders = folders_missing(session.file);
+    if (stored->size_bytes) {
+        long copy = sys(mmap, NULL, stored->size_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (copy > 0)
+            loading->sound_bytes = stored_read(stored, loading->recording = (uint8_t *)copy);
+        else
+            stored->error = -ENOMEM, stored->may_replace = false;
+    }
+    stored_close(stored);
+}
+
+// A counting sort, which keeps the order within each group.
+static bool sort_tracks(struct shared *shared, const struct tracks tracks) {
+    size_t size_bytes = tracks_start() + (size_t)(tracks.end - tracks.next);
+    uint8_t *whole = segment_borrow(size_bytes);
+    if (!whole) return false;
+    uint32_t *starts = shared->group_starts;
+    struct track_header header;
+    for (struct tracks rest = tracks; tracks_next(&rest, &header);)
+        starts[header.program % TRACK_GROUPS + 1] += (uint32_t)sizeof header + header.size_bytes;
+    for (unsigned group = 0; group < TRACK_GROUPS; group++) starts[group + 1] += starts[group];
+
+    struct tracks rest = tracks;
+    for (const uint8_t *records; (records = tracks_next(&rest, &header));) {
+        uint32_t *next = &starts[header.program % TRACK_GROUPS], track_bytes = sizeof header + header.size_bytes;
+        memcpy(whole + tracks_start() + *next, records - sizeof header, track_bytes);
+        *next += track_bytes;
+    }
+    // Each start has moved on to the next group's.
+    memmove(starts + 1, starts, TRACK_GROUPS * sizeof *starts);
+    starts[0] = 0;
+    segment_give_back(whole, size_bytes);
+    return true;
 }
 
 // ---- Starting ----
@@ -155,40 +209,59 @@ static void describe_command(struct shared *shared, char *const *arguments) {
     shared->label_bytes = (uint32_t)command_label(shared->label, session.base, arguments);
 }
 
-static bool start_with(struct stored *stored, char *const *arguments) {
-    if (!stored->size_bytes && !stored->may_replace) return false;
-    size_t draft_bytes = MAX_RECORDING_BYTES - sizeof(struct recording_header) - MAX_LABEL_BYTES;
-    size_t size_bytes = sizeof(struct shared) + stored->size_bytes + (stored->may_replace ? draft_bytes : 0);
-    if (!fits_address_space(size_bytes)) return stored->may_replace = false, stored->error = -ENOMEM, false;
+static bool refuse(struct stored *stored, long error, const char *fault) {
+    *stored = (struct stored){-1, .fault = fault, .error = error};
+    return false;
+}
+
+static bool start_with(struct loading *loading, char *const *arguments) {
+    struct stored *stored = &loading->stored;
+    // Another user's process has the file's name from its environment, and leaves nothing of its own there.
+    stored->may_replace &= session.user == session.owner;
+    if (!loading->sound_bytes && !stored->may_replace) return false;
+
+    struct tracks tracks = tracks_of_recording(loading->recording, loading->sound_bytes);
+    size_t draft_bytes = stored->may_replace ? MAX_RECORDING_BYTES + SPARE_PAGES * segment_round_up(1) : 0;
+    size_t size_bytes = tracks_start() + segment_round_up((size_t)(tracks.end - tracks.next)) + draft_bytes;
+    if (!segment_fits(size_bytes)) return refuse(stored, -ENOMEM, NULL);
     int segment;
-    struct shared *shared = make_segment(size_bytes, &segment);
-    if (!shared) return stored->may_replace = false, stored->fault = "System V shared memory is refused", false;
-    shared->recording_bytes = (uint32_t)stored_read(stored, (uint8_t *)(shared + 1));
+    struct shared *shared = segment_make(size_bytes, sizeof *shared, &segment);
+    if (!shared) return refuse(stored, 0, "System V shared memory is refused");
+    if (!sort_tracks(shared, tracks)) return segment_leave(), refuse(stored, -ENOMEM, NULL);
+    shared->had_recording = loading->sound_bytes;
+    shared->missing_folders = loading->missing_folders;
     describe_command(shared, arguments);
-    lay_out(shared, segment, shared->recording_bytes, size_bytes);
-    if (!stored->may_replace) session.draft_bytes = 0;
+    take_place(shared);
+    invite_others(segment);
     return true;
 }
 
-// Besides the command's first process, this is one whose segment has gone: the root after an exec, or an orphan.
+// Besides the command's first process, this is one that cannot join: the root after an exec, an orphan, or another
+// user's.
 static bool start(char *const *arguments, bool is_first) {
-    struct stored stored = stored_open(session.file);
-    bool has_started = start_with(&stored, arguments);
-    stored_close(&stored);
-    report(&stored, is_first);
-    if (has_started) invite_others();
+    struct loading loading = {.alias = possible_alias(), .working_directory = identity_at(AT_FDCWD, "")};
+    long error = errand_run(load, &loading);
+    // A read that has stalled may still fill its mapping, so that stays.
+    if (error) loading = (struct loading){.stored = {-1, .error = error}};
+    size_t mapped_bytes = loading.stored.size_bytes;
+    bool has_started = start_with(&loading, arguments);
+    if (loading.recording) sys(munmap, loading.recording, mapped_bytes);
+    report(&loading.stored, is_first);
     return has_started;
 }
 
 static bool take_part(const char *value, char *const *arguments) {
-    const char *inherited_file = *value == INHERITED_MARK ? field_of(value, ':', 2) : NULL;
+    const char *inherited_file = *value == INHERITED_MARK ? field_of(value, ':', 4) : NULL;
     int root_process = inherited_file ? (int)number_at(value + 1) : (int)sys(getpid, 0);
+    session.user = sys(geteuid, 0);
+    session.owner = inherited_file ? number_at(field_of(value, ':', 2)) : session.user;
+    session.was_filtered = inherited_file ? number_at(field_of(value, ':', 3)) > 0 : is_filtered();
     session.is_root = root_process == sys(getpid, 0);
     if (session.is_root) session.standard_error = identity_at(STDERR_FILENO, "");
     if (inherited_file) {
         if (*inherited_file != '/' || !choose_file(inherited_file, arguments)) return false;
         if (join(root_process, (int)number_at(field_of(value, ':', 1)))) return true;
-        return find_base() && start(arguments, false);
+        return !session_is_confined() && find_base() && start(arguments, false);
     }
     if (strcmp(value, "yes") && !strpbrk(value, "/.")) {
         host_tell("%s must be yes, no or a path such as ./%s, not '%s'; ignoring it", VARIABLE, value, value);
@@ -206,9 +279,9 @@ bool session_begin(char *const *arguments) {
     static char refusal[] = "FOREACTOR_LEARN=no";
     const char *value = secure_getenv(VARIABLE);
     if (!value || !*value || !strcmp(value, "no")) return false;
+    session.program = hash_name(last_name(arguments[0]));
     if (!take_part(value, arguments)) return pass_on(refusal), false;
     session.root_directory = identity_at(AT_FDCWD, "/");
-    session.program = hash_name(last_name(arguments[0]));
     session.command = command_hash(session.base, arguments);
     return true;
 }

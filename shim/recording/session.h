@@ -1,9 +1,8 @@
-// What the processes of one command share while it runs with `--learn`: the last run's recording, and the draft of the
-// next.
+// What the processes of one command share while it runs with `--learn`: the last run's tracks, and the draft of the
+// next recording.
 //
-// Both lie in one segment of System V memory. That needs no descriptor and no name, holds all that a process recorded
-// however it ends, and is gone with the last of them. The command's first process, the root, makes it, and tells the
-// others where it is by changing the value of FOREACTOR_LEARN.
+// Both lie in one segment, after its head. The command's first process, the root, makes it, and tells the others where
+// it is by changing the value of FOREACTOR_LEARN. All who take part are one user.
 #pragma once
 
 #include <limits.h>
@@ -11,11 +10,17 @@
 #include "recording/format.h"
 #include "storage/identity.h"
 
-// The start of the segment. Any of the processes can write here, so none trusts it with more than a hint.
+// The last run's tracks are sorted into groups by their program, so that a process maps little but its own.
+enum { TRACK_GROUPS = 256 };
+
+// The head of the segment. Any of the processes can write here, so none trusts it with more than a hint.
 struct shared {
     int root_process;
-    uint32_t recording_bytes; // which follow, and then the draft does
+    bool had_recording;
+    unsigned missing_folders;                // at the start: see folders.h
+    uint32_t group_starts[TRACK_GROUPS + 1]; // among the tracks; the last is their end
     _Atomic uint32_t draft_used_bytes;
+    _Atomic uint32_t track_bytes; // that the draft would take in a file
     atomic_bool is_full;
     _Atomic uint32_t saved_digest; // of the tracks that were saved last
     _Atomic int64_t start_ns, next_save_ns;
@@ -27,12 +32,16 @@ struct shared {
 };
 
 struct session {
-    struct shared *shared; // NULL unless this process takes part
-    int segment;
+    struct shared *shared; // NULL unless this process has taken part
     bool is_root;
-    struct tracks tracks; // of the last run
-    uint8_t *draft;
-    size_t draft_bytes; // 0 for a recording that is only replayed
+    bool was_filtered;            // by seccomp, when the command started
+    long user, owner;             // this process's, and the one who started the command
+    atomic_bool has_left;         // on becoming another user
+    atomic_bool is_out_of_memory; // so this process records no more
+    struct tracks tracks;         // of the last run, in this program's group
+
+    // In the segment. There is no draft for a recording that is only replayed.
+    size_t tracks_start, tracks_bytes, draft_start, draft_bytes;
 
     uint32_t program, command; // this process's
     // The root's working directory at its start, and the shell's name for that, if it is another.
@@ -47,13 +56,18 @@ extern struct session session;
 // can be had.
 bool session_begin(char *const *arguments);
 
+// Whether the process is still the user who took part. If not, it lets go of the segment for good. This is asked before
+// each record and each save, since the change may have been made unseen.
+bool session_check_user(void);
+
+// Whether a seccomp filter has come since the command started. It may kill a process that starts another, so there are
+// no more errands.
+bool session_is_confined(void);
+
 // One line about the recording. Only the root says anything, and only to the user: a child's output may be its
 // parent's input.
 void session_tell(const char *what, const char *why);
 const char *text_of_error(long error);
-
-// Whether no other process takes part.
-bool session_is_alone(void);
 
 // What follows the base in an absolute path, or NULL if it lies elsewhere.
 const char *session_relative(const char *path);

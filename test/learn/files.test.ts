@@ -114,7 +114,7 @@ describe('saving', () => {
       const { settings, file, bytes } = await recorded();
       const flags = ['-o', '/dev/null', '-e', 'trace=pwrite64,/^renameat'];
       const killed = await run('pool', traced([...flags, '-e', `inject=${moment}:signal=KILL`], LONGER), settings);
-      expect(killed.signal).toBe('SIGKILL');
+      expect(killed).toMatchObject({ status: 0, stderr: expect.stringMatching(/cannot save .* was killed\n$/) });
       expect(readFileSync(file)).toEqual(bytes);
     },
   );

@@ -4,11 +4,15 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -168,14 +172,140 @@ static void many(void) {
     printf("%ld\n", found);
 }
 
+// ---- Living with the library ----
+
+enum { NOBODY = 65534 };
+
+static void look_up(const char *format, int number) { stat(path_of(format, number), &(struct stat){0}); }
+
+static void lock_memory(void) {
+    look_up("before-lock-%d", 0);
+    show_result("mlockall", mlockall(MCL_CURRENT | MCL_FUTURE));
+    look_up("after-lock-%d", 0);
+}
+
+// By way of libc's own handle, the library does not see it.
+static void become_nobody(void) {
+    int (*change)(uid_t) = strstr(word, "unseen") ? dlsym(dlopen("libc.so.6", RTLD_NOW), "setuid") : setuid;
+    if (change(NOBODY)) abort();
+}
+
+// Prints how many shared mappings the process has, and how many of those hold the text.
+static void search_shared_memory(int maps, const char *text) {
+    static char listing[1 << 16];
+    size_t size_bytes = 0;
+    for (ssize_t count; (count = syscall(SYS_read, maps, listing + size_bytes, sizeof listing - 1 - size_bytes)) > 0;)
+        size_bytes += (size_t)count;
+    int mappings = 0, holders = 0;
+    for (char *line = strtok(listing, "\n"); line; line = strtok(NULL, "\n")) {
+        if (!strstr(line, "/SYSV")) continue;
+        char *dash, *start = (char *)strtoul(line, &dash, 16), *end = (char *)strtoul(dash + 1, NULL, 16);
+        mappings++;
+        holders += memmem(start, (size_t)(end - start), text, strlen(text)) != NULL;
+    }
+    printf("%d %d\n", mappings, holders);
+}
+
+// A worker gives up root, and then its parent looks a name up. An idle worker makes no call by name in between.
+static void worker(void) {
+    int to_parent[2], to_worker[2];
+    char byte = 0;
+    look_up("early-%d", 0);
+    if (pipe(to_parent) || pipe(to_worker)) abort();
+    if (fork()) {
+        if (read(to_parent[0], &byte, 1) != 1) abort();
+        look_up("private-%d", 0);
+        if (write(to_worker[1], &byte, 1) != 1 || wait(NULL) < 0) abort();
+        return;
+    }
+    int maps = open("/proc/self/maps", O_RDONLY);
+    become_nobody();
+    if (write(to_parent[1], &byte, 1) != 1 || read(to_worker[0], &byte, 1) != 1) abort();
+    if (!strstr(word, "idle")) look_up("worker-%d", 0);
+    search_shared_memory(maps, "private-0");
+}
+
+static void service(void) {
+    look_up("private-%d", 0);
+    become_nobody();
+    look_up("worker-%d", 0);
+}
+
+// Becomes `learner files`, under a filter that kills a process which starts another.
+static void confined(void) {
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_clone, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    look_up("unconfined-%d", 0);
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) ||
+        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){4, steps}))
+        abort();
+    execl("/proc/self/exe", "learner", "files", NULL);
+}
+
+// Its parent has blocked SIGCHLD, so one that was sent is still pending.
+static void childless(void) {
+    sigset_t pending;
+    sigpending(&pending);
+    printf("%d %d\n", sigismember(&pending, SIGCHLD), waitpid(-1, NULL, WNOHANG | __WALL));
+}
+
+static void childless_after_exec(void) {
+    sigset_t child;
+    sigemptyset(&child);
+    sigaddset(&child, SIGCHLD);
+    sigprocmask(SIG_BLOCK, &child, NULL);
+    look_up("parent-%d", 0);
+    execl("/proc/self/exe", "learner", "childless", NULL);
+}
+
+// The attempt at exec saves the recording from this thread. Prints how deep that and a look-up go, by the paint that is
+// gone.
+enum { PAINTED_BYTES = 256 << 10, PAINT = 0xa5 };
+static unsigned char *painted, *frame;
+
+static void *use_stack(void *unused) {
+    frame = __builtin_frame_address(0);
+    stat("on-a-small-stack", &(struct stat){0});
+    execl("/nonexistent", "nonexistent", NULL);
+    return unused;
+}
+
+static void stack_depth(void) {
+    painted = memset(aligned_alloc(PAGE, PAINTED_BYTES), PAINT, PAINTED_BYTES);
+    pthread_attr_t attributes;
+    pthread_t thread;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstack(&attributes, painted, PAINTED_BYTES);
+    if (pthread_create(&thread, &attributes, use_stack, NULL) || pthread_join(thread, NULL)) abort();
+    while (*painted == PAINT) painted++;
+    printf("%td\n", frame - painted);
+}
+
 int main(int count, char **arguments) {
     static const struct {
         const char *name;
         void (*run)(void);
     } PROGRAMS[] = {
-        {"files", files},         {"each-kind", each_kind}, {"threads", threads}, {"told-of-changes", told_of_changes},
-        {"search", search},       {"appearing", appearing}, {"many", many},       {"two-mounts", two_mounts},
+        {"files", files},
+        {"each-kind", each_kind},
+        {"threads", threads},
+        {"told-of-changes", told_of_changes},
+        {"search", search},
+        {"appearing", appearing},
+        {"many", many},
+        {"two-mounts", two_mounts},
         {"lingering", lingering},
+        {"lock-memory", lock_memory},
+        {"worker", worker},
+        {"service", service},
+        {"confined", confined},
+        {"childless", childless},
+        {"childless-after-exec", childless_after_exec},
+        {"stack-depth", stack_depth},
     };
     if (count > 2) word = arguments[2];
     for (size_t i = 0; count > 1 && i < sizeof PROGRAMS / sizeof *PROGRAMS; i++)
