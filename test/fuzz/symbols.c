@@ -21,7 +21,7 @@ static uint32_t gnu_hash(const char *name) {
 }
 
 static uint32_t bucket_of(const struct tables *tables, uint32_t index) {
-    return gnu_hash(tables->names[0] + tables->symbols[index].st_name) % tables->bucket_count;
+    return gnu_hash((const char *)tables->names + tables->symbols[index].st_name) % tables->bucket_count;
 }
 
 static void take_name(struct input *input, char *name) {
@@ -57,7 +57,7 @@ static uint32_t *hash_table_of(const struct tables *tables, uint32_t filter_word
         uint32_t bucket = bucket_of(tables, i);
         if (!buckets[bucket]) buckets[bucket] = i;
         bool is_last = i + 1 == tables->count || bucket_of(tables, i + 1) != bucket;
-        *chain++ = (gnu_hash(tables->names[0] + tables->symbols[i].st_name) & ~1u) | is_last;
+        *chain++ = (gnu_hash((const char *)tables->names + tables->symbols[i].st_name) & ~1u) | is_last;
     }
     return exact_copy(words, (size_t)(chain - words) * sizeof *words);
 }
@@ -67,7 +67,7 @@ static void check_answer(const struct tables *tables, const char *name, uintptr_
     bool is_defined[2] = {0}, explains_answer[2] = {0};
     for (uint32_t i = tables->first_hashed; i < tables->count; i++) {
         const ElfW(Sym) *symbol = &tables->symbols[i];
-        if (symbol->st_shndx == SHN_UNDEF || strcmp(tables->names[0] + symbol->st_name, name)) continue;
+        if (symbol->st_shndx == SHN_UNDEF || strcmp((const char *)tables->names + symbol->st_name, name)) continue;
         bool is_old = tables->versions[i] & OLD_VERSION, is_function = ELF64_ST_TYPE(symbol->st_info) == STT_FUNC;
         is_defined[is_old] = true;
         explains_answer[is_old] |=
