@@ -15,8 +15,10 @@ build/test/scenarios: $(wildcard test/transparency/scenarios/*) | build/test
 build/test/%.so: test/transparency/programs/%.c | build/test
 	$(CC) $(TEST_CFLAGS) -shared -fPIC $< -o $@
 
-build/test/perform: test/property/perform.c | build/test
-	$(CC) $(TEST_CFLAGS) $< -lrt -o $@
+PERFORM_SOURCES := $(addprefix test/property/,perform.c streams.c tasks.c perform.h)
+
+build/test/perform: $(PERFORM_SOURCES) | build/test
+	$(CC) $(TEST_CFLAGS) $(filter %.c,$^) -ldl -lrt -o $@
 
 build/test/walker: test/sources/walker.c | build/test
 	$(CC) $(TEST_CFLAGS) $< -o $@

@@ -6,72 +6,27 @@
 // A line of the script is `verb place place number number`. A place is a path, or `@n` for the entry that the walk
 // will reach in n steps, which is where the shim is, or `@n/name` for a name in that. No path has `..` in it, so all
 // stay inside the working directory.
+#include "perform.h"
+
 #include <aio.h>
-#include <dirent.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <linux/aio_abi.h>
 #include <pthread.h>
-#include <stdbool.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/resource.h>
-#include <sys/stat.h>
-#include <sys/syscall.h>
-#include <sys/wait.h>
-#include <unistd.h>
+#include <sys/statfs.h>
 
-enum { MOST_LINES = 4096, MOST_LEVELS = 8, MOST_ENTRIES = 128, NAME_BYTES = 64, SLOTS = 4, WALKERS = 3 };
-enum { BLOCK_BYTES = 4096, UNTOUCHED = EDOM, FIRST_OWN_FD = 3 };
-
-struct line {
-    char verb[16], places[2][NAME_BYTES];
-    int a, b;
-};
-
-struct place {
-    int directory;
-    const char *name;
-};
-
-struct level {
-    int fd, count, next;
-    char names[MOST_ENTRIES][NAME_BYTES];
-};
-
-enum way_to_list {
-    BY_READDIR,
-    BY_READDIR_R,
-    WITH_A_STEP_BACK,
-    WITH_A_REWIND,
-    BY_SCANDIR,
-    BY_GETDENTS,
-    BY_SYSCALL,
-    WAYS
-};
-
-struct walker {
-    FILE *report;
-    enum way_to_list way;
-    bool alone; // descriptor numbers depend on timing while other threads open files
-    int depth;
-    struct level levels[MOST_LEVELS];
-    _Alignas(BLOCK_BYTES) unsigned char data[2 * BLOCK_BYTES];
-};
+// Enough for the shim to take a thread for one that never waits.
+enum { CALLS_OF_OTHER_WORK = 200 };
 
 static struct line script[MOST_LINES];
-static struct walker walker = {.alone = true};
+struct walker walker = {.alone = true};
 static int slots[SLOTS] = {-1, -1, -1, -1};
 
-static long show(struct walker *w, const char *call, long result) {
+long show(struct walker *w, const char *call, long result) {
     fprintf(w->report, "\n%s = %ld/%d", call, result, errno);
     return result;
 }
 
-#define SHOW(w, call) (errno = UNTOUCHED, show(w, #call, (long)(call)))
-
-static void show_data(struct walker *w, long size_bytes) {
+void show_data(struct walker *w, long size_bytes) {
     unsigned hash = 0;
     for (long i = 0; i < size_bytes; i++) hash = hash * 31 + w->data[i];
     fprintf(w->report, " data=%x", hash);
@@ -97,17 +52,51 @@ static void show_link(struct walker *w, struct place at) {
     show_data(w, SHOW(w, readlinkat(at.directory, at.name, (char *)w->data, NAME_BYTES)));
 }
 
-static void show_file(struct walker *w, struct place at) {
-    int fd = show_open(w, at, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0) return;
+void make_cached_calls(int count) {
+    for (int i = 0; i < count; i++) stat("/", &(struct stat){0});
+    // Files that come quickly have short cuts of their own.
+    for (int i = 0; i < count / 4; i++) {
+        int fd = open("/etc/passwd", O_RDONLY);
+        if (fd >= 0 && (read(fd, &(char){0}, 1) < 0 || close(fd))) abort();
+    }
+}
+
+// The rest of a file or of a listing.
+struct rest {
+    void (*finish)(struct rest *);
+    struct walker *walker;
+    int fd;
+    DIR *stream;
+};
+
+static void *finish_after_other_work(void *rest) {
+    make_cached_calls(CALLS_OF_OTHER_WORK);
+    ((struct rest *)rest)->finish(rest);
+    return NULL;
+}
+
+static void finish_here_or_hand_over(struct rest rest) {
+    if (!rest.walker->hand_overs) return rest.finish(&rest);
+    in_a_worker(rest.walker->hand_overs--, finish_after_other_work, &rest);
+}
+
+static void finish_file(struct rest *rest) {
+    struct walker *w = rest->walker;
+    int fd = rest->fd;
     show_stat(w, (struct place){fd, ""}, AT_EMPTY_PATH);
     show_data(w, SHOW(w, read(fd, w->data, sizeof w->data)));
     SHOW(w, close(fd));
 }
 
+static void show_file(struct walker *w, struct place at) {
+    int fd = show_open(w, at, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+    if (fd >= 0) finish_here_or_hand_over((struct rest){finish_file, w, .fd = fd});
+}
+
+bool is_hidden_by_mount(const char *name) { return !strncmp(name, ".fuse_hidden", 12) || !strncmp(name, ".nfs", 4); }
+
 static void note_entry(struct walker *w, const char *name, unsigned char type) {
-    // FUSE and NFS keep a removed file under such a name until its last close, which they do not wait for.
-    if (strncmp(name, ".fuse_hidden", 12) == 0 || strncmp(name, ".nfs", 4) == 0) return;
+    if (is_hidden_by_mount(name)) return;
     struct level *level = &w->levels[w->depth - 1];
     fprintf(w->report, "\nentry %s type=%d", name, type);
     if (name[0] != '.' && level->count < MOST_ENTRIES) memccpy(level->names[level->count++], name, 0, NAME_BYTES);
@@ -115,14 +104,10 @@ static void note_entry(struct walker *w, const char *name, unsigned char type) {
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 
-static void list_stream(struct walker *w, DIR *stream) {
+static void finish_listing(struct rest *rest) {
+    struct walker *w = rest->walker;
+    DIR *stream = rest->stream;
     struct dirent buffer, *entry;
-    if (w->way == WITH_A_STEP_BACK || w->way == WITH_A_REWIND) {
-        if ((entry = readdir(stream))) note_entry(w, entry->d_name, entry->d_type);
-        long place = telldir(stream);
-        if (readdir(stream) && w->way == WITH_A_STEP_BACK) seekdir(stream, place);
-        if (w->way == WITH_A_REWIND) rewinddir(stream);
-    }
     for (;;) {
         errno = UNTOUCHED;
         if (w->way != BY_READDIR_R)
@@ -134,6 +119,18 @@ static void list_stream(struct walker *w, DIR *stream) {
         note_entry(w, entry->d_name, entry->d_type);
     }
     show(w, "readdir", 0);
+}
+
+static void list_stream(struct walker *w, DIR *stream) {
+    struct dirent *entry;
+    if (w->way == WITH_A_STEP_BACK || w->way == WITH_A_REWIND) {
+        if ((entry = readdir(stream))) note_entry(w, entry->d_name, entry->d_type);
+        long place = telldir(stream);
+        if (readdir(stream) && w->way == WITH_A_STEP_BACK) seekdir(stream, place);
+        if (w->way == WITH_A_REWIND) rewinddir(stream);
+    }
+    if (w->hand_overs && (entry = readdir(stream))) note_entry(w, entry->d_name, entry->d_type);
+    finish_here_or_hand_over((struct rest){finish_listing, w, .stream = stream});
 }
 
 static void list_records(struct walker *w, int fd) {
@@ -167,6 +164,9 @@ static void descend(struct walker *w, struct place at) {
     struct level *level = &w->levels[w->depth++];
     level->fd = fcntl(fd, F_DUPFD_CLOEXEC, FIRST_OWN_FD);
     level->count = level->next = 0;
+    char path[2 * NAME_BYTES];
+    snprintf(path, sizeof path, "%s/%s", at.directory == AT_FDCWD ? "." : level[-1].path, at.name);
+    snprintf(level->path, sizeof level->path, "%.*s", NAME_BYTES - 1, path);
     DIR *stream = fdopendir(fd);
     if (!stream) return;
     if (w->way == BY_SCANDIR)
@@ -236,8 +236,12 @@ static struct place resolve(const char *place) {
     return (struct place){level->fd, path};
 }
 
-#define IS(name) (strcmp(line->verb, name) == 0)
-#define DO(call) SHOW(&walker, call)
+char *path_of(const char *place, char path[NAME_BYTES]) {
+    struct place at = resolve(place);
+    const char *directory = at.directory == AT_FDCWD ? "." : walker.levels[walker.depth - 1].path;
+    if (snprintf(path, NAME_BYTES, "%s/%s", directory, at.name) >= NAME_BYTES) strcpy(path, "too-long");
+    return path;
+}
 
 static void act_on_names(const struct line *line) {
     struct place at = resolve(line->places[0]), to = resolve(line->places[1]);
@@ -266,10 +270,11 @@ static void *close_apart(void *slot) {
     return NULL;
 }
 
-static void in_a_thread(void *(*run)(void *), void *argument) {
-    pthread_t thread;
-    if (pthread_create(&thread, NULL, run, argument)) abort();
-    pthread_join(thread, NULL);
+void forget_number(int fd) {
+    for (int i = 0; i < SLOTS; i++)
+        if (slots[i] == fd) slots[i] = -1;
+    for (int i = 0; i < walker.depth; i++)
+        if (walker.levels[i].fd == fd) walker.levels[i].fd = -1;
 }
 
 // A slot keeps its number when that is closed, so later lines act on whatever takes the number next.
@@ -285,7 +290,7 @@ static void act_on_descriptors(const struct line *line) {
     if (IS("close")) DO(close(fd));
     if (IS("rawclose")) DO(syscall(SYS_close, fd));
     if (IS("threadclose")) in_a_thread(close_apart, slot);
-    if (IS("closefrom")) DO(close_range(FIRST_OWN_FD + line->a, ~0U, 0));
+    if (IS("closefrom")) close_streams(), DO(close_range(FIRST_OWN_FD + line->a, ~0U, 0));
     if (IS("dup")) *slot = (int)DO(dup(other));
     if (IS("dup2")) DO(dup2(other, fd));
     if (IS("rawdup3")) DO(syscall(SYS_dup3, other, fd, 0));
@@ -349,41 +354,31 @@ static void act_on_contents(const struct line *line) {
     }
 }
 
-struct part {
-    const struct line *first, *end;
-};
-
-static void *perform(void *part);
-
-static void perform_in_child(struct part part) {
-    fflush(stdout);
-    pid_t child = fork();
-    if (child == 0) {
-        perform(&part);
-        exit(0);
-    }
-    int status;
-    DO(waitpid(child, &status, 0) == child ? status : -1);
+// FUSE tells its server of a close in the background. Unlike a pause, a round trip takes longer on a busy machine.
+static void let_server_catch_up(void) {
+    for (int i = 0; i < 4; i++) syscall(SYS_statfs, ".", &(struct statfs){0});
 }
 
-static void perform_in_thread(struct part part) { in_a_thread(perform, &part); }
-
-static void *perform(void *part) {
+void *perform(void *part) {
     const struct line *end = ((struct part *)part)->end;
     for (const struct line *line = ((struct part *)part)->first; line < end; line++) {
         act_on_names(line);
         act_on_descriptors(line);
         act_on_contents(line);
+        act_on_streams(line);
+        if (IS("cached")) make_cached_calls(line->a * 8);
+        if (IS("handover")) walker.hand_overs = line->a % 16;
+        if (IS("settle")) let_server_catch_up();
         if (IS("walk")) walk_on(&walker, line->a % 8 + 1);
         if (IS("skip") && walker.depth) walker.levels[walker.depth - 1].next += line->a % 4;
         if (IS("way")) walker.way = line->a % WAYS;
         if (IS("parallel")) walk_in_parallel();
         // The shim drops its results after any sleep that it sees.
         if (IS("pause")) syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = line->a * 20000L}, NULL);
-        if (!IS("fork") && !IS("thread")) continue;
+        if (!opens_a_block(line)) continue;
 
         long length = line->a % 8 < end - line ? line->a % 8 : 0;
-        (IS("fork") ? perform_in_child : perform_in_thread)((struct part){line + 1, line + 1 + length});
+        perform_block(line, (struct part){line + 1, line + 1 + length});
         line += length;
     }
     return NULL;
@@ -410,6 +405,8 @@ int main(int argc, char **argv) {
 
     if (argc > 2) tighten_limits((uid_t)atoi(argv[2]));
     walker.report = stdout;
+    start_peer();
     perform(&(struct part){script, end});
+    end_peer();
     return EXIT_SUCCESS;
 }

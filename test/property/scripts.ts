@@ -1,5 +1,14 @@
 /** Random trees, and random scripts of file calls for ./perform.c. */
-import { lstatSync, mkdirSync, readdirSync, readFileSync, readlinkSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -8,9 +17,12 @@ import fc from 'fast-check';
 const name = fc.nat(11).map((index) => `n${index}`);
 const path = fc.array(name, { minLength: 1, maxLength: 2 }).map((names) => names.join('/'));
 
-const file = fc.record({ bytes: fc.oneof(fc.nat(100), fc.nat(10_000)) });
+/** What is private shows whether a change of rights has held. */
+const isPrivate = fc.constantFrom(false, false, true);
+const file = fc.record({ bytes: fc.oneof(fc.nat(100), fc.nat(10_000)), isPrivate });
 const link = fc.record({ target: path });
-const directory = (entry) => fc.record({ entries: fc.dictionary(name, entry, { maxKeys: 7, noNullPrototype: true }) });
+const directory = (entry) =>
+  fc.record({ entries: fc.dictionary(name, entry, { maxKeys: 7, noNullPrototype: true }), isPrivate });
 const leaf = fc.oneof({ weight: 4, arbitrary: file }, link);
 
 export const trees = fc.dictionary(name, fc.oneof(leaf, leaf, directory(fc.oneof(leaf, leaf, leaf, directory(leaf)))), {
@@ -29,10 +41,11 @@ function contents(label: string, bytes: number): string {
 function plant(root: string, folder: string, entries): void {
   for (const [entry, node] of Object.entries(entries)) {
     const place = join(folder, entry);
-    if ('bytes' in node) writeFileSync(join(root, place), contents(place, node.bytes));
+    const mode = node.isPrivate ? 0o700 : 0o755;
+    if ('bytes' in node) writeFileSync(join(root, place), contents(place, node.bytes), { mode: mode & 0o666 });
     else if ('target' in node) symlinkSync(node.target, join(root, place));
     else {
-      mkdirSync(join(root, place));
+      mkdirSync(join(root, place), { mode });
       plant(root, place, node.entries);
     }
   }
@@ -40,6 +53,7 @@ function plant(root: string, folder: string, entries): void {
 
 /** Adds two files that are long enough to be read as streams. */
 export function plantTree(root: string, tree): void {
+  chmodSync(root, 0o755);
   plant(root, '', { ...tree, long0: { bytes: 100_000 }, long1: { bytes: 80_000 } });
 }
 
@@ -60,10 +74,11 @@ const VERBS_BY_WEIGHT = {
   60: 'walk',
   24: 'pause',
   12: 'reads preads',
-  6: 'open way',
+  6: 'open way cached handover worker',
+  4: 'peer rights opendir readdir fopen fread',
   3: 'rename exchange write pwrite fork thread',
   2: 'stat cat readlink enter skip link symlink unlink rmdir mkdir chmod truncate fputs ftruncate lseek fstat copy',
-  1: 'chdir umask rawopen walkfd close rawclose closefrom dup dup2 rawdup3 fclose parallel mknod rawmkdir rawunlink',
+  1: 'chdir umask rawopen walkfd close rawclose closefrom dup dup2 rawdup3 fclose parallel mknod rawmkdir rawunlink closedir fend',
 };
 /** The sanitizers do not know the threads that libc starts for POSIX aio. */
 const UNSEEN = `rawpwrite fwrite kernelaio threadclose${process.env.SANITIZER ? '' : ' aio'}`.split(' ');

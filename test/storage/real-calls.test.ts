@@ -3,15 +3,14 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test, type TestContext } from 'vitest';
-import { packagePath } from '../../cli/paths.js';
 import { plantTree, scripts, trees } from '../property/scripts.js';
 import { LEAST_MOUNT_CALLS, SEED, SOAKING, TIMEOUT_MS } from '../property/settings.js';
-import { type ColdStorage, runAs, type Setup } from '../support/cold-runs.js';
+import { type ColdStorage, runAs, type Setup, SHIMMED } from '../support/cold-runs.js';
 import { type MountCase, MOUNTS, real } from '../support/real-storage.js';
-import { ENGINES, GRAPH } from '../support/shim.js';
+import { GRAPH, testProgram } from '../support/shim.js';
 import { newFolder } from '../transparency/harness.js';
 
-const PERFORM = packagePath('build/test/perform');
+const PERFORM = testProgram('perform');
 const PROGRAMS = ['tar', 'grep', 'cp', 'walk'];
 const MOST_LINES = 100;
 
@@ -27,11 +26,27 @@ const WRITING =
 const STORING_FOLDERS = /^(mkdir|rawmkdir|rename|exchange|chmod|symlink) /;
 
 /**
- * A file that was removed while open is hidden, and goes in the background after its last close. On sshfs that gives the
- * next listing its types back, so even a plain run must wait to know which listing that is.
+ * FUSE tells its server of a close in the background. A removal that overtakes that leaves a hidden file, which keeps its
+ * folder alive, and on sshfs its going gives the next listing its types back. So even a plain run must wait for it.
  */
-const CLOSING = /^(close|rawclose|threadclose|closefrom|fclose|dup2|rawdup3) /;
-const settled = (line: string) => (CLOSING.test(line) ? [line, 'pause - - 1000 0'] : [line]);
+const CLOSING = /^(close|rawclose|threadclose|closefrom|fclose|dup2|rawdup3|fopen|fend) /;
+const REMOVING = /^(unlink|rawunlink|rmdir|rename|exchange) /;
+const SETTLE = 'settle - - 0 0';
+
+function settled(line: string): string[] {
+  if (CLOSING.test(line)) return [line, 'pause - - 1000 0', SETTLE];
+  return REMOVING.test(line) ? [SETTLE, line] : [line];
+}
+
+/**
+ * What a process that runs beside another may do, within the limits that docs/guarantees.md states. It could find a
+ * guessed file still open, so it removes nothing. It starts no walk, whose guesses would be in the other's way. And
+ * where sshfs has a cache of its own, an early call that crossed a change of a name or mode would leave the old one there.
+ */
+function suitsPeer({ kind, options }: MountCase, line: string): boolean {
+  const hasOwnCache = kind === 'sshfs' && options !== 'dir_cache=no';
+  return /^(stat|cat|readlink|cached) /.test(line) || (!hasOwnCache && /^(fputs|truncate|mkdir|symlink) /.test(line));
+}
 
 function suits(kind: string, line: string): boolean {
   if (BY_CHANCE.test(line) || (kind === 's3fs' && STORING_FOLDERS.test(line))) return false;
@@ -41,19 +56,24 @@ function suits(kind: string, line: string): boolean {
   return writing[3] !== undefined && Number(writing[3]) % 8 < 2;
 }
 
-function makeCases(kind: string, round: number) {
+/** Each of the peer's blocks becomes one line that suits it, taken from the script's end. */
+function linesFor(mount: MountCase, script: string[]): string[] {
+  const possible = script.filter((line) => suits(mount.kind, line));
+  const forPeer = possible.filter((line) => suitsPeer(mount, line));
+  const byPeer = () => (forPeer.length ? ['peer - - 1 0', forPeer.pop()] : []);
+  const lines = possible.slice(0, MOST_LINES).flatMap((line) => (line.startsWith('peer ') ? byPeer() : settled(line)));
+  // The last walks show what the script has left.
+  return [...lines, 'handover - - 15 0', ...Array(8).fill('walk - - 7 0')];
+}
+
+function makeCases(mount: MountCase, round: number) {
   const [folder, scriptFolder] = [newFolder(), newFolder()];
   const examples = fc.sample(fc.tuple(trees, scripts), { seed: SEED + 100_000 * round, numRuns: PROGRAMS.length });
   const cases = examples.map(([tree, script], at) => {
     const program = PROGRAMS[at];
     mkdirSync(join(folder, program));
     plantTree(join(folder, program), tree);
-    const lines = script
-      .filter((line) => suits(kind, line))
-      .slice(0, MOST_LINES)
-      .flatMap(settled);
-    // The last walks show what the script has left.
-    writeFileSync(join(scriptFolder, program), [...lines, ...Array(8).fill('walk - - 7 0')].join('\n'));
+    writeFileSync(join(scriptFolder, program), linesFor(mount, script).join('\n'));
     return { program, script: join(scriptFolder, program) };
   });
   return { folder, cases };
@@ -62,15 +82,23 @@ function makeCases(kind: string, round: number) {
 /** On SMB a file that is removed while open keeps its link until the cached attributes expire. */
 const resultsIn = (output: string) => output.replace(/ links=\d+/g, '').split('\n');
 
-async function performAll(storage: ColdStorage, setup: Setup, cases) {
+/** `uncounted` is `adaptive` with no counters, which is just as a user runs it. */
+type Way = Setup | 'uncounted';
+
+/** One program at a time, since sshfs keeps the old size of a file that is opened with O_TRUNC while another writes. */
+async function performAll(storage: ColdStorage, way: Way, cases) {
   const perform = (path, { program, script }) =>
-    runAs(setup, [PERFORM, script], {
+    runAs(way === 'uncounted' ? 'adaptive' : way, [PERFORM, script], {
       graphs: [GRAPH[program], GRAPH.stream],
       argv0: program,
       cwd: join(path, program),
+      env: way === 'uncounted' ? { FOREACTOR_STATS: undefined } : {},
       timeoutMs: 300_000,
     });
-  const { result } = await storage((path) => Promise.all(cases.map((example) => perform(path, example))));
+  const result = [];
+  await storage(async (path) => {
+    for (const example of cases) result.push(await perform(path, example));
+  });
   return {
     seen: result.map(({ stdout, stderr, status }) => ({ stderr, status, results: resultsIn(stdout) })),
     preIssued: result.reduce((sum, { counters }) => sum + counters.preIssued, 0),
@@ -84,27 +112,25 @@ function withTypesHiddenAsIn(plain: string[], results: string[]): string[] {
 
 /** Returns how many results it has compared. */
 async function compareRound(context: TestContext, mount: MountCase, round: number): Promise<number> {
-  const { folder, cases } = makeCases(mount.kind, round);
+  const { folder, cases } = makeCases(mount, round);
   const storage = real(context, folder, mount);
   const plain = await performAll(storage, 'plain', cases);
   for (const seen of plain.seen) expect(seen).toMatchObject({ stderr: '', status: 0 });
-  for (const engine of ENGINES) {
-    const { seen, preIssued } = await performAll(storage, engine, cases);
+  // Options change what the mount does, and not how the engines differ.
+  const ways: Way[] = mount.options ? ['ring', 'adaptive'] : [...SHIMMED, 'uncounted'];
+  for (const way of ways) {
+    const { seen, preIssued } = await performAll(storage, way, cases);
     for (const [at, ours] of seen.entries()) {
       const results = withTypesHiddenAsIn(plain.seen[at].results, ours.results);
-      expect({ ...ours, results }, `as ${PROGRAMS[at]} on the ${engine}`).toEqual(plain.seen[at]);
+      expect({ ...ours, results }, `as ${PROGRAMS[at]} (${way})`).toEqual(plain.seen[at]);
     }
-    expect(preIssued).toBeGreaterThan(0);
+    if (way !== 'uncounted') expect(preIssued, way).toBeGreaterThan(0);
   }
   return plain.seen.reduce((sum, { results }) => sum + results.length, 0);
 }
 
 test.concurrent.for(MOUNTS)('%s', { timeout: Math.max(TIMEOUT_MS, 1_200_000) }, async ([, mount], context) => {
   let calls = 0;
-  for (let round = 0; calls < LEAST_MOUNT_CALLS; round++) {
-    // FUSE releases a closed file in the background, so once in a while even a plain run finds it in the way.
-    // And sshfs keeps the old size of a file that is opened with O_TRUNC while another of the programs writes.
-    calls += await compareRound(context, mount, round).catch(() => compareRound(context, mount, round));
-  }
+  for (let round = 0; calls < LEAST_MOUNT_CALLS; round++) calls += await compareRound(context, mount, round);
   if (SOAKING) console.log(`No difference from seed ${SEED} in ${calls} calls`);
 });

@@ -36,11 +36,17 @@ export const GRAPH = {
 
 /** `address`, which includes `undefined`, or `thread`. See vitest.config.ts. */
 export const { SANITIZER } = process.env;
-const sanitized = SANITIZER && packagePath(`build/test/${SANITIZER}/shim.so`);
+/** Another build of the shim, in build/test: a sanitizer's, `coverage` or `old-glibc`. */
+export const SHIM_BUILD = SANITIZER ?? process.env.SHIM_BUILD;
+const otherBuild = SHIM_BUILD && packagePath(`build/test/${SHIM_BUILD}/shim.so`);
+const IS_OLD_GLIBC = SHIM_BUILD === 'old-glibc';
 
-export const SHIM = sanitized ?? packagePath('build/libforeactor.so');
+/** One of those that are built for the old glibc too: `scenarios` or `perform`. */
+export const testProgram = (name: string) => packagePath(`build/test/${IS_OLD_GLIBC ? 'old-glibc/' : ''}${name}`);
+
+export const SHIM = otherBuild ?? packagePath('build/libforeactor.so');
 /** The shim, linked with test/transparency/programs/faults.c. */
-export const FAULTY_SHIM = sanitized ?? packagePath('build/test/faulty-shim.so');
+export const FAULTY_SHIM = otherBuild ?? packagePath('build/test/faulty-shim.so');
 /**
  * The distribution's Python, whatever a version manager puts first. It reads no variable and no `.pth` file, since
  * those make it import more at its start, and so change what the graphs have seen by the time that a script runs.
@@ -107,9 +113,7 @@ function readCounters(file: string, graphs: number[]): Counters {
 }
 
 /** It must be preloaded first. */
-const SANITIZER_RUNTIME = sanitized
-  ? /\/\S*lib[at]san\S*/.exec(execFileSync('ldd', [sanitized], { encoding: 'utf8' }))
-  : [];
+const SANITIZER_RUNTIME = SANITIZER ? /\/\S*lib[at]san\S*/.exec(execFileSync('ldd', [SHIM], { encoding: 'utf8' })) : [];
 
 /** A report goes to standard error, where the comparison with the plain run finds it. */
 const SANITIZER_OPTIONS = {
@@ -169,9 +173,9 @@ export async function run(mode: Mode, [program, ...args]: string[], options: Run
   }
 }
 
-let ringAllowed: boolean | undefined;
+let ringAllowed = IS_OLD_GLIBC ? false : undefined;
 
-/** Whether this kernel and container allow io_uring. Where they do not, the pool stands in for the ring. */
+/** Whether this build, kernel and container have io_uring. Where they do not, the pool stands in for the ring. */
 export function hasRing(): boolean {
   // io_uring_setup is number 425 everywhere, and takes 120 bytes of parameters.
   ringAllowed ??= spawnSync('perl', ['-e', '$p = "\\0" x 120; exit(syscall(425, 1, $p) < 0)']).status === 0;

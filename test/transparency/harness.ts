@@ -14,11 +14,19 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test, type TestContext } from 'vitest';
-import { packagePath } from '../../cli/paths.js';
-import { ENGINES, expectSameAsPlain, GRAPH, type Mode, type Run, type RunOptions, SANITIZER } from '../support/shim.js';
+import {
+  ENGINES,
+  expectSameAsPlain,
+  GRAPH,
+  type Mode,
+  type Run,
+  type RunOptions,
+  SANITIZER,
+  testProgram,
+} from '../support/shim.js';
 import { compareAtDefaultSettings, whyNotAtDefaultSettings } from './default-settings.js';
 
-export const SCENARIOS = packagePath('build/test/scenarios');
+export const SCENARIOS = testProgram('scenarios');
 export const ENTRIES = 24;
 /** Those that a scenario visits before it does anything else, as in scenarios/scenario.h. */
 export const LEAD_IN_ENTRIES = 4;
