@@ -6,7 +6,7 @@
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all javascript install install-library uninstall test check lint format bench clean
+.PHONY: all javascript install install-library uninstall test-products test check lint format bench clean
 
 PREFIX ?= /usr/local
 CFLAGS ?= -O2 -g
@@ -71,21 +71,40 @@ install-library: build/libforeactor.so
 uninstall:
 	@scripts/install-files remove "$(DESTINATION)"
 
-test:
+test-products:
 	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	@$(MAKE) --no-print-directory -j$$(nproc) all $(TEST_PRODUCTS)
-	@$(MAKE) --no-print-directory lint check
+
+# The linters fill the cores that the build's first steps leave idle.
+test:
+	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	@$(MAKE) --no-print-directory -j$$(nproc) --output-sync all $(TEST_PRODUCTS) lint
+	@$(MAKE) --no-print-directory check
 
 check: all $(TEST_PRODUCTS)
 	$(BIN)/vitest run
 
-lint: $(TYPESCRIPT) $(SHIM_OBJECTS)
+LINTERS := $(addprefix lint-,layers eslint prettier clang-format cppcheck shellcheck)
+.PHONY: $(LINTERS)
+lint: $(LINTERS)
+
+lint-layers: $(TYPESCRIPT) $(SHIM_OBJECTS)
 	node dist/scripts/check-layers.js shim build/shim
+
+lint-eslint: $(TYPESCRIPT)
 	$(BIN)/eslint .
+
+lint-prettier: $(NODE_MODULES)
 	$(BIN)/prettier --log-level warn --check .
+
+lint-clang-format:
 	@echo clang-format; clang-format --dry-run --Werror $(NATIVE_SOURCES)
+
+lint-cppcheck:
 	@echo cppcheck; cppcheck --quiet --error-exitcode=1 --enable=warning,performance,portability --inline-suppr \
 	    -D_GNU_SOURCE -D__x86_64__ -DHAVE_LIBURING -Ishim -Ishim/include $(filter-out %.h,$(NATIVE_SOURCES))
+
+lint-shellcheck:
 	shellcheck $(SHELL_SOURCES)
 
 format: $(NODE_MODULES)

@@ -72,6 +72,15 @@ build/test/$(1)/shim.so: $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.o)
 endef
 $(foreach sanitizer,address thread,$(eval $(call sanitized_shim,$(sanitizer))))
 
+# For use between edits: the scenarios and the generated calls, also on real mounts, and a little of every other part.
+QUICK_TESTS := coherence/ control/ $(addprefix transparency/,stale-results wrong-guesses guest host default-settings faults network) \
+    property/calls storage/real-calls storage/sshfs $(addprefix sources/,git lists sqlite walks) tools/reading tools/walking \
+    learn/calls compiler/events cli/launcher aio/files
+
+.PHONY: test-quick
+test-quick: test-products
+	$(BIN)/vitest run --project tests $(addprefix test/,$(QUICK_TESTS))
+
 # The tests of real mounts again, on s3fs and then on the guest's NFS and SMB.
 ON_NETWORK := env TEST_NETWORK=yes $(BIN)/vitest run --project tests test/storage/real- test/sources/real- --passWithNoTests
 
@@ -89,9 +98,7 @@ SOAK_PLUGINS ?= 50
 SOAK_ENTRIES ?= 1000000
 
 .PHONY: soak
-soak:
-	@scripts/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
-	@$(MAKE) --no-print-directory -j$$(nproc) all $(TEST_PRODUCTS)
+soak: test-products
 	SOAK_SEED=$(SOAK_SEED) SOAK_CALLS=$(SOAK_CALLS) SOAK_PLUGINS=$(SOAK_PLUGINS) SOAK_ENTRIES=$(SOAK_ENTRIES) \
 	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory test/learn/files
 	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) \
@@ -111,4 +118,4 @@ test-arm64:
 build/test/arm64-shim.so: $(SHIM_SOURCES) $(wildcard shim/*/*.h) | build/test
 	$(ARM64)-gcc -O1 -w $(filter-out -DHAVE_LIBURING,$(SHIM_CFLAGS)) $(SHIM_LDFLAGS) $(SHIM_SOURCES) -ldl -lrt -o $@
 
-include test/fuzz/rules.mk
+include $(addprefix test/,coverage/rules.mk fuzz/rules.mk old-glibc/rules.mk)
