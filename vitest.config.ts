@@ -1,4 +1,6 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 // The processor of the guest, where `make test-network` runs, is emulated.
 const timeoutMs = process.env.IN_GUEST ? 1_200_000 : 120_000;
@@ -22,9 +24,21 @@ function sanitized(name: string) {
   return { test: { ...common, name, include, exclude, env: { ...env, SANITIZER: name } } };
 }
 
+/** These take minutes. Left to its own order, which goes by a file's size, vitest would end with one of them alone. */
+const LONG = /test\/(install\/(git|tarball)|cli\/plugins|compiler\/errors\/native|demoapps\/commands)\.test/;
+
+class LongestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]) {
+    const rank = ({ moduleId }: TestSpecification) => (LONG.test(moduleId) ? 0 : 1);
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
+
 export default defineConfig({
   test: {
-    maxWorkers: '100%',
+    // A test on slow storage mostly waits, so one worker for each core would leave the cores idle.
+    maxWorkers: availableParallelism() + 2,
+    sequence: { sequencer: LongestFirst },
     projects: [
       { test: { ...common, name: 'tests', include: ['test/**/*.test.ts'] } },
       sanitized('address'),
