@@ -56,7 +56,7 @@ build/test/faulty-shim.so: $(FAULT_SOURCE) $(SHIM_OBJECTS) | build/test
 SANITIZE_address := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 SANITIZE_thread := -fsanitize=thread
 AUDIT := test/transparency/programs/audit
-SANITIZED_SOURCES = $(SHIM_SOURCES) $(FAULT_SOURCE) $(AUDIT).c
+SANITIZED_SOURCES = $(SHIM_SOURCES) $(FAULT_SOURCE) $(AUDIT).c test/transparency/programs/ring-exit.c
 
 define sanitized_shim
 TEST_PRODUCTS += build/test/$(1)/shim.so
@@ -66,7 +66,7 @@ build/test/$(1)/%.o: %.c
 	$$(CC) -O1 -g $$(SANITIZE_$(1)) $$(SHIM_CFLAGS) -w -include $$(AUDIT).h -MMD -MP -c $$< -o $$@
 
 build/test/$(1)/shim.so: $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.o)
-	$$(CC) $$(SANITIZE_$(1)) $$(SHIM_LDFLAGS) -Wl,-z,separate-code $$(FAULT_LDFLAGS) $$^ $$(SHIM_LIBRARIES) -o $$@
+	$$(CC) $$(SANITIZE_$(1)) $$(SHIM_LDFLAGS) -Wl,-z,separate-code,--wrap=io_uring_queue_exit $$(FAULT_LDFLAGS) $$^ $$(SHIM_LIBRARIES) -o $$@
 
 -include $$(wildcard $$(SANITIZED_SOURCES:%.c=build/test/$(1)/%.d))
 endef
