@@ -16,4 +16,4 @@ struct absence {
 
 // Goes down an absolute path. Returns -ENOENT at a name that is missing, with the earlier attributes of its directory
 // in `directory`. Otherwise 0, whatever else was in the way.
-long absence_look_up(struct absence *, struct statx *directory, const char *path, bool on_any_mount);
+long absence_look_up(struct absence *, struct statx *directory, const char *path);

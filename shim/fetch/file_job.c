@@ -4,10 +4,13 @@
 #include "fetch/file_job.h"
 
 #include <limits.h>
+#include <sys/mman.h>
 
 #include "fetch/operations.h"
-#include "fetch/probe.h"
 #include "storage/early_reads.h"
+
+// Servers read and write this much in one piece.
+enum { ONE_REQUEST_BYTES = 32 << 10 };
 
 static struct file_job *fetch_of(struct request *request) { return (struct file_job *)job_of(request); }
 static bool wants(const struct file_job *fetch, enum step step) { return fetch->plan & step; }
@@ -45,7 +48,7 @@ static long reopen(struct file_job *fetch, int handle) {
     struct statx status = {0};
     if (!peek_status(handle, "", &status) || !same_identity(identity_of(&status), identity_of(&fetch->status)))
         return -ESTALE;
-    fetch->mount = mount_learn(identity_of(&status).device, handle);
+    fetch->mount = mount_learn(&status);
     if (!holds_plain_files(fetch->mount)) return -ENOTSUP;
     if (S_ISDIR(status.stx_mode)) return sys(fcntl, handle, F_DUPFD, 0);
 
@@ -68,15 +71,21 @@ static int64_t run_import(struct request *request) {
 
 static int64_t run_absence(struct request *request) {
     struct file_job *fetch = fetch_of(request);
-    return absence_look_up(&fetch->absence, &fetch->status, fetch->path, fetch->keeping == KEEP_ALWAYS);
+    return absence_look_up(&fetch->absence, &fetch->status, fetch->path);
 }
 
 static int64_t run_classify(struct request *request) {
     struct file_job *fetch = fetch_of(request);
-    long handle = sys(openat, fetch->directory_fd, fetch->path, O_PATH | (fetch->follows ? 0 : O_NOFOLLOW));
-    if (handle < 0) return handle;
-    fetch->mount = mount_learn(identity_of(&fetch->status).device, (int)handle);
-    return sys(close, handle);
+    fetch->mount = mount_learn(&fetch->status);
+    return 0;
+}
+
+// The kernel refuses a shared mapping where reads bypass its cache. The mapping is never touched.
+static int64_t run_try_cache(struct request *request) {
+    long page = sys(mmap, NULL, 1, PROT_NONE, MAP_SHARED, request->fd, 0);
+    if (page > 0) sys(munmap, page, 1);
+    fetch_of(request)->mount->cache_use = page == -ENODEV ? CACHE_BYPASSED : CACHE_USED;
+    return 0;
 }
 
 static int64_t run_readlink(struct request *request) {
@@ -114,23 +123,48 @@ static int64_t run_list(struct request *request) {
     return fetch->listing ? 0 : -EIO;
 }
 
+// ---- What the table of file systems allows ----
+
+static bool caches_reads(const struct file_job *fetch) {
+    return mount_has(fetch->mount, CACHES_READS) && fetch->mount->cache_use != CACHE_BYPASSED &&
+           !(fetch->flags & O_DIRECT);
+}
+
+static int64_t bytes_to_warm(const struct file_job *fetch) {
+    if (!wants(fetch, STEP_WARM) || !caches_reads(fetch)) return 0;
+    return (int64_t)MIN(fetch->first_size_bytes, (uint64_t)fetch->limits.max_warm_bytes);
+}
+
+// Otherwise the program could get the start of a file from our early read, and the rest from a later version.
+static bool will_be_one_version(const struct file_job *fetch) {
+    return !caches_reads(fetch) || (uint64_t)bytes_to_warm(fetch) == fetch->first_size_bytes;
+}
+
 static bool is_kept(const struct file_job *fetch) {
-    return fetch->keeping == KEEP_ALWAYS || (fetch->keeping == KEEP_IF_REMOTE && mount_is_remote(fetch->mount));
+    if (fetch->keeping != KEEP_IF_REMOTE) return fetch->keeping == KEEP_ALWAYS;
+    if (S_ISDIR(fetch->status.stx_mode)) return mount_serves(fetch->mount, SERVED_DIRECTORY);
+    return mount_serves(fetch->mount, SERVED_FILE) && will_be_one_version(fetch);
+}
+
+// A file that has only just changed may be halfway through a rewrite, unless it could be written in one piece.
+static bool suits_file_system(const struct file_job *fetch) {
+    int64_t size_bytes = (int64_t)fetch->first_size_bytes;
+    if (size_bytes > fetch->mount->system->largest_open_bytes) return false;
+    if (!size_bytes && !mount_has(fetch->mount, OPENS_EMPTY_FILES)) return false;
+    if (!mount_is_remote(fetch->mount) || fetch->reads_are_known) return true;
+    return (size_bytes && size_bytes <= ONE_REQUEST_BYTES) || was_settled_at(&fetch->status, now_ns());
+}
+
+// Where the next open empties the cache, only a descriptor that is served is of any use.
+static bool is_worth_opening(const struct file_job *fetch) {
+    if (is_kept(fetch)) return true;
+    return mount_has(fetch->mount, KEEPS_CACHE) && (mount_has(fetch->mount, REVALIDATES) || will_be_one_version(fetch));
 }
 
 // O_NONBLOCK in case the name has just become a FIFO's, or the file has a lease. It would keep O_DIRECT reads off the
 // ring.
 static int flags_of_guess(const struct file_job *fetch) {
     return fetch->flags | O_NOCTTY | (fetch->flags & O_DIRECT ? 0 : O_NONBLOCK);
-}
-
-static int64_t run_probe(struct request *request) {
-    struct file_job *fetch = fetch_of(request);
-    int flags = (fetch->flags & O_NOFOLLOW) | O_NOCTTY | O_NONBLOCK;
-    note_opening(fetch);
-    note_reading(fetch);
-    probe_mount(fetch->mount, !is_kept(fetch), fetch->directory_fd, fetch->path, flags, &fetch->is_given_up);
-    return 0;
 }
 
 // ---- The phases. Each sets up its operation and returns true, if it applies. ----
@@ -171,8 +205,8 @@ static bool begin_stat(struct file_job *fetch) {
 // The kernel keeps none for a server in user space.
 static bool begin_acl(struct file_job *fetch) {
     static const struct operation operation = {run_acl, NULL};
-    const struct mount *mount = wants(fetch, STEP_ACL) ? mount_recall(identity_of(&fetch->status).device) : NULL;
-    return mount && !mount->has_own_server && !fetch->import.kind && set_up(fetch, &operation, -1, NULL, 0);
+    return wants(fetch, STEP_ACL) && !mount_is(fetch->mount, STORAGE_FUSE) && !fetch->import.kind &&
+           set_up(fetch, &operation, -1, NULL, 0);
 }
 
 // Before Linux 5.8 only the device tells, and a subvolume is then taken for a mount.
@@ -201,8 +235,9 @@ static bool may_readlink(const struct file_job *fetch) {
 static bool begin_classify(struct file_job *fetch) {
     static const struct operation operation = {run_classify, NULL};
     if (creates(fetch) || !(may_open(fetch) || may_readlink(fetch))) return false;
-    fetch->mount = mount_recall(identity_of(&fetch->status).device);
-    return !fetch->mount && set_up(fetch, &operation, -1, NULL, 0);
+    fetch->first_size_bytes = fetch->status.stx_size;
+    fetch->first_mtime = fetch->status.stx_mtime;
+    return set_up(fetch, &operation, -1, NULL, 0);
 }
 
 // A local link lies in its inode, which the stat has fetched. Reading it would only change its access time.
@@ -212,33 +247,11 @@ static bool begin_readlink(struct file_job *fetch) {
     return may_readlink(fetch) && is_worth_it && set_up(fetch, &operation, -1, NULL, 0);
 }
 
+// On FUSE, a second open would empty the cache of a file that the program is reading.
 static bool may_open_file(const struct file_job *fetch) {
     if (!may_open(fetch) || !S_ISREG(fetch->status.stx_mode) || !holds_plain_files(fetch->mount)) return false;
-    return !fetch->mount->has_own_server || !same_identity(identity_of(&fetch->status), fetch->limits.file_in_use);
-}
-
-// A file of one byte cannot be read out of order.
-static bool has_order(const struct file_job *fetch) {
-    return fetch->status.stx_size > 1 && !(fetch->flags & O_ACCMODE);
-}
-
-static bool begin_probe(struct file_job *fetch) {
-    static const struct operation operation = {run_probe, NULL};
-    return !creates(fetch) && may_open_file(fetch) && has_order(fetch) && probe_is_due(fetch->mount, !is_kept(fetch)) &&
-           set_up(fetch, &operation, -1, NULL, 0);
-}
-
-// Where files are read only in order, an open can empty the cache under another reader, who then has to go back. Where
-// an open empties it at all, only a descriptor that is served is of any use.
-static bool is_worth_opening(const struct file_job *fetch) {
-    const struct mount *mount = fetch->mount;
-    if (has_order(fetch) && mount->seeks != FACT_YES) return false;
-    return is_kept(fetch) || mount->keeps_cache == FACT_YES;
-}
-
-static int64_t bytes_to_warm(const struct file_job *fetch) {
-    if (!wants(fetch, STEP_WARM) || fetch->flags & O_DIRECT || fetch->mount->caches_reads == FACT_NO) return 0;
-    return (int64_t)MIN(fetch->status.stx_size, (uint64_t)fetch->limits.max_warm_bytes);
+    bool is_in_use = fetch->is_given_up || same_identity(identity_of(&fetch->status), fetch->limits.file_in_use);
+    return suits_file_system(fetch) && (!is_in_use || mount_has(fetch->mount, KEEPS_CACHE));
 }
 
 static bool reserve_bytes(struct file_job *fetch) {
@@ -251,7 +264,9 @@ static bool reserve_bytes(struct file_job *fetch) {
     return !fetch->is_deferred;
 }
 
+// A server that keeps O_NOATIME for the life of an open file would apply it to the program's reads too.
 static bool set_up_open(struct file_job *fetch) {
+    fetch->without_noatime |= is_kept(fetch) && !mount_has(fetch->mount, FORGETS_NOATIME);
     int flags = flags_of_guess(fetch) | (fetch->without_noatime ? 0 : O_NOATIME);
     return set_up(fetch, &op_openat, fetch->directory_fd, fetch->path, flags);
 }
@@ -270,14 +285,23 @@ static bool begin_open(struct file_job *fetch) {
     return set_up_open(fetch);
 }
 
+static bool will_warm(const struct file_job *fetch) {
+    return fetch->fd >= 0 && fetch->reserved_bytes && bytes_to_warm(fetch);
+}
+
+static bool begin_try_cache(struct file_job *fetch) {
+    static const struct operation operation = {run_try_cache, NULL};
+    return will_warm(fetch) && mount_is(fetch->mount, STORAGE_FUSE) && fetch->mount->cache_use == CACHE_UNTRIED &&
+           set_up(fetch, &operation, fetch->fd, NULL, 0);
+}
+
 static bool begin_warm(struct file_job *fetch) {
-    if (!wants(fetch, STEP_WARM) || fetch->fd < 0 || !fetch->reserved_bytes) return false;
+    if (!will_warm(fetch)) return false;
     note_reading(fetch);
-    if (mount_is_kernels_client(fetch->mount)) pages_keep(identity_of(&fetch->status), fetch->epoch);
+    if (mount_is(fetch->mount, STORAGE_CLIENT)) pages_keep(identity_of(&fetch->status), fetch->epoch);
     fetch->job.request.offset_bytes = 0;
     fetch->job.request.size_bytes = (size_t)bytes_to_warm(fetch);
-    fetch->job.request.buffer = &fetch->is_overdue;
-    return set_up(fetch, fetch->mount->has_own_server ? &op_warm_in_order : &op_warm_range, fetch->fd, NULL, 0);
+    return set_up(fetch, mount_is(fetch->mount, STORAGE_FUSE) ? &op_warm_in_order : &op_warm_range, fetch->fd, NULL, 0);
 }
 
 static bool begin_open_unread(struct file_job *fetch) {
@@ -290,15 +314,30 @@ static bool begin_list(struct file_job *fetch) {
     return wants(fetch, STEP_LIST) && fetch->fd >= 0 && set_up(fetch, &operation, -1, NULL, 0);
 }
 
+// The server itself must say whether a file changed while it was read in several pieces.
+static bool must_ask_server(const struct file_job *fetch) {
+    if (!is_kept(fetch) || !S_ISREG(fetch->status.stx_mode) || !mount_is_remote(fetch->mount)) return false;
+    return mount_has(fetch->mount, RESTATS_AT_OPEN) || (fetch->was_read && fetch->first_size_bytes > ONE_REQUEST_BYTES);
+}
+
 // Serving needs the attributes of what was really opened. And a remote read makes the cached access
 // time stale, which would cost the program's next stat a round trip, unless that is served too: see
 // STATX_BUT_ATIME. That of a directory or a stream cannot be, because glibc makes it inside opendir or stdio.
 static bool begin_restat(struct file_job *fetch) {
     if (fetch->fd < 0 || !(is_kept(fetch) || mount_is_remote(fetch->mount))) return false;
-    set_up_statx(fetch, fetch->unread_fd >= 0 ? fetch->unread_fd : fetch->fd, "", AT_EMPTY_PATH);
+    int flags = AT_EMPTY_PATH | (must_ask_server(fetch) ? AT_STATX_FORCE_SYNC : 0);
+    set_up_statx(fetch, fetch->unread_fd >= 0 ? fetch->unread_fd : fetch->fd, "", flags);
     if (is_kept(fetch) && S_ISREG(fetch->status.stx_mode) && !fetch->is_for_stdio)
         fetch->job.request.mode = STATX_BUT_ATIME;
     return true;
+}
+
+static void note_restat(struct file_job *fetch) {
+    const struct statx *status = &fetch->status;
+    bool is_cached_whole = will_be_one_version(fetch) && (fetch->was_read || !bytes_to_warm(fetch));
+    fetch->status_is_of_fd = true;
+    fetch->is_one_version = is_cached_whole && status->stx_size == fetch->first_size_bytes &&
+                            same_time(status->stx_mtime, fetch->first_mtime);
 }
 
 static bool begin_close(struct file_job *fetch) {
@@ -312,8 +351,8 @@ enum phase {
     STAT,
     CLASSIFY,
     READLINK,
-    PROBE,
     OPEN,
+    TRY_CACHE,
     WARM,
     OPEN_UNREAD,
     LIST,
@@ -332,8 +371,8 @@ static const struct {
     [STAT] = {begin_stat, STEP_STAT},
     [CLASSIFY] = {begin_classify, 0},
     [READLINK] = {begin_readlink, STEP_READLINK},
-    [PROBE] = {begin_probe, 0},
     [OPEN] = {begin_open, STEP_OPEN},
+    [TRY_CACHE] = {begin_try_cache, 0},
     [WARM] = {begin_warm, STEP_WARM},
     [OPEN_UNREAD] = {begin_open_unread, STEP_OPEN_UNREAD},
     [LIST] = {begin_list, STEP_LIST},
@@ -367,7 +406,7 @@ bool file_job_advance(struct job *job) {
     if (phase == IMPORT || phase == OPEN) fetch->fd = (int)result;
     if (phase == OPEN_UNREAD) fetch->unread_fd = (int)result;
     if (phase == WARM) fetch->was_read = true;
-    if (phase == RESTAT) fetch->status_is_of_fd = true;
+    if (phase == RESTAT) note_restat(fetch);
     fetch->achieved |= PHASE_TABLE[phase].achieves;
     return begin_from(fetch, phase + 1);
 }

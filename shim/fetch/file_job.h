@@ -49,24 +49,27 @@ struct file_job {
     enum keeping keeping;
     unsigned epoch; // when the open was planned
     bool is_for_stdio;
+    bool reads_are_known; // the graph says which parts of the file the program will read
     bool expects_absence; // the path is absolute, and is likely to lead nowhere
     int64_t list_position;
     struct import import;
     struct file_limits limits;
-    atomic_bool is_overdue;  // the program has come to it, or has passed it by
-    atomic_bool is_given_up; // and waits for it no longer
+    atomic_bool is_given_up; // the program has made its own open, or has passed it by
 
     // How it is going.
     int phase;
     bool without_noatime;
+    struct statx_timestamp first_mtime; // before the open
+    uint64_t first_size_bytes;
     bool was_read; // so asking for the access time would cost a round trip: see STATX_BUT_ATIME
 
     // What came of it.
     unsigned achieved; // steps
     int fd, unread_fd;
-    struct mount *mount; // known before anything is opened
+    struct mount *mount; // known once the attributes are
     struct statx status;
     bool status_is_of_fd; // taken after the open, so it describes what was opened
+    bool is_one_version;  // the page cache has all of it, as it was at one time, or none
     int64_t reserved_bytes;
     bool is_deferred; // there was no room for its bytes, so it was not opened
     struct listing *listing;

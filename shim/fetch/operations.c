@@ -15,7 +15,6 @@ static int64_t warm_range(struct request *r) {
 }
 
 static int64_t warm_in_order(struct request *r) {
-    const atomic_bool *must_stop = r->buffer;
     int64_t end = (int64_t)r->size_bytes, asked = 0;
     for (int64_t ready = 0; ready < end;) {
         for (; asked < MIN(end, ready + 2 * READAHEAD_BYTES); asked = MIN(asked + READAHEAD_BYTES, end))
@@ -24,7 +23,7 @@ static int64_t warm_in_order(struct request *r) {
         char last;
         long result = sys(pread64, r->fd, &last, 1, ready - 1);
         if (result < 0) return result;
-        if (!result || *must_stop) end = asked;
+        if (!result) break;
     }
     return asked;
 }

@@ -8,7 +8,11 @@
 #include "graph/prefetcher.h"
 #include "graph/release.h"
 #include "report/trace.h"
-#include "window/catch_up.h"
+
+static struct identity identity_of_parent(int directory, const char *path) {
+    struct statx status = {0};
+    return peek_status_of_parent(directory, path, &status) ? identity_of(&status) : (struct identity){0};
+}
 
 // The call has succeeded, so the path can be read.
 void observe_name_change(int directory, const char *path) {
@@ -20,11 +24,10 @@ void observe_name_change(int directory, const char *path) {
 // in that, and gives it to the program for the next 20 seconds.
 void observe_change(int directory, const char *path) {
     learn_before_change(directory, path);
-    if (!self.prefetchers || !mounts_any_remote() || !has_work_in_flight() || (path && !host_can_read_path(path)))
-        return;
-    struct identity place = path ? identity_of_parent(directory, path) : identity_at(directory, "");
-    const struct mount *mount = mount_recall(place.device);
-    if (mount && mount->has_own_server) await_work_in_flight();
+    if (!self.prefetchers || !has_work_in_flight() || (path && !host_can_read_path(path))) return;
+    struct statx place = {0};
+    bool exists = path ? peek_status_of_parent(directory, path, &place) : peek_status(directory, "", &place);
+    if (exists && mount_is(mount_learn(&place), STORAGE_FUSE)) await_work_in_flight();
 }
 
 // On a network file system, a file that is removed while open lingers under a hidden name, and its directory cannot be
@@ -34,7 +37,6 @@ void observe_removal(int directory, const char *path) {
     if (!mounts_any_remote() || !host_can_read_path(path)) return;
     if (!mount_is_remote(mount_recall(identity_of_parent(directory, path).device))) return;
     observe_change(directory, path);
-    catch_up_all();
     release_remote_files();
 }
 
@@ -68,7 +70,7 @@ void observe_sandbox(void) {
 // A child may change anything, and early requests must not cross that either: see observe_change.
 void observe_new_task(void) {
     learn_before_child(true);
-    if (mounts_any_with_own_server() && has_work_in_flight()) await_work_in_flight();
+    if (has_work_in_flight()) await_work_in_flight();
     release_files_for_child();
     observe_new_thread();
 }

@@ -12,8 +12,6 @@ enum { MAX_PARAMETERS = 16, ONE_STACK_BYTES = 128 << 10 };
 struct function_prefetcher {
     struct prefetcher prefetcher;
     struct sampling sampling;
-    struct identity last_read_file;
-    int64_t last_read_end_bytes;
 };
 
 // One entry of a function.
@@ -261,17 +259,6 @@ static bool went_as_predicted(const struct prediction *prediction, const struct 
     return transfers ? call->result == (int64_t)prediction->size_bytes : call->result >= 0;
 }
 
-// Until a mount is known to allow it, helpers do not read a file of the program's: see may_read_beside_program. A read
-// that jumps well beyond what the kernel reads ahead must have been a seek at the server.
-static void learn_seeking(struct function_prefetcher *function, struct identity file, const struct call *call) {
-    bool has_jumped = same_identity(function->last_read_file, file) &&
-                      call->offset_bytes - function->last_read_end_bytes >= 4 * READAHEAD_BYTES;
-    function->last_read_file = file;
-    function->last_read_end_bytes = call->offset_bytes + call->result;
-    struct mount *mount = has_jumped ? mount_recall(file.device) : NULL;
-    if (mount && !mount->seeks) mount->seeks = FACT_YES;
-}
-
 static void take_result(struct match match, const struct call *call) {
     struct run *run = match.run;
     struct prediction *prediction = match.prediction;
@@ -286,8 +273,6 @@ static void take_result(struct match match, const struct call *call) {
 
     prediction_adopt(prediction, call);
     if (prediction->kind == FOREACTOR_CLOSE) file->program_fd = -1;
-    if (prediction->kind == FOREACTOR_READ && call->result > 0)
-        learn_seeking((struct function_prefetcher *)run->prefetcher, file->identity, call);
 }
 
 // An entry is not followed to its end if that is costly and nothing waits. Most of the cost is the refill, which has

@@ -36,24 +36,9 @@ void learn_before_child(bool starts) {
     thread_leave();
 }
 
-static void learn_mount_of(int directory, const char *path) {
-    struct file *parent = path ? file_named(NULL, path, (size_t)(last_name(path) - path), true) : NULL;
-    const char *name = parent ? parent->path_bytes : "";
-    uint64_t device = identity_at(directory, name).device;
-    if (!path) mount_learn(device, directory);
-    long handle = parent && !mount_recall(device) ? sys(openat, directory, *name ? name : ".", O_PATH | O_CLOEXEC) : -1;
-    if (handle >= 0) mount_learn(device, (int)handle), sys(close, handle);
-    release(parent);
-}
-
-// A change waits for early requests on some mounts: see observe_change. Helpers learn of a mount only when they open a
-// file there, and a recording may have nothing but look-ups.
 void learn_before_change(int directory, const char *path) {
     if (!enter()) return;
-    if (!path || host_can_read_path(path)) {
-        replay_note_change(directory, path ? path : "");
-        if (replay_is_in_flight()) learn_mount_of(directory, path);
-    }
+    if (!path || host_can_read_path(path)) replay_note_change(directory, path ? path : "");
     thread_leave();
 }
 

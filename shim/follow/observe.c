@@ -2,7 +2,6 @@
 #include "follow/observe.h"
 
 #include "base/host.h"
-#include "fetch/probe.h"
 #include "report/findings.h"
 #include "report/stats.h"
 #include "report/trace.h"
@@ -80,9 +79,6 @@ bool observe_begin(struct observation *seen) {
         seen->visit = self.visits;
         thread_leave();
     }
-    if (probe_count && !seen->is_served && seen->call.kind == FOREACTOR_OPEN && seen->call.path &&
-        is_readable(&seen->call))
-        probe_await(seen->call.path);
     if (!seen->is_served && shows_pace(seen)) seen->start_ns = observe_wait_begin();
     return seen->is_served;
 }

@@ -2,7 +2,6 @@
 #include "base/heap.h"
 #include "base/host.h"
 #include "base/preload.h"
-#include "fetch/probe.h"
 #include "follow/events.h"
 #include "follow/follower.h"
 #include "follow/learning.h"
@@ -25,7 +24,6 @@ static void in_child(void) {
     journal_forget(&trace_journal);
     journal_forget(&findings_journal);
     journal_forget(&notes_journal);
-    probes_forget();
     helpers_forget();
     graphs_forget_calls();
     prefetchers_forget();

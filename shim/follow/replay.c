@@ -128,12 +128,7 @@ static bool find(const struct follower *follower, struct call *call, struct matc
 
 static void watch(const struct call *call) {
     struct replayer *replayer = settings.learns ? this_threads() : NULL;
-    if (!replayer) return;
-    recorder_note_result(&replayer->recorder, call);
-    // That was a seek at the server, so helpers may read beside the program: see may_read_beside_program.
-    if (!replayer->recorder.has_leapt || call->result <= 0 || !replayer->prefetcher.runs) return;
-    struct mount *mount = mount_recall(identity_at(call->fd, "").device);
-    if (mount && !mount->seeks) mount->seeks = FACT_YES;
+    if (replayer) recorder_note_result(&replayer->recorder, call);
 }
 
 void replay_note_entry(void) {
@@ -179,9 +174,4 @@ void replay_expect_libraries(void) {
 void replay_note_libraries(void) {
     struct replayer *replayer = this_threads();
     if (replayer) note_libraries(replayer);
-}
-
-bool replay_is_in_flight(void) {
-    const struct replayer *replayer = this_threads();
-    return replayer && replayer->prefetcher.window.jobs;
 }

@@ -19,5 +19,3 @@ void replay_note_change(int directory, const char *path);
 // Before dlopen.
 void replay_expect_libraries(void);
 void replay_note_libraries(void);
-// Whether helpers may be asking for what this thread's recording foresees.
-bool replay_is_in_flight(void);

@@ -2,7 +2,7 @@
 // as of a database, says where it will read next.
 #include "follow/follower.h"
 
-enum { RECENT_READS = 12, LEAST_READ_BYTES = 512, MOST_READ_BYTES = 64 << 10, LEAP_BYTES = 4 * READAHEAD_BYTES };
+enum { RECENT_READS = 12, LEAST_READ_BYTES = 512, MOST_READ_BYTES = 64 << 10 };
 
 // Descriptors from which the format's header was read, modulo 1,024. Any thread may go on to use them.
 static _Atomic uint64_t marked_fds[16];
@@ -14,10 +14,6 @@ static THREAD_LOCAL struct {
     size_t read_bytes;
     int64_t offsets[RECENT_READS];
     struct block *bytes;
-
-    int64_t farthest_bytes;
-    uint64_t calls; // the meter's count at the last of them
-    bool has_leapt;
 } recent;
 
 struct seek_prefetcher {
@@ -36,16 +32,6 @@ static bool is_marked(int fd) { return *word_of(fd) & bit_of_fd(fd); }
 
 // ---- What the program has read ----
 
-// A file that can be read only in order still allows reads that the kernel's cache or its read-ahead can answer. Only
-// one far past all the others shows more, unless we were not shown those in between.
-static void note_offset(int64_t offset_bytes) {
-    int64_t unseen_bytes = (int64_t)((self.meter.calls - recent.calls) * recent.read_bytes);
-    if (recent.count == 1) recent.farthest_bytes = offset_bytes, recent.has_leapt = false;
-    recent.has_leapt |= offset_bytes - recent.farthest_bytes > unseen_bytes + LEAP_BYTES;
-    recent.farthest_bytes = MAX(recent.farthest_bytes, offset_bytes);
-    recent.calls = self.meter.calls;
-}
-
 static void remember(const struct call *call) {
     if (!recent.bytes || recent.fd != call->fd || recent.read_bytes != call->size_bytes) {
         release(recent.bytes);
@@ -58,7 +44,6 @@ static void remember(const struct call *call) {
     unsigned place = recent.count++ % RECENT_READS;
     recent.offsets[place] =
         call->offset_bytes == AT_POSITION ? sys(lseek, call->fd, 0, SEEK_CUR) - call->result : call->offset_bytes;
-    note_offset(recent.offsets[place]);
     memcpy(recent.bytes->bytes + place * recent.read_bytes, call->buffer, recent.read_bytes);
 }
 
@@ -181,9 +166,8 @@ static bool try_run(struct prefetcher *prefetcher, int fd) {
 }
 
 static bool can_seek(int fd) {
-    struct mount *mount = mount_learn(identity_at(fd, "").device, fd);
-    if (mount && !mount->seeks && recent.has_leapt) mount->seeks = FACT_YES;
-    return mount && mount->seeks == FACT_YES;
+    struct statx status = {0};
+    return peek_status(fd, "", &status) && mount_has(mount_learn(&status), SEEKS);
 }
 
 static void miss(const struct follower *follower, struct call *call) {

@@ -115,16 +115,13 @@ static bool is_worth_following(const struct file *file, const struct stream *str
     return rest_bytes >= MOST_WARM_BYTES;
 }
 
-// A server in user space may stream each open file, so that reading out of order is slow or fails. No probe is safe
-// while the program reads. But one that leaves gaps has shown that they are allowed, and O_DIRECT shares no cache with
-// it.
+// On FUSE our second open empties the file's cache, which costs a reader that leaves no gaps more than it gains.
 static bool suits_mount(const struct file *file, const struct stream *stream) {
-    struct mount *mount = mount_learn(file->identity.device, stream->fd);
-    if (!mount || !mount->has_own_server || file->open_flags & O_DIRECT) return mount;
-    int64_t gap_bytes = stream->stride_bytes - (int64_t)stream->read_bytes;
-    if (stream->stride_bytes > 0 && gap_bytes < LARGE_READ_BYTES) return false;
-    if (!mount->seeks) mount->seeks = FACT_YES;
-    return true;
+    const struct mount *mount = mount_learn(&file->fetch.status);
+    if (!mount_has(mount, SEEKS)) return false;
+    if (file->open_flags & O_DIRECT) return mount_serves(mount, SERVED_BYTES);
+    bool has_gaps = stream->stride_bytes < 0 || stream->stride_bytes - (int64_t)stream->read_bytes >= LARGE_READ_BYTES;
+    return mount_has(mount, CACHES_READS) && (has_gaps || mount_has(mount, KEEPS_CACHE));
 }
 
 static void finish(struct run *run) {

@@ -12,17 +12,17 @@ void apply_open_pattern(const struct prefetcher *prefetcher, struct prediction *
     if (pattern->is_known && !prediction_has_effect(prediction) && !prediction->file->fetch.import.kind)
         prediction->file->open_flags = (pattern->open_flags & ~O_DIRECT) | (prediction->flags & O_DIRECT);
     prediction->file->fetch.is_for_stdio = pattern->opener == OPENER_STDIO;
+    prediction->file->fetch.reads_are_known = prefetcher->graph->is_exact;
     bool can_be_handed_over = pattern->opener != OPENER_UNSEEN && window_has_channel(&prefetcher->window);
     bool can_be_served = open_pattern_fits_graph(pattern) && (prediction->flags & O_DIRECTORY || can_be_handed_over);
     if (!can_be_served && !graph_needs_descriptors(prefetcher->graph)) prediction->file->keeping = KEEP_NEVER;
 }
 
-// Helpers would open the program's file again, and read it beside the program through one cache. Where files can be
-// read only in order, either would make the program's own reads fail.
+// Helpers would open the program's file again, and read it beside the program. Where files can be read only in order,
+// that makes the program's own reads fail: its cache is emptied, or its stream is left behind by reads that we serve.
 bool may_read_beside_program(const struct file *file) {
-    if (!file->fetch.import.kind || file->tried || file->open_flags & (O_DIRECT | O_ACCMODE | O_DIRECTORY)) return true;
-    const struct mount *mount = mount_learn(file->identity.device, file->program_fd);
-    return mount && mount->seeks == FACT_YES;
+    if (!file->fetch.import.kind || file->tried || file->open_flags & (O_ACCMODE | O_DIRECTORY)) return true;
+    return mount_has(mount_learn(&file->fetch.status), SEEKS);
 }
 
 // A link may lead anywhere, such as to a mount that hangs. If the program stops at links, so do the guesses.

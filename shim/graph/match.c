@@ -101,12 +101,6 @@ static void learn_open_pattern(struct prefetcher *prefetcher, const struct predi
     open_pattern_note(pattern, call->flags, holds_to_serve && is_surprise);
 }
 
-static bool is_worth_serving(const struct prediction *prediction) {
-    if (prediction->kind != FOREACTOR_OPEN || prediction_has_effect(prediction) || settings.serving == SERVE_ALWAYS)
-        return true;
-    return file_is_idle(prediction->file) && mount_is_remote(prediction->file->fetch.mount);
-}
-
 // Until the program has made its call, the name is cached only if a helper has been there.
 static void note_opening(struct prefetcher *prefetcher, struct prediction *prediction, const struct call *call) {
     struct file *file = prediction->file;
@@ -134,7 +128,7 @@ void run_reach(struct run *run, struct prediction *prediction, const struct call
 
 bool run_serve(struct run *run, struct prediction *prediction, struct call *call) {
     struct prefetcher *prefetcher = run->prefetcher;
-    return prefetcher->graph->serves && is_worth_serving(prediction) &&
+    return prefetcher->graph->serves &&
            prediction_serve(prediction, &prefetcher->window, call, run_version_of(run, prediction));
 }
 
@@ -149,7 +143,7 @@ static void settle_accounts(struct prefetcher *prefetcher, struct prediction *pr
         file->stalled_ns = 0;
     }
     int64_t warmed_bytes = opens ? file_take_bytes(file) : 0;
-    bool is_lost = !served && (warmed_bytes ? file->fetch.mount->keeps_cache != FACT_YES
+    bool is_lost = !served && (warmed_bytes ? !mount_has(file->fetch.mount, KEEPS_CACHE)
                                             : prediction->issued && prediction->buffers && file->open_flags & O_DIRECT);
     if (!is_lost) controller_note_spared(&prefetcher->controller, stalled_ns);
 

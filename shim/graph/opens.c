@@ -5,6 +5,10 @@
 bool will_be_served(const struct pass *pass, const struct prediction *prediction) {
     if (prediction->file->keeping == KEEP_NEVER || !pass->run->prefetcher->open_patterns[prediction->site].is_known)
         return false;
+    // Until a helper has been there, the mount is not known.
+    const struct file *file = prediction->file;
+    if (prediction->flags & O_DIRECTORY && !(file_is_idle(file) && mount_serves(file->fetch.mount, SERVED_DIRECTORY)))
+        return false;
     return !prediction_has_effect(prediction) && (settings.serving == SERVE_ALWAYS || !pass->window->is_local);
 }
 

@@ -8,6 +8,7 @@
 #include "report/notes.h"
 #include "report/stats.h"
 #include "report/trace.h"
+#include "storage/mount.h"
 
 enum { UNSET = -1, MAX_QUEUE = 1024, MAX_THREADS = 1024, NAME_BYTES = 32 };
 
@@ -50,9 +51,19 @@ static bool is_turned_on(void) {
     return false;
 }
 
+static void read_mounts(void) {
+    const char *choices = variable("FOREACTOR_MOUNTS"), *wrong = choices ? mounts_choose(choices) : NULL;
+    if (wrong)
+        host_tell("FOREACTOR_MOUNTS must be ENTRY or /MOUNT/POINT=ENTRY, with ':' between several, and an entry such "
+                  "as careful, sshfs or nfs; ignoring '%s'",
+                  wrong);
+    if (settings.serving == SERVE_ALWAYS) mounts_serve_locally();
+}
+
 void settings_read(void) {
     if (!is_turned_on() || is_under_valgrind()) return;
     settings.serving = read_serving();
+    read_mounts();
     const char *path;
     if ((path = variable("FOREACTOR_STATS"))) stats_open(path);
     if ((path = variable("FOREACTOR_TRACE"))) journal_start(&trace_journal, path);

@@ -50,7 +50,6 @@ void run_await(struct run *run, struct prediction *prediction) {
     // The program cannot make these again for itself.
     bool is_only_copy = prediction->issued && (prediction_has_effect(prediction) || prediction->pinned);
     int64_t deadline_ns = is_only_copy ? NEVER : now_ns() + controller_patience_ns(&run->prefetcher->controller);
-    if (prediction->kind == FOREACTOR_OPEN) prediction->file->fetch.is_overdue = true;
     // Files that the program has finished with have made room at the server, which should not go unused while it waits.
     if (!window->is_local && run->refill.calls) run_refill(run);
     for (struct job *job; (job = prediction_job(prediction));) {

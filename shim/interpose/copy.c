@@ -71,7 +71,7 @@ static bool may_look(size_t size_bytes) {
 static bool is_copied_at_server(int from) {
     const struct mount *mount =
         self.usage.file && from == self.usage.fd ? mount_recall(self.usage.file->identity.device) : NULL;
-    return mount_is_kernels_client(mount);
+    return mount_is(mount, STORAGE_CLIENT);
 }
 
 typedef ssize_t copier(int, off_t *, int, off_t *, size_t, unsigned);

@@ -29,10 +29,6 @@ WRAPPER(DIR *, opendir, const char *path) {
 
 // ---- Streams ----
 
-static void before_plain_read(DIR *stream) {
-    if (stream) before_getdents(dirfd(stream));
-}
-
 void before_closedir(const DIR *stream) {
     struct entries *entries = entries_of(stream);
     if (entries) entries_detach(entries);
@@ -57,7 +53,6 @@ static inline struct dirent64 *note_entry(DIR *stream, struct dirent64 *entry) {
 static struct dirent64 *observed_readdir(struct next *next, DIR *stream) {
     struct entries *entries = served_entries(stream, next->is_libc);
     if (entries) return entries_next(entries);
-    before_plain_read(stream);
     int64_t start_ns = graph_on(FOREACTOR_ON_LIST) ? observe_wait_begin() : 0;
     struct dirent64 *entry = ((struct dirent64 * (*)(DIR *)) next->function)(stream);
     observe_wait_end(start_ns, -1, WAIT_LIST);
@@ -79,7 +74,6 @@ static int copy_entry(reentrant_reader *plain, DIR *stream, struct dirent64 *cop
         *result = note_entry(stream, error ? NULL : copy);
         return error == ENOENT ? 0 : error;
     }
-    before_plain_read(stream);
     int error = plain(stream, copy, result);
     if (!error) note_entry(stream, *result);
     return error;
@@ -97,18 +91,7 @@ READDIR_WRAPPERS(readdir64)
 
 bool lists_with_libc(void) { return !IS_WRAPPED_AGAIN(opendir) && !IS_WRAPPED_AGAIN(readdir); }
 
-// A second pass may differ from a first: it has no types on sshfs, or no entries at all. So the first one is made up
-// for.
-static void stop_serving(DIR *stream) {
-    struct entries *entries = entries_of(stream);
-    if (!entries) return;
-    int saved_errno = errno;
-    sys(lseek, dirfd(stream), 0, SEEK_SET);
-    before_getdents(dirfd(stream));
-    for (size_t left = entries_asked(entries); left && NEXT(readdir64)(stream); left--) continue;
-    entries_detach(entries);
-    errno = saved_errno;
-}
+static void stop_serving(DIR *stream) { before_closedir(stream); }
 
 WRAPPER(void, rewinddir, DIR *stream) {
     stop_serving(stream);
@@ -130,10 +113,6 @@ WRAPPER(long, telldir, DIR *stream) {
 
 // ---- Records ----
 
-void before_getdents(int fd) {
-    if (settings.on) entries_before_plain_read(fd, fd >= 64 || !(self.opened_fds & bit_of_fd(fd)));
-}
-
 // They need not be aligned.
 void after_getdents(int fd, char *records, long size_bytes) {
     if (!size_bytes) types_note_end(fd);
@@ -147,7 +126,6 @@ void after_getdents(int fd, char *records, long size_bytes) {
 }
 
 WRAPPER(ssize_t, getdents64, int fd, char *records, size_t size) {
-    before_getdents(fd);
     int64_t start_ns = observe_wait_begin();
     ssize_t length = NEXT(getdents64)(fd, records, size);
     observe_wait_end(start_ns, -1, WAIT_LIST);

@@ -65,7 +65,6 @@ static inline int descriptor_of(const FILE *stream) {
 // From directory.c, for the wrappers of `glob`, `closedir` and `syscall`.
 bool lists_with_libc(void); // and through no other preloaded library
 void before_closedir(const DIR *);
-void before_getdents(int fd);
 void after_getdents(int fd, char *records, long size_bytes);
 
 // From descriptors.c, for the wrapper of `syscall` too.

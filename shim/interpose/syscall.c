@@ -22,7 +22,6 @@ static void before_syscall(long number, long a, long b, long c, long d) {
     case SYS_dup3: return before_replacing(b, b);
     case SYS_close_range: return before_replacing(a, b);
     case SYS_flock: return before_flock();
-    case SYS_getdents64: return before_getdents((int)a);
     case SYS_fcntl: return before_fcntl(a, (int)b, c);
 
 #ifdef SYS_unlink

@@ -164,7 +164,6 @@ static enum noted note_read(struct recorder *recorder, const struct call *call) 
         return lengthen(descriptor, end_bytes), NOTED_NOTHING;
     if (!reads_through_cache(descriptor, call->fd) || !name_record(recorder, call->fd, "")) return NOTED_NOTHING;
 
-    recorder->has_leapt = offset_bytes - descriptor->end_bytes >= 4 * READAHEAD_BYTES;
     lengthen(descriptor, 0); // so it is known that nothing was read from the start
     uint8_t *opening = descriptor->opening;
     if (opening) record_add_flag(opening, RECORD_READ_AT_RANDOM);
@@ -225,7 +224,6 @@ static enum noted note_name(struct recorder *recorder, const struct call *call, 
 }
 
 enum noted recorder_note(struct recorder *recorder, const struct call *call, bool is_unseen) {
-    recorder->has_leapt = false;
     if (call->kind == FOREACTOR_READ) return note_read(recorder, call);
     if (call->kind == FOREACTOR_CLOSE) note_close(call->fd);
     if (!call->path) return NOTED_NOTHING;

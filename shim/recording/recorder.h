@@ -13,7 +13,6 @@ enum { RECENT_CALLS = 2048 };
 // All zeros at the start.
 struct recorder {
     struct record record; // of the last call
-    bool has_leapt;       // it is a read, far beyond what the kernel can have read ahead
     uint8_t *opening;     // the record of an open that has yet to return
     uint8_t *directory;   // of the last one that was opened
     struct draft_track track;

@@ -4,10 +4,6 @@
 
 #include "base/heap.h"
 
-static bool same_time(struct statx_timestamp a, struct statx_timestamp b) {
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
 bool is_unchanged(const struct statx *before, const struct statx *now) {
     return same_identity(identity_of(before), identity_of(now)) && before->stx_size == now->stx_size &&
            before->stx_mode == now->stx_mode && before->stx_uid == now->stx_uid && before->stx_gid == now->stx_gid &&
@@ -15,13 +11,19 @@ bool is_unchanged(const struct statx *before, const struct statx *now) {
            same_time(before->stx_ctime, now->stx_ctime);
 }
 
-struct identity identity_of_parent(int fd, const char *path) {
+bool peek_status_of_parent(int fd, const char *path, struct statx *status) {
     char parent[NAME_MAX + 1], *copy = parent;
     size_t length = (size_t)(last_name(path) - path);
     // Most paths fit the stack, which may be a signal handler's small one.
-    if (length >= sizeof parent && !(copy = heap_allocate(length + 1))) return (struct identity){0};
+    if (length >= sizeof parent && !(copy = heap_allocate(length + 1))) return false;
     *(char *)mempcpy(copy, path, length) = '\0';
-    struct identity identity = identity_at(fd, copy);
+    bool exists = peek_status(fd, copy, status);
     if (copy != parent) heap_free(copy, length + 1);
-    return identity;
+    return exists;
+}
+
+// A time that lies far ahead was set by hand.
+bool was_settled_at(const struct statx *status, int64_t time_ns) {
+    int64_t then_s = (clock_ns(CLOCK_REALTIME) - (now_ns() - time_ns)) / NS_PER_S;
+    return status->stx_mtime.tv_sec < then_s - 1 || status->stx_mtime.tv_sec > then_s + 1;
 }

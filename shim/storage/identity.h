@@ -50,8 +50,16 @@ static inline struct identity identity_at(int fd, const char *path) {
     return peek_status(fd, path, &status) ? identity_of(&status) : (struct identity){0};
 }
 
-// Of the directory that holds the last name of `path`.
-struct identity identity_of_parent(int fd, const char *path);
+// The same, of the directory that holds the last name of `path`.
+bool peek_status_of_parent(int fd, const char *path, struct statx *);
+
+static inline bool same_time(struct statx_timestamp a, struct statx_timestamp b) {
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
 
 // The same file, with no sign of a change to its contents or to who may open it.
 bool is_unchanged(const struct statx *before, const struct statx *now);
+
+// Whether it was last changed so long before `time_ns`, on the monotonic clock, that its writer has probably finished,
+// and that another change would move its times. Those of sshfs count whole seconds.
+bool was_settled_at(const struct statx *, int64_t time_ns);

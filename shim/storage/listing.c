@@ -89,7 +89,14 @@ static struct block *records_as_given(const struct listing *listing) {
     return copy;
 }
 
-static struct listing *read_from(int fd, int64_t position) {
+// Up to 2.36, glibc hides such an entry from the program.
+static bool has_inode_zero(const struct block *records) {
+    for (size_t at = 0; at < records->size_bytes; at += record_at(records->bytes, at)->d_reclen)
+        if (!record_at(records->bytes, at)->d_ino) return true;
+    return false;
+}
+
+static struct listing *read_from(int fd, int64_t position, bool may_be_served) {
     struct part part = {.records = block_new(0)};
     bool is_ready = part.records && (!position || sys(lseek, fd, position, SEEK_SET) >= 0);
     long left_over = is_ready ? read_part(fd, &part) : -EIO;
@@ -99,7 +106,8 @@ static struct listing *read_from(int fd, int64_t position) {
     }
     struct listing *listing = listing_of_part(part);
     if (listing && left_over) listing->next_position = part.end_position;
-    if (listing && !left_over && !position) listing->as_given = records_as_given(listing);
+    if (listing && may_be_served && !left_over && !position && !has_inode_zero(listing->records))
+        listing->as_given = records_as_given(listing);
     return listing;
 }
 
@@ -113,13 +121,16 @@ struct listing *listing_read(int directory, const char *path, int flags, int64_t
     struct identity identity = identity_of(&status);
     unsigned name_changes = name_changes_in(identity);
 
-    bool marks = mount_is_remote(mount_learn(identity.device, (int)fd));
+    const struct mount *mount = mount_learn(&status);
+    bool marks = mount_is(mount, STORAGE_FUSE);
     if (marks && !types_prepare()) return sys(close, fd), NULL;
     uint64_t mark = marks ? types_begin_listing((int)fd) : 0;
-    struct listing *listing = read_from((int)fd, position);
+    struct listing *listing = read_from((int)fd, position, mount_serves(mount, SERVED_LISTING));
     sys(close, fd);
     if (marks) types_end_listing(mark, !listing || !listing->count || listing->untyped_count < listing->count);
     if (!listing) return NULL;
+    // A server in user space may not expect an open directory's first read to be from the middle, and sshfs aborts.
+    if (mount_is(mount, STORAGE_FUSE)) listing->next_position = 0;
     listing->status = status;
     listing->name_changes = name_changes;
     return listing;

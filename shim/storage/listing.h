@@ -11,7 +11,7 @@ struct listing {
     struct block *records; // `struct dirent64`s, or plain strings
     int64_t next_position; // where the directory's next part starts, or 0 if this is its last
 
-    // Of a whole directory: its records as the kernel gave them, and what it was like just before.
+    // Of a whole directory that may be served: its records as the kernel gave them, and what it was like just before.
     struct block *as_given;
     struct statx status;
     unsigned name_changes;

@@ -1,43 +1,44 @@
-// What is known of each mount. All threads share these records, and fetch/probe.c fills in the facts.
+// Which entry of the table of file systems applies to each mount. The kernel's table of mounts says, so no server is
+// asked. All threads share these records.
 #pragma once
 
-#include "base/base.h"
-
-enum storage {
-    STORAGE_UNKNOWN,
-    STORAGE_LOCAL,
-    STORAGE_REMOTE, // every open is a round trip, and takes a descriptor at the server
-    STORAGE_PSEUDO, // opening or reading may do anything
-};
-
-enum fact { FACT_UNKNOWN, FACT_YES, FACT_NO };
+#include "storage/file_systems.h"
+#include "storage/identity.h"
 
 struct mount {
     _Atomic uint64_t device;
-    _Atomic enum storage storage;
-    atomic_bool has_own_server; // FUSE, where each open file may be a stream
-
-    atomic_bool is_being_probed;
-    _Atomic enum fact seeks;        // an open file can be read in any order
-    _Atomic enum fact caches_reads; // reads go through the page cache
-    _Atomic enum fact keeps_cache;  // a file's cached pages outlast its next open
+    const struct file_system *_Atomic system;
+    _Atomic int64_t learned_ns;
+    // Whether its server has asked that reads bypass the page cache, which the table of mounts does not show.
+    _Atomic enum cache_use { CACHE_UNTRIED, CACHE_USED, CACHE_BYPASSED } cache_use;
 };
 
-// NULL for a mount that has not been learned.
+// At the start, with the user's choices: `ENTRY` for every mount that has a server, or `MOUNT_POINT=ENTRY`, with colons
+// between. It keeps a copy. Returns the first choice that is neither, which it ignores, or NULL.
+const char *mounts_choose(const char *choices);
+
+// The mount that a file lies on. A device's number passes to another mount once its own has gone, so a record is good
+// for only a moment, and is then read again. Never NULL: in doubt, it has the most careful entry.
+struct mount *mount_learn(const struct statx *);
+// The record as it stands, or NULL.
 struct mount *mount_recall(uint64_t device);
-// Asks the file system of `fd` if it has to, which may block. NULL if that fails.
-struct mount *mount_learn(uint64_t device, int fd);
-// The same for the file system that a path leads to. A link in its last name is not followed.
-struct mount *mount_at(const char *path);
+// When mounts may have come or gone.
+void mounts_expire(void);
 
-static inline bool mount_is_remote(const struct mount *mount) { return mount && mount->storage == STORAGE_REMOTE; }
-static inline bool mount_is_local(const struct mount *mount) { return mount && mount->storage == STORAGE_LOCAL; }
-// As NFS and SMB are, and FUSE is not.
-static inline bool mount_is_kernels_client(const struct mount *mount) {
-    return mount_is_remote(mount) && !mount->has_own_server;
+// These accept NULL.
+static inline bool mount_is(const struct mount *mount, enum storage storage) {
+    return mount && mount->system->storage == storage;
 }
-bool mounts_any_remote(void);
-bool mounts_any_with_own_server(void);
+static inline bool mount_is_local(const struct mount *mount) { return mount_is(mount, STORAGE_LOCAL); }
+// Every open is a round trip, and takes a descriptor at the server.
+static inline bool mount_is_remote(const struct mount *mount) {
+    return mount_is(mount, STORAGE_CLIENT) || mount_is(mount, STORAGE_FUSE);
+}
+static inline bool mount_has(const struct mount *mount, enum trait trait) {
+    return mount && mount->system->traits & trait;
+}
+bool mount_serves(const struct mount *, enum served);
 
-// In the child of a fork, where no probe will finish.
-void mounts_forget_probes(void);
+// With FOREACTOR_SERVE=always, a disk serves all that any file system does.
+void mounts_serve_locally(void);
+bool mounts_any_remote(void);

@@ -31,6 +31,8 @@ bool absence_serve(const struct file *file, struct call *call) {
     const struct statx *directory = &file->fetch.status;
     const char *ending = call->path ? path_ending(call->path, absence->rest) : NULL;
     if (!ending || !fails_at_missing_name(call) || !stamp_is_fresh(file->stamp)) return false;
+    if (mount_is_remote(mount_recall(identity_of(directory).device)) && !was_settled_at(directory, file->stamp.time_ns))
+        return false;
     call->found_bytes = (size_t)(ending - call->path);
     if (!still_leads_to(directory, call->fd, call->path, call->found_bytes)) return false;
     call->result = -ENOENT;

@@ -1,9 +1,6 @@
 #include "window/entries.h"
 
-#include <signal.h>
-
 #include "base/heap.h"
-#include "storage/types.h"
 
 // A recursive walk holds a stream for each level. Deeper ones are read plainly.
 enum { MAX_STREAMS = 32 };
@@ -17,7 +14,6 @@ struct entries {
 
 static struct entries slots[MAX_STREAMS];
 atomic_uint served_stream_count;
-static atomic_bool has_marked; // see mark_as_unread
 
 static struct dirent64 *record_at(const struct entries *entries, size_t at_bytes) {
     return (void *)(entries->records + at_bytes);
@@ -61,31 +57,6 @@ static long end_position(const struct entries *entries) {
     return position;
 }
 
-static bool has_types(const struct entries *entries) {
-    for (size_t at = 0; at < entries->size_bytes; at += record_at(entries, at)->d_reclen)
-        if (record_at(entries, at)->d_type != DT_UNKNOWN) return true;
-    return false;
-}
-
-// A server in user space may expect an open directory's first read to be from its start, and sshfs aborts otherwise. So
-// one that we move unread is marked, by naming the signal that it would send anyway. That goes with the open file, to
-// every duplicate and every child.
-static bool mark_as_unread(int fd) {
-    has_marked = true;
-    return sys(fcntl, fd, F_GETSIG) == 0 && sys(fcntl, fd, F_SETSIG, SIGIO) == 0;
-}
-
-void entries_before_plain_read(int fd, bool is_inherited) {
-    if (!(has_marked || is_inherited) || sys(fcntl, fd, F_GETSIG) != SIGIO) return;
-    sys(fcntl, fd, F_SETSIG, 0);
-    long position = sys(lseek, fd, 0, SEEK_CUR);
-    if (position <= 0) return;
-    struct dirent64 first;
-    sys(lseek, fd, 0, SEEK_SET);
-    sys(getdents64, fd, &first, sizeof first);
-    sys(lseek, fd, position, SEEK_SET);
-}
-
 struct entries *entries_attach(DIR *stream, const struct file *directory) {
     const struct block *records = directory->done & STEP_LIST ? directory->fetch.listing->as_given : NULL;
     int fd = dirfd(stream);
@@ -98,9 +69,7 @@ struct entries *entries_attach(DIR *stream, const struct file *directory) {
         // A server has seen the helper's read. A local directory's access time moves only with the program's.
         if (!mount_is_remote(directory->fetch.mount)) sys(getdents64, fd, entries->records, records->size_bytes);
         memcpy(entries->records, records->bytes, records->size_bytes);
-        if (has_types(entries)) types_note_end(fd); // it is the very listing that used them up
-        bool may_move = !directory->fetch.mount->has_own_server || mark_as_unread(fd);
-        if (may_move && sys(lseek, fd, end_position(entries), SEEK_SET) >= 0) return entries;
+        if (sys(lseek, fd, end_position(entries), SEEK_SET) >= 0) return entries;
     }
     entries_detach(entries);
     return NULL;

@@ -13,9 +13,6 @@ struct entries;
 
 // Gives the stream this directory's listing, if that is whole and fresh, and the stream is an unread one of it.
 struct entries *entries_attach(DIR *, const struct file *directory);
-// Before a plain read of a directory, whose open file may be one that was moved to its end unread. Unless the
-// descriptor may be inherited, only this process can have done that.
-void entries_before_plain_read(int fd, bool is_inherited);
 
 extern atomic_uint served_stream_count;
 struct entries *entries_find(const DIR *);

@@ -137,7 +137,7 @@ bool file_rewind(struct file *file) {
     if (file->open_flags & O_ACCMODE || file->open_flags & O_CREAT) return false;
     close_all(file);
     int64_t warm_bytes = file_take_bytes(file);
-    if (warm_bytes && file->fetch.mount->keeps_cache != FACT_YES)
+    if (warm_bytes && !mount_has(file->fetch.mount, KEEPS_CACHE))
         window_of(&file->fetch.job)->wasted_bytes += warm_bytes;
     file->fetch.is_deferred = false;
     file->stalled_ns = 0;
@@ -187,7 +187,7 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
         fetch->mode = file->open_mode;
         fetch->epoch = current_epoch();
         fetch->limits = window->limits;
-        fetch->is_overdue = fetch->is_given_up = false;
+        fetch->is_given_up = false;
         file->connection = window->connection;
         window->file_opens += !(file->open_flags & O_DIRECTORY);
     }

@@ -208,7 +208,7 @@ void prediction_drop(struct prediction *prediction) {
         request_cancel(&prediction->job.request);
     if (prediction->kind == FOREACTOR_OPEN) {
         if (!file_is_idle(prediction->file)) request_cancel(&prediction->file->fetch.job.request);
-        prediction->file->fetch.is_overdue = prediction->file->fetch.is_given_up = true;
+        prediction->file->fetch.is_given_up = true;
         file_abandon(prediction->file);
     }
     if (prediction_poll(prediction)) return;

@@ -6,7 +6,6 @@
 #include "base/host.h"
 #include "base/rights.h"
 #include "window/absence.h"
-#include "window/catch_up.h"
 #include "window/handover.h"
 #include "window/prediction.h"
 #include "window/status.h"
@@ -31,8 +30,11 @@ bool prediction_is_servable_open(const struct prediction *prediction) {
         !file->is_open)
         return false;
     const struct file_job *fetch = &file->fetch;
+    if (!mount_serves(fetch->mount, file_is_directory(file) ? SERVED_DIRECTORY : SERVED_FILE)) return false;
+    bool may_be_mixed = mount_is_remote(fetch->mount) && !file_is_directory(file) && !fetch->is_one_version;
+    if (may_be_mixed && !fetch->reads_are_known) return false;
     // A read that failed may have left its mark on the open file.
-    if (fetch->reserved_bytes && !(file->done & STEP_WARM)) return false;
+    if (fetch->reserved_bytes && !(file->done & STEP_WARM) && !fetch->is_one_version) return false;
     return !fetch->import.kind && fetch->status_is_of_fd && file_fd_to_serve(file) >= 0;
 }
 
@@ -67,7 +69,7 @@ static bool serve_readlink(const struct prediction *prediction, struct call *cal
     const struct file *file = prediction->file;
     if (!file_is_idle(file) || !file->fetch.link || (int)call->size_bytes <= 0 || call->size_bytes > INT32_MAX)
         return false;
-    if (!still_names(call, false, file)) return false;
+    if (!mount_serves(file->fetch.mount, SERVED_LINK) || !still_names(call, false, file)) return false;
     call->result = (int64_t)MIN(call->size_bytes, file->fetch.link->size_bytes);
     return host_write(call->buffer, file->fetch.link->bytes, (size_t)call->result);
 }
@@ -125,9 +127,6 @@ static bool serve_read(struct prediction *prediction, struct call *call, unsigne
     bool is_untouched = prediction->version == version && prediction->writers != WRITERS_UNSEEN;
     if (!prediction->pinned && !(direct && is_untouched && stamp_is_fresh(prediction->stamp))) return false;
     call->result = (int64_t)call->size_bytes;
-    const struct mount *mount = mount_recall(prediction->file->identity.device);
-    if (mount && mount->has_own_server)
-        catch_up_note(call->fd, prediction->file->identity, call->offset_bytes + call->result);
     return is_same_open_file(prediction, call->fd) && fill_buffer(call, prediction->data->bytes + skipped_bytes) &&
            advance_position(call);
 }

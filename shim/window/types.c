@@ -65,7 +65,7 @@ static void add_lookups(struct file *directory, struct listing *listing, struct 
 // Most FUSE servers get one look-up at a time in a directory, where a queue of ours would hold up the program's own.
 void types_start_lookups(struct file *directory, struct window *window) {
     struct listing *listing = directory->fetch.listing;
-    unsigned most = directory->is_open ? (directory->fetch.mount->has_own_server ? 2 : FIRST_DEPTH) : 0;
+    unsigned most = directory->is_open ? (mount_is(directory->fetch.mount, STORAGE_FUSE) ? 2 : FIRST_DEPTH) : 0;
     add_lookups(directory, listing, window, MIN(howmany(listing->untyped_count, 2), most));
     listing->untyped_count = 0;
 }
