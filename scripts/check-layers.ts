@@ -8,7 +8,10 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 /** Each may use only those after it. docs/architecture.md says what each is for. */
-const LAYERS = 'interpose follow graph window fetch recording storage report control engine base include'.split(' ');
+const LAYERS =
+  'interpose follow graph window coherence helpers fetch recording storage report control engine base include'.split(
+    ' ',
+  );
 
 /** The pool and the ring pass requests to each other. */
 const MAY_CALL_IN_CIRCLES = 'engine';

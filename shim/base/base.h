@@ -60,9 +60,6 @@ static inline char *put_descriptor_path(char *text, int fd) {
     return put_number(stpcpy(text, "/proc/thread-self/fd/"), (unsigned)fd);
 }
 
-// For a set of descriptors in one word, modulo 64.
-static inline uint64_t bit_of_fd(int fd) { return UINT64_C(1) << (unsigned)fd % 64; }
-
 // A lock for a few instructions. Its holder may never come back, after a longjmp out of a signal
 // handler, so taking it can fail. All zeros is unlocked.
 typedef atomic_bool brief_lock;

@@ -24,6 +24,7 @@ struct call {
     bool allocates;      // libc calls malloc for it, so we may too, even in a signal handler
     bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
     size_t found_bytes;  // of `path`, before the name for which it was served ENOENT
+    bool may_be_served;  // so `may_serve` has said
     bool has_stalled;    // it waited for storage
     bool ends_stall;     // it is on a name, and it or a call since the last such one has waited
     bool is_claimed;     // after a miss, by a source that knows its name
@@ -34,3 +35,6 @@ struct call {
 static inline bool call_is_path_step(const struct call *call) {
     return call->kind == FOREACTOR_OPEN && call->flags & O_PATH;
 }
+
+static inline bool open_needs_mode(int flags) { return flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE; }
+static inline bool opens_for_writing(int flags) { return flags & (O_ACCMODE | O_CREAT | O_TRUNC); }

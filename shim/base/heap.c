@@ -80,6 +80,11 @@ void *heap_allocate(size_t size_bytes) {
     return block;
 }
 
+void *heap_allocate_zeros(size_t size_bytes) {
+    void *block = heap_allocate(size_bytes);
+    return block ? memset(block, 0, size_bytes) : NULL;
+}
+
 void heap_free(void *block, size_t size_bytes) {
     if (!block) return;
     if (size_bytes > 1 << LARGEST_SHIFT) {

@@ -6,6 +6,7 @@
 
 // Not cleared. A multiple of a power of two is aligned to that power, up to a page, which suits O_DIRECT.
 void *heap_allocate(size_t size_bytes);
+void *heap_allocate_zeros(size_t size_bytes);
 void heap_free(void *, size_t size_bytes);
 
 // Lowers the budget, or restores it. What is mapped already stays.

@@ -63,7 +63,7 @@ int host_main_thread_status(void) {
 static void find_clock(void) {
     const struct link_map *object = host_objects();
     while (object && !object_is_named(object, LIBC_SO)) object = object->l_next;
-    void *function = object ? function_in(object, "clock_gettime", &(bool){false}) : NULL;
+    void *function = object ? function_in(object, "clock_gettime", NEWEST_VERSION, &(bool){false}) : NULL;
     if (function) read_clock = function;
 }
 
@@ -129,7 +129,13 @@ bool host_write(void *address, const void *source, size_t size_bytes) {
     return sys(process_vm_writev, owner_of_memory(), &ours, 1, &theirs, 1, 0) == (long)size_bytes;
 }
 
-// ---- Signals and messages ----
+// ---- Descriptors, signals and messages ----
+
+bool host_has_spare_descriptor(void) {
+    long spare = sys(eventfd2, 0, O_CLOEXEC);
+    if (spare >= 0) sys(close, spare);
+    return spare != -EMFILE;
+}
 
 bool host_may_be_in_handler(void) {
     uint64_t blocked = 0;

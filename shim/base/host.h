@@ -28,6 +28,9 @@ bool host_can_read_path(const char *path);
 bool host_read(void *target, uintptr_t address, size_t size_bytes);
 bool host_write(void *address, const void *source, size_t size_bytes);
 
+// Whether an open could have a number.
+bool host_has_spare_descriptor(void);
+
 // True if this thread blocks a signal that has a handler, as it does while it runs that handler.
 bool host_may_be_in_handler(void);
 

@@ -23,7 +23,12 @@ static struct symbol_table table_of(const struct link_map *object) {
     return table;
 }
 
-static const ElfW(Sym) * look_up(const struct symbol_table *table, const char *name) {
+// An object numbers its versions from the oldest on.
+static bool is_preferred(ElfW(Half) candidate, ElfW(Half) found, enum version version) {
+    return version == OLDEST_VERSION ? (candidate & ~OLD_VERSION) < (found & ~OLD_VERSION) : !(candidate & OLD_VERSION);
+}
+
+static const ElfW(Sym) * look_up(const struct symbol_table *table, const char *name, enum version version) {
     uint32_t hash = 5381;
     for (const char *at = name; *at; at++) hash = hash * 33 + (unsigned char)*at;
     // A header of four words, a Bloom filter, the buckets, and each symbol's hash, whose low bit ends a chain.
@@ -36,14 +41,16 @@ static const ElfW(Sym) * look_up(const struct symbol_table *table, const char *n
         const ElfW(Sym) *symbol = &table->symbols[i];
         if ((chains[i - first_hashed] ^ hash) >> 1 || symbol->st_shndx == SHN_UNDEF) continue;
         if (strcmp(table->names + symbol->st_name, name)) continue;
-        if (!found || !table->versions || !(table->versions[i] & OLD_VERSION)) found = symbol;
+        if (!found ||
+            (table->versions && is_preferred(table->versions[i], table->versions[found - table->symbols], version)))
+            found = symbol;
     }
     return found;
 }
 
-void *function_in(const struct link_map *object, const char *name, bool *is_unsure) {
+void *function_in(const struct link_map *object, const char *name, enum version version, bool *is_unsure) {
     struct symbol_table table = table_of(object);
-    const ElfW(Sym) *symbol = table.hashes ? look_up(&table, name) : NULL;
+    const ElfW(Sym) *symbol = table.hashes ? look_up(&table, name, version) : NULL;
     *is_unsure = !table.hashes || (symbol && ELF64_ST_TYPE(symbol->st_info) != STT_FUNC);
     return symbol && !*is_unsure ? (void *)(object->l_addr + symbol->st_value) : NULL;
 }

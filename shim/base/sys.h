@@ -23,6 +23,21 @@
 #ifndef SYS_openat2
 #define SYS_openat2 437
 #endif
+#ifndef SYS_faccessat2
+#define SYS_faccessat2 439
+#endif
+#ifndef SYS_epoll_pwait2
+#define SYS_epoll_pwait2 441
+#endif
+#ifndef SYS_mount_setattr
+#define SYS_mount_setattr 442
+#endif
+#ifndef SYS_move_mount
+#define SYS_move_mount 429
+#endif
+#ifndef SYS_fchmodat2
+#define SYS_fchmodat2 452
+#endif
 #ifndef SYS_landlock_restrict_self
 #define SYS_landlock_restrict_self 446
 #endif
@@ -48,8 +63,20 @@ static inline long sys_call(long number, long a, long b, long c, long d, long e,
 // For a result of libc's `syscall`.
 static inline long sys_result(long result) { return result < 0 ? -errno : result; }
 
+// The test builds assert the rules in coherence/coherence.h. The library that ships never aborts.
+#ifdef ASSERTS_RULES
+void rule_is_broken(int rule, const char *condition, const char *file, int line);
+long checked_number(long number, long path, const char *file, int line);
+#define ASSERT_RULE(rule, condition) ((condition) ? (void)0 : rule_is_broken(rule, #condition, __FILE__, __LINE__))
+#define SYS_CHECKED(number, path) checked_number(number, (long)(path), __FILE__, __LINE__)
+#else
+#define ASSERT_RULE(rule, condition) (void)0
+#define SYS_CHECKED(number, path) number
+#endif
+
 #define SYS_PADDED(number, a, b, c, d, e, f, ...)                                                                      \
-    sys_call(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+    sys_call(SYS_CHECKED(number, (number) == SYS_openat ? (long)(b) : 0), (long)(a), (long)(b), (long)(c), (long)(d),  \
+             (long)(e), (long)(f))
 #define sys(name, ...) SYS_PADDED(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
 
 #define NS_PER_US INT64_C(1000)

@@ -13,6 +13,17 @@
 enum { MAX_OPEN_FILES = 900 }; // the engine sizes the helpers' table for 1,024
 
 atomic_int server_files;
+atomic_bool has_opened_remote_files;
+
+static atomic_int most_server_files = SERVER_FILES;
+
+int budget_server_files(void) { return most_server_files; }
+
+// Half of what it holds, so that the failures of one batch count once.
+void budget_note_full_server(void) {
+    int half = MAX(server_files / 2, LEAST_SERVER_FILES);
+    if (half < most_server_files) most_server_files = half;
+}
 
 static int64_t limit_on(int resource) {
     struct rlimit limit = {0};

@@ -1,4 +1,4 @@
-// The share of its host's limits that the library may take. window/helpers.c gives it all back.
+// The share of its host's limits that the library may take. helpers/helpers.c gives it all back.
 #pragma once
 
 #include "control/tuning.h"
@@ -9,6 +9,18 @@ int64_t budget_bytes_ahead(void);
 
 // Descriptors that the process holds at servers, or is about to, or has yet to close. See SERVER_FILES.
 extern atomic_int server_files;
+// How many those may be. It falls for good each time that a server seems to be full.
+int budget_server_files(void);
+void budget_note_full_server(void);
+// Servers have many words for that, and sshfs says EPERM.
+static inline bool may_mean_server_is_full(int64_t result) {
+    return result == -EMFILE || result == -ENFILE || result == -EPERM || result == -EIO || result == -EAGAIN ||
+           result == -EBUSY || result == -ENOMEM || result == -EREMOTEIO;
+}
+
+// Whether helpers have opened a regular file at a server since they were last stopped. Such a file cannot be removed
+// cleanly while it is open.
+extern atomic_bool has_opened_remote_files;
 
 // Descriptors that may be in the helpers' table, and in sockets. All of a user's processes share the second limit.
 unsigned budget_open_files(void);

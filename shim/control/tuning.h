@@ -48,7 +48,7 @@
 #define VAIN_NS (500 * NS_PER_US)
 #define VAIN_SHARE 40
 // Reads for which a stream that was not worth a run is left alone, at most.
-#define MOST_VAIN_CALLS 2048
+#define MOST_IGNORED_READS 2048
 
 // ---- Does early work pay? (control/controller.c) ----
 
@@ -116,10 +116,12 @@
 #define MOST_SCORE 8
 #define PENALTY 2
 
-// ---- How much of the host's is taken? (control/budget.c, window/helpers.c, graph/issue.c) ----
+// ---- How much of the host's is taken? (control/budget.c, helpers/helpers.c, graph/issue.c) ----
 
 // Descriptors that one process holds at servers. A dozen programs then stay under the usual limit of 1,024.
 #define SERVER_FILES 64
+// However full a server has been, this many still overlap the steps of a file.
+#define LEAST_SERVER_FILES 4
 // Of those, how many may wait to be served. The others are for listings and closes.
 #define SERVED_FILES 52
 // Read ahead and not yet used: this many bytes, or this share of a control group's memory.
@@ -166,8 +168,8 @@
 #define MOST_RUNS 4
 // With fewer calls to come, a run costs more than it can spare.
 #define LEAST_RUN_CALLS 3
-// Tries at starting a run that may come to nothing, before they get rarer.
-#define FREE_TRIES 12
+// Runs that may be started and get too few hits, before they are started more rarely.
+#define FREE_JOINS 12
 // A run has borne fruit after this many hits, and one more for so many entries of the listing that it cost.
 #define FRUITFUL_HITS 4
 #define ENTRIES_PER_FRUITFUL_HIT 64
@@ -198,10 +200,6 @@
 #define NEAR_RECORDS 16
 // The place is lost after this many calls in a row that the recording lacks.
 #define STRAY_CALLS 32
-// A search for the place is followed by this many times its length without one.
-#define SEARCH_SHARE 100
-// Tries at a file's format may save up this much of that time.
-#define SEARCH_CREDIT_NS (200 * NS_PER_MS)
 // A command that is still running is saved after this long, and again each time that its age has doubled.
 #define FIRST_SAVE_NS (4 * NS_PER_S)
 // The tracks of a command that no longer runs are dropped after this many saves.
@@ -211,5 +209,5 @@
 
 // No guess is worth a longer wait than this, or than a period. The program then makes its own call.
 #define PATIENCE_NS (250 * NS_PER_MS)
-// A helper that takes longer to end, or to probe a mount, is taken to hang.
+// A helper that takes longer to start, to end or to complete a request is taken to hang.
 #define HANG_NS (2 * NS_PER_S)

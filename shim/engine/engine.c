@@ -12,7 +12,7 @@ enum { LOOKS_PER_IDLE_TIME = 4 };
 
 struct helper *start_helper(struct engine *engine, helper_main *main, void *argument) {
     enum helper_kind kind = engine->options.bare_threads ? HELPER_BARE : HELPER_OF_LIBC;
-    return helper_start(kind, engine->options.thread_local_bytes, main, argument);
+    return helper_start(kind, &engine->options, main, argument);
 }
 
 // ---- The keeper ----
@@ -47,13 +47,14 @@ static void keep(struct helper *self, void *argument) {
     if (options->private_descriptors) table_prepare(options);
     if (options->defers_to_caller) stop_preempting();
     if (options->ring_entries) engine->ring = ring_start(engine);
-    engine->stopping = !pool_start(engine);
+    if (!pool_start(engine)) engine->stopping = true;
     event_post(&engine->started, 1);
 
     await_end(engine);
     if (engine->ring) ring_stop(engine->ring);
     pool_stop(&engine->pool);
-    if (options->before_closing) options->before_closing(options);
+    // A caller that has given up may have let the shared numbers go before the table was copied.
+    if (options->before_closing && !engine->is_abandoned) options->before_closing(options);
     // The table would go with its last thread, but only after that has been joined.
     if (options->private_descriptors) table_close_all();
 }
@@ -65,12 +66,13 @@ static void begin_keeping(struct helper *self, void *argument) {
     struct helper *apart = NULL;
     if (!options->private_descriptors || table_unshare(options)) {
         keep(self, engine);
-    } else if (options->bare_threads && (apart = helper_start(HELPER_BARE_APART, 0, keep, engine))) {
-        helper_join(apart, NO_TIMEOUT);
+    } else if (options->bare_threads && (apart = helper_start(HELPER_BARE_APART, options, keep, engine))) {
+        helper_join(apart);
     } else {
         engine->stopping = true;
         event_post(&engine->started, 1);
     }
+    event_post(&engine->finished, EVERY_SLEEPER);
     if (options->before_exit) options->before_exit();
 }
 
@@ -85,14 +87,14 @@ int engine_start(const struct engine_options *options, struct engine **started) 
     engine->pool.sets_policy = !options->defers_to_caller && may_change_policy();
     if (options->ring_entries) engine->ring_memory = ring_allocate();
 
-    struct helper *keeper = helper_start(HELPER_OF_LIBC, options->thread_local_bytes, begin_keeping, engine);
-    while (keeper && !engine->started.count) event_wait(&engine->started, 0, NO_TIMEOUT);
-    if (keeper && !engine->stopping) {
-        engine->keeper = keeper;
-        *started = engine;
-        return 0;
+    struct helper *keeper = helper_start(HELPER_OF_LIBC, &engine->options, begin_keeping, engine);
+    engine->keeper = keeper;
+    if (keeper &&
+        !event_await_first(&engine->started, options->start_timeout_ns ? options->start_timeout_ns : NO_TIMEOUT)) {
+        engine->is_abandoned = engine->stopping = true;
+        return -ETIMEDOUT;
     }
-    if (keeper) helper_join(keeper, NO_TIMEOUT);
+    if (keeper && !engine->stopping) return *started = engine, 0;
     engine_free(engine);
     return -EAGAIN;
 }
@@ -121,15 +123,18 @@ void refuse_all(struct request *batch) {
 }
 
 // Whoever takes the keeper does the one join that a thread allows.
+static void join_keeper(struct engine *engine) {
+    struct helper *keeper = atomic_exchange(&engine->keeper, NULL);
+    if (keeper) helper_join(keeper);
+}
+
 bool engine_stop(struct engine *engine, int64_t timeout_ns) {
     engine->stopping = true;
     event_post(&engine->stop_wanted, 1);
-    struct helper *keeper = atomic_exchange(&engine->keeper, NULL);
-    if (keeper && helper_join(keeper, timeout_ns))
-        engine->has_stopped = true;
-    else if (keeper)
-        engine->keeper = keeper;
-    return engine->has_stopped;
+    if (!event_await_first(&engine->finished, timeout_ns)) return false;
+    if (timeout_ns < 0) join_keeper(engine);
+    if (engine->keeper) helper_await_exit(engine->keeper);
+    return true;
 }
 
 struct engine *engine_share(struct engine *engine) {
@@ -139,6 +144,7 @@ struct engine *engine_share(struct engine *engine) {
 
 void engine_free(struct engine *engine) {
     if (--engine->references) return;
+    join_keeper(engine);
     free(engine->ring_memory);
     free(engine);
 }

@@ -89,8 +89,12 @@ struct engine_options {
     // Unless this is 0, the engine stops by itself once it has had no work for so long, or a quarter longer.
     int64_t ends_when_idle_ns;
 
+    // Unless this is 0, engine_start gives up after so long. Closing the copies in a new table can wait for a server.
+    int64_t start_timeout_ns;
+
     // Each is optional, and is called on a helper.
     void *owner;
+    void (*on_thread_start)(void);                         // on each one that has thread-local storage of its own
     bool (*must_end)(void *owner);                         // now and then, and after a signal: true stops it
     bool (*is_needed)(void *owner);                        // while it is idle: true keeps it going
     void (*before_closing)(const struct engine_options *); // all requests are done, and the table is still there
@@ -117,7 +121,8 @@ static inline void request_cancel(struct request *request) {
 }
 
 // Ends with -ECANCELED whatever has not started, and waits for the helpers to exit, without limit
-// if the timeout is negative. Returns whether they did. It may be repeated.
+// if the timeout is negative. Returns whether they did. It may be repeated. With a timeout it neither allocates nor
+// frees, so a signal handler may call it.
 bool engine_stop(struct engine *, int64_t timeout_ns);
 
 // The engine is freed when engine_free has been called once more than engine_share. By then engine_stop must have

@@ -6,6 +6,7 @@
 #include <linux/futex.h>
 #include <stdatomic.h>
 #include <stdbool.h>
+#include <sys/param.h>
 
 #include "engine/lock.h"
 
@@ -33,4 +34,12 @@ static inline bool event_wait_unlocked(struct event *event, struct lock *lock, i
     bool in_time = event_wait(event, seen, timeout_ns);
     lock_take(lock);
     return in_time;
+}
+
+// For an event that is posted once. False if the time ran out first.
+static inline bool event_await_first(struct event *event, int64_t timeout_ns) {
+    int64_t deadline_ns = now_ns() + timeout_ns;
+    while (!event->count && event_wait(event, 0, timeout_ns < 0 ? NO_TIMEOUT : MAX(deadline_ns - now_ns(), 0)))
+        continue;
+    return event->count;
 }

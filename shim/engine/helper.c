@@ -11,12 +11,13 @@
 #include "engine/engine.h"
 #include "engine/event.h"
 
-enum { LIBC_STACK_BYTES = 256 << 10, MOST_LOOKS_FOR_END = 200 };
+enum { LIBC_STACK_BYTES = 256 << 10, MOST_LOOKS_FOR_EXIT = 3000 };
 
 struct helper {
     helper_main *main;
     void *argument;
-    long thread_id;
+    void (*on_start)(void);
+    _Atomic long thread_id;
     pthread_t pthread;
 
     // A bare one lies in its own mapping, just above its stack.
@@ -27,6 +28,7 @@ struct helper {
 static int run_bare(void *argument) {
     struct helper *helper = argument;
     helper->thread_id = sys(gettid, 0);
+    if (helper->on_start) helper->on_start();
     helper->main(helper, helper->argument);
     return 0;
 }
@@ -36,14 +38,14 @@ static void *run_in_libc(void *helper) {
     return NULL;
 }
 
-static struct helper *start_in_libc(size_t thread_local_bytes, helper_main *main, void *argument) {
+static struct helper *start_in_libc(const struct engine_options *options, helper_main *main, void *argument) {
     struct helper *helper = malloc(sizeof *helper);
     if (!helper) return NULL;
-    *helper = (struct helper){main, argument};
+    *helper = (struct helper){main, argument, options->on_thread_start};
     // libc takes the thread-local variables out of the stack.
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, LIBC_STACK_BYTES + thread_local_bytes);
+    pthread_attr_setstacksize(&attributes, LIBC_STACK_BYTES + options->thread_local_bytes);
 
     sigset_t all, saved;
     sigfillset(&all);
@@ -82,8 +84,9 @@ static struct helper *start_bare(enum helper_kind kind, helper_main *main, void 
     return NULL;
 }
 
-struct helper *helper_start(enum helper_kind kind, size_t thread_local_bytes, helper_main *main, void *argument) {
-    if (kind == HELPER_OF_LIBC) return start_in_libc(thread_local_bytes, main, argument);
+struct helper *helper_start(enum helper_kind kind, const struct engine_options *options, helper_main *main,
+                            void *argument) {
+    if (kind == HELPER_OF_LIBC) return start_in_libc(options, main, argument);
     return start_bare(kind, main, argument);
 }
 
@@ -91,28 +94,16 @@ struct helper *helper_start(enum helper_kind kind, size_t thread_local_bytes, he
 static void await_release(long thread_id) {
     struct timespec pause = timespec_of(20 * NS_PER_US);
     long process_id = sys(getpid, 0);
-    for (int look = 0; look < MOST_LOOKS_FOR_END && sys(tgkill, process_id, thread_id, 0) == 0; look++)
+    for (int look = 0; look < MOST_LOOKS_FOR_EXIT && sys(tgkill, process_id, thread_id, 0) == 0; look++)
         sys(nanosleep, &pause, NULL);
 }
 
-static bool join_in_libc(pthread_t thread, int64_t timeout_ns) {
-    if (timeout_ns < 0) return pthread_join(thread, NULL) == 0;
-    struct timespec deadline = timespec_of(clock_ns(CLOCK_REALTIME) + timeout_ns);
-    return pthread_timedjoin_np(thread, NULL, &deadline) == 0;
-}
+void helper_await_exit(struct helper *helper) { await_release(helper->thread_id); }
 
-static bool join_bare(struct helper *helper, int64_t timeout_ns) {
-    struct timespec deadline = timespec_of(now_ns() + timeout_ns);
-    for (long result = 0; helper->running && result != -ETIMEDOUT;)
-        result = sys(futex, &helper->running, FUTEX_WAIT_BITSET, 1, timeout_ns < 0 ? NULL : &deadline, NULL,
-                     FUTEX_BITSET_MATCH_ANY);
-    return !helper->running;
-}
-
-bool helper_join(struct helper *helper, int64_t timeout_ns) {
+void helper_join(struct helper *helper) {
     bool is_bare = helper->mapped_bytes;
-    if (!(is_bare ? join_bare(helper, timeout_ns) : join_in_libc(helper->pthread, timeout_ns))) return false;
+    if (!is_bare) pthread_join(helper->pthread, NULL);
+    while (helper->running) sys(futex, &helper->running, FUTEX_WAIT, 1, NULL);
     await_release(helper->thread_id);
     is_bare ? unmap_bare(helper) : free(helper);
-    return true;
 }

@@ -10,6 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+struct engine_options;
 struct helper;
 
 enum helper_kind {
@@ -21,8 +22,10 @@ enum helper_kind {
 typedef void helper_main(struct helper *self, void *argument);
 
 // It blocks all signals. Only a helper may start a bare one, and must outlive it. NULL if the system refuses.
-struct helper *helper_start(enum helper_kind kind, size_t thread_local_bytes, helper_main *main, void *argument);
+struct helper *helper_start(enum helper_kind kind, const struct engine_options *, helper_main *main, void *argument);
 
-// Waits until it no longer counts as one of the process's threads, and frees it. False if the time ran out first. A
-// negative timeout is none.
-bool helper_join(struct helper *, int64_t timeout_ns);
+// For one whose `main` has returned, or is about to: waits within reason until it no longer counts as one of the
+// process's threads. It frees nothing, so it is safe in a signal handler.
+void helper_await_exit(struct helper *);
+// The same for any, without limit, and frees it.
+void helper_join(struct helper *);

@@ -26,8 +26,8 @@ struct engine {
     struct engine_options options;
     struct ring *ring_memory; // allocated by the caller's thread, since a helper may not call malloc
     struct helper *_Atomic keeper;
-    struct event started, stop_wanted;
-    atomic_bool has_stopped;
+    struct event started, stop_wanted, finished;
+    atomic_bool is_abandoned; // its start took too long
     atomic_uint references;
 };
 

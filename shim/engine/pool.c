@@ -79,7 +79,7 @@ static void unlock_and_exit(struct pool *pool, struct helper *self) {
     pool->unjoined = self;
     if (--pool->threads == 0) event_post(&pool->all_exited, 1);
     unlock_and_wake_one(pool);
-    if (previous) helper_join(previous, NO_TIMEOUT);
+    if (previous) helper_join(previous);
 }
 
 // A worker that wakes takes the processor from whoever has it, often the thread that uses the results.
@@ -147,5 +147,5 @@ void pool_stop(struct pool *pool) {
     event_post(&pool->work_arrived, EVERY_SLEEPER);
     while (pool->threads) event_wait_unlocked(&pool->all_exited, &pool->lock, NO_TIMEOUT);
     lock_drop(&pool->lock);
-    if (pool->unjoined) helper_join(pool->unjoined, NO_TIMEOUT);
+    if (pool->unjoined) helper_join(pool->unjoined);
 }

@@ -61,7 +61,7 @@ static void ring_bell_until_dismissed(struct helper *self, void *argument) {
 static void dismiss_porter(struct ring *ring) {
     ring->porter_dismissed = true;
     event_post(&ring->bell_wanted, 1);
-    helper_join(ring->porter, NO_TIMEOUT);
+    helper_join(ring->porter);
 }
 
 // ---- The driver ----
@@ -254,7 +254,7 @@ bool ring_is_idle(struct ring *ring) {
 void ring_stop(struct ring *ring) {
     lock_take(&ring->lock);
     unlock_and_summon(ring);
-    helper_join(ring->driver, NO_TIMEOUT);
+    helper_join(ring->driver);
 }
 
 #else // Built without liburing: there is never a ring.

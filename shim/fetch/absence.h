@@ -8,12 +8,6 @@
 
 enum { MAX_ABSENT_PATH = 1024 };
 
-// All zeros unless a name was missing on a mount where that is worth serving.
-struct absence {
-    const char *rest;      // of the path, from that name on
-    unsigned name_changes; // in its directory, before the look-up
-};
-
-// Goes down an absolute path. Returns -ENOENT at a name that is missing, with the earlier attributes of its directory
-// in `directory`. Otherwise 0, whatever else was in the way.
-long absence_look_up(struct absence *, struct statx *directory, const char *path);
+// Goes down an absolute path. At a name that is missing, it returns the rest of the path from that name on, with the
+// earlier attributes of its directory in `directory`. Otherwise NULL, whatever else was in the way.
+const char *absence_look_up(const char *path, struct statx *directory);

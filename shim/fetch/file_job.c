@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <sys/mman.h>
 
+#include "control/budget.h"
 #include "fetch/operations.h"
 #include "storage/early_reads.h"
 
@@ -33,8 +34,7 @@ static long handle_of_programs_file(const struct file_job *fetch) {
 static bool holds_plain_files(const struct mount *mount) { return mount_is_local(mount) || mount_is_remote(mount); }
 
 static void note_opening(const struct file_job *fetch) {
-    atomic_bool *has_opened = fetch->limits.has_opened_remote_files;
-    if (has_opened && mount_is_remote(fetch->mount)) *has_opened = true;
+    if (!fetch->limits.closes_own_files && mount_is_remote(fetch->mount)) has_opened_remote_files = true;
 }
 
 // A file of the program's is one that it has read itself.
@@ -71,7 +71,9 @@ static int64_t run_import(struct request *request) {
 
 static int64_t run_absence(struct request *request) {
     struct file_job *fetch = fetch_of(request);
-    return absence_look_up(&fetch->absence, &fetch->status, fetch->path);
+    if (!(fetch->absent_rest = absence_look_up(fetch->path, &fetch->status))) return 0;
+    fetch->mount = mount_learn(&fetch->status);
+    return -ENOENT;
 }
 
 static int64_t run_classify(struct request *request) {
@@ -401,6 +403,8 @@ bool file_job_advance(struct job *job) {
     }
     // Linux frees the number even when close fails.
     if (phase == CLOSE && result != -ECANCELED) fetch->fd = -1;
+    if ((phase == OPEN || phase == OPEN_UNREAD) && mount_is_remote(fetch->mount) && may_mean_server_is_full(result))
+        budget_note_full_server();
     if (result < 0) return false;
 
     if (phase == IMPORT || phase == OPEN) fetch->fd = (int)result;

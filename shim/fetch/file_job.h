@@ -25,8 +25,8 @@ enum keeping { KEEP_NEVER, KEEP_IF_REMOTE, KEEP_ALWAYS };
 struct file_limits {
     int64_t max_bytes_ahead, max_warm_bytes; // for all files, and for this one
     _Atomic int64_t *bytes_ahead;
-    struct identity file_in_use;          // by the program. Another open may empty its cache.
-    atomic_bool *has_opened_remote_files; // or NULL. Such a file cannot be removed cleanly while it is open.
+    struct identity file_in_use; // by the program. Another open may empty its cache.
+    bool closes_own_files;       // the graph has side effects, and closes a file before it removes it
 };
 
 // A file of the program's, which is opened anew through /proc, and must turn out to be the same one.
@@ -74,7 +74,7 @@ struct file_job {
     bool is_deferred; // there was no room for its bytes, so it was not opened
     struct listing *listing;
     struct block *link;
-    struct absence absence; // with one, `status` is of the directory that lacks the name
+    const char *absent_rest; // of the path, from a name that is missing. `status` is then its directory's.
 };
 
 // Both set up the next operation, if there is one.

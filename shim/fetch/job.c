@@ -1,6 +1,26 @@
 #include "fetch/job.h"
 
+#include <limits.h>
 #include <linux/futex.h>
+
+static atomic_uint in_flight, drainers;
+
+void jobs_note_submitted(unsigned count) { in_flight += count; }
+
+bool jobs_drain(int64_t patience_ns) {
+    drainers++;
+    unsigned count = in_flight;
+    for (int64_t deadline_ns = now_ns() + patience_ns, time_ns; count && (time_ns = now_ns()) < deadline_ns;) {
+        struct timespec timeout = timespec_of(deadline_ns - time_ns);
+        sys(futex, &in_flight, FUTEX_WAIT_PRIVATE, count, &timeout);
+        unsigned earlier_count = count;
+        if ((count = in_flight) < earlier_count) deadline_ns = now_ns() + patience_ns;
+    }
+    drainers--;
+    return !count;
+}
+
+void jobs_forget(void) { in_flight = drainers = 0; }
 
 // The clock starts with the first operation, not when the job is queued, so that it times the storage and not our
 // queue.
@@ -49,5 +69,6 @@ struct request *job_continue(struct request *request) {
     stop_clock(job);
     if (job->class->advance && job->class->advance(job)) return request;
     complete(job);
+    if (!--in_flight && drainers) sys(futex, &in_flight, FUTEX_WAKE_PRIVATE, INT_MAX);
     return NULL;
 }

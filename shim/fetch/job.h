@@ -47,3 +47,12 @@ static inline struct job *job_of(const struct request *request) { return CONTAIN
 struct request *job_step(struct job *, const struct operation *);
 // The `done` of every job's request. It goes on with the next operation, or puts the job in its inbox.
 struct request *job_continue(struct request *);
+
+// ---- All of the process's ----
+
+// Before this many are submitted.
+void jobs_note_submitted(unsigned count);
+// Waits until none is in flight. False if none has completed for this long.
+bool jobs_drain(int64_t patience_ns);
+// In the child of a fork.
+void jobs_forget(void);

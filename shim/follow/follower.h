@@ -27,12 +27,10 @@ struct follower {
     // The thread or the process is ending. Runs in a prefetcher's `runs` are ended without this.
     void (*end)(void);
 
-    // ---- Anywhere, a signal handler too. They must be quick, and must not touch a run or allocate. ----
+    // ---- Outside them, in a signal handler too ----
 
-    // After each call, except most of a thread whose data is cached.
+    // After each call, except most of a thread whose data is cached. It must be quick, and must not touch a run.
     void (*watch)(const struct call *);
-    // In the child of a fork, where every run has been left behind.
-    void (*forget)(void);
 };
 
 // The last step of a hit: consumes the prediction, refills the run, and lets the controller judge. The run may end.

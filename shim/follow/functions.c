@@ -27,12 +27,10 @@ struct entry {
 
 extern const struct follower functions_follower;
 
-static THREAD_LOCAL struct entry *innermost;
-
 static void end_innermost(void) {
-    struct run *run = &innermost->run;
+    struct run *run = &self->innermost_entry->run;
     struct prefetcher *prefetcher = run->prefetcher;
-    innermost = innermost->outer;
+    self->innermost_entry = self->innermost_entry->outer;
     effects_abandon(run);
     // A file that is open for writing cannot be executed or leased.
     bool must_close = run_has_effects(run) && run->connection;
@@ -41,22 +39,21 @@ static void end_innermost(void) {
 }
 
 static void depart(const char *how) {
-    if (verifying()) verify_departure(&innermost->verification, how);
+    if (verifying()) verify_departure(&self->innermost_entry->verification, how);
     end_innermost();
 }
 
 static void end_all(void) {
-    while (innermost) depart("an exit from inside the function");
+    while (self->innermost_entry) depart("an exit from inside the function");
 }
-
-static void forget(void) { innermost = NULL; }
 
 // The stack grows down, so these were left by a longjmp.
 static void end_entries_below(const void *frame) {
-    while (innermost && (uintptr_t)innermost->frame < (uintptr_t)frame) depart("a longjmp out of the function");
+    while (self->innermost_entry && (uintptr_t)self->innermost_entry->frame < (uintptr_t)frame)
+        depart("a longjmp out of the function");
 }
 
-static bool is_listening(const struct run *run) { return !self.pauses[run->prefetcher->graph->slot]; }
+static bool is_listening(const struct run *run) { return !self->pauses[run->prefetcher->graph->slot]; }
 
 // ---- Entering and leaving ----
 
@@ -68,7 +65,7 @@ static bool predict_alike(const struct prediction *a, const struct prediction *b
 // A graph may describe the functions that its own calls, and a side effect must be issued only once.
 // So only the outermost run has any, and a run that would repeat an outer one is not started.
 static bool fits_inside(struct run *run) {
-    for (struct entry *entry = innermost; entry; entry = entry->outer) {
+    for (struct entry *entry = self->innermost_entry; entry; entry = entry->outer) {
         struct run *outer = &entry->run;
         if (!is_listening(outer)) continue;
         run->effects.are_stopped |= run_has_effects(outer);
@@ -117,8 +114,8 @@ static void start_entry(struct prefetcher *prefetcher, const void *frame, const 
     for (unsigned i = 0; i < count; i++)
         arguments[i] = (foreactor_value){NULL, number_in(words[i], plugin->parameters[i])};
 
-    self.meter.calls++;
-    meter_arrive(&self.meter);
+    self->meter.calls++;
+    meter_arrive(&self->meter);
     prefetcher_review(prefetcher);
     bool awake = prefetcher_try_wake(prefetcher);
     struct entry *entry = (void *)run_start(&class, prefetcher, count, arguments);
@@ -128,17 +125,17 @@ static void start_entry(struct prefetcher *prefetcher, const void *frame, const 
     entry->frame = frame;
     entry->start_ns = now_ns();
     entry->began_dormant = !awake;
-    entry->outer = innermost;
-    innermost = entry;
+    entry->outer = self->innermost_entry;
+    self->innermost_entry = entry;
     get_going(&entry->run);
 }
 
 EXPORT bool foreactor_skips(unsigned id) {
     const struct graph *graph = graph_with_id(id);
-    if (!thread_shows(graph)) return true;
+    if (!graph || !settings.on || !thread_attach() || !thread_shows(graph)) return true;
     struct function_prefetcher *function = (void *)prefetcher_find(graph, &functions_follower);
     bool skips = function && sampling_skips(&function->sampling);
-    self.meter.calls += skips;
+    self->meter.calls += skips;
     return skips;
 }
 
@@ -154,10 +151,10 @@ EXPORT void foreactor_enter(unsigned id, const void *frame, const uint64_t *argu
 // A function that makes no calls may still wait for pages of a mapping, so then it is timed as a whole.
 static void note_dormant_entry(struct entry *entry) {
     struct run *run = &entry->run;
-    if (!run->hits) meter_end(&self.meter, entry->start_ns, -1);
+    if (!run->hits) meter_end(&self->meter, entry->start_ns, -1);
     // An entry for which nothing was predicted could not have gained, however slow the storage has lately been.
     bool is_barren = !run->hits && run_is_over(run);
-    bool quick = (is_barren || !self.meter.calls_left) && now_ns() - entry->start_ns < QUICK_NS && !verifying();
+    bool quick = (is_barren || !self->meter.calls_left) && now_ns() - entry->start_ns < QUICK_NS && !verifying();
     sampling_note(&((struct function_prefetcher *)run->prefetcher)->sampling, !quick      ? 0
                                                                               : is_barren ? MOST_SKIPPED_ENTRIES
                                                                                           : 1);
@@ -167,20 +164,22 @@ static void note_dormant_entry(struct entry *entry) {
 // that was asked for may have spared another like it.
 static void note_awake_entry(struct entry *entry) {
     struct run *run = &entry->run;
-    int64_t taken_ns = meter_depart(&self.meter) - entry->start_ns;
+    int64_t taken_ns = meter_depart(&self->meter) - entry->start_ns;
     if (run->hits || taken_ns < QUICK_NS) return;
     struct controller *controller = &run->prefetcher->controller;
     controller_note_spared(controller, run->advice_calls * taken_ns);
-    if (!run->advice_calls) meter_end(&self.meter, entry->start_ns, -1);
+    if (!run->advice_calls) meter_end(&self->meter, entry->start_ns, -1);
     struct node *last = run->timeline.previous;
     bool was_cut_short = !run_is_over(run) && (last->is_strand || !prediction_of(last)->issued);
-    if (was_cut_short) controller_note_hit(controller, &self.meter, true);
+    if (was_cut_short) controller_note_hit(controller, &self->meter, true);
 }
 
 EXPORT void foreactor_leave(unsigned id, const void *frame) {
-    if (!innermost || (uintptr_t)innermost->frame > (uintptr_t)frame || !thread_enter()) return;
+    if (!self || !self->innermost_entry || (uintptr_t)self->innermost_entry->frame > (uintptr_t)frame ||
+        !thread_enter())
+        return;
     end_entries_below(frame);
-    struct entry *entry = innermost;
+    struct entry *entry = self->innermost_entry;
     if (entry && entry->frame == frame && entry->run.prefetcher->graph->plugin->id == id) {
         if (verifying()) verify_departure(&entry->verification, "a return from the function");
         entry->began_dormant ? note_dormant_entry(entry) : note_awake_entry(entry);
@@ -191,12 +190,12 @@ EXPORT void foreactor_leave(unsigned id, const void *frame) {
 
 EXPORT void foreactor_pause(unsigned id) {
     const struct graph *graph = graph_with_id(id);
-    if (graph) self.pauses[graph->slot]++;
+    if (graph && thread_attach()) self->pauses[graph->slot]++;
 }
 
 EXPORT void foreactor_resume(unsigned id) {
     const struct graph *graph = graph_with_id(id);
-    if (graph && self.pauses[graph->slot]) self.pauses[graph->slot]--;
+    if (graph && self && self->pauses[graph->slot]) self->pauses[graph->slot]--;
 }
 
 // ---- The program's calls inside them ----
@@ -234,10 +233,10 @@ static bool try_wake(struct run *run) {
 // Inside a wrapped function every call is this follower's, predicted or not.
 static bool find(const struct follower *follower, struct call *call, struct match *match) {
     (void)follower;
-    if (!innermost) return false;
-    call->buffer_is_live = lies_on_stack(innermost, call);
+    if (!self->innermost_entry) return false;
+    call->buffer_is_live = lies_on_stack(self->innermost_entry, call);
     call_locate(call);
-    for (struct entry *entry = innermost; entry; entry = entry->outer) {
+    for (struct entry *entry = self->innermost_entry; entry; entry = entry->outer) {
         struct run *run = &entry->run;
         struct graph *graph = run->prefetcher->graph;
         if (!is_listening(run) || graph->plugin->ignored_kinds >> call->kind & 1) continue;
@@ -281,16 +280,15 @@ static void hit(struct run *run, bool served) {
     (void)served;
     struct entry *entry = (struct entry *)run;
     const struct prefetcher *prefetcher = run->prefetcher;
-    if (prefetcher_is_awake(prefetcher) || run->outstanding || self.meter.calls_left) {
+    if (prefetcher_is_awake(prefetcher) || run->outstanding || self->meter.calls_left) {
         entry->vain_cost_ns = 0;
         return;
     }
     int64_t time_ns = now_ns();
-    if (!entry->vain_cost_ns) entry->vain_since_ns = self.meter.last_ns;
-    entry->vain_cost_ns += time_ns - self.meter.last_ns;
-    bool may_end = entry == innermost && prefetcher->graph->fixed_depth == ADAPTIVE && !verifying();
+    if (!entry->vain_cost_ns) entry->vain_since_ns = self->meter.last_ns;
+    entry->vain_cost_ns += time_ns - self->meter.last_ns;
+    bool may_end = entry == self->innermost_entry && prefetcher->graph->fixed_depth == ADAPTIVE && !verifying();
     if (may_end && entry->vain_cost_ns > VAIN_NS + (time_ns - entry->vain_since_ns) / VAIN_SHARE) end_innermost();
 }
 
-const struct follower functions_follower = {
-    .find = find, .take_result = take_result, .hit = hit, .end = end_all, .forget = forget};
+const struct follower functions_follower = {.find = find, .take_result = take_result, .hit = hit, .end = end_all};

@@ -8,12 +8,10 @@ struct history {
     struct visit visits[HISTORY_LENGTH];
 };
 
-static THREAD_LOCAL struct history *history;
-
 const struct visit *history_at(unsigned age) {
     static const struct visit NONE;
-    if (!history && thread_become_host() && (history = heap_allocate(sizeof *history)))
-        memset(history, 0, sizeof *history);
+    if (!self->history) self->history = heap_allocate_zeros(sizeof *self->history);
+    const struct history *history = self->history;
     return history && age < MIN(history->count, HISTORY_LENGTH)
                ? &history->visits[(history->count - 1 - age) % HISTORY_LENGTH]
                : &NONE;
@@ -22,8 +20,9 @@ const struct visit *history_at(unsigned age) {
 // The path of a call that failed in any other way may not be readable. A visit's last byte stays zero, so a signal
 // handler that comes in between can only garble a guess.
 static void watch(const struct call *call) {
+    struct history *history = self->history;
     if (!history || !call->path || (call->result < 0 && call->result != -ENOENT) || call_is_path_step(call)) return;
-    if (!meter_is_slow(&self.meter) && !settings.any_fixed_depth) return;
+    if (!meter_is_slow(&self->meter) && !settings.any_fixed_depth) return;
     struct visit *visit = &history->visits[(history->count - 1) % HISTORY_LENGTH];
     if (!history->count || visit->fd != call->fd || strncmp(visit->path, call->path, sizeof visit->path - 1)) {
         visit = &history->visits[history->count++ % HISTORY_LENGTH];
@@ -34,11 +33,9 @@ static void watch(const struct call *call) {
     visit->has_stalled |= call->has_stalled;
 }
 
-static void forget(void) { history = NULL; }
-
 static void end(void) {
-    heap_free(history, sizeof *history);
-    forget();
+    heap_free(self->history, sizeof *self->history);
+    self->history = NULL;
 }
 
-const struct follower history_follower = {.end = end, .watch = watch, .forget = forget};
+const struct follower history_follower = {.end = end, .watch = watch};

@@ -1,20 +1,13 @@
 #include "follow/inputs.h"
 
+#include "base/heap.h"
 #include "control/budget.h"
 #include "storage/records.h"
 
 enum { JUDGED_BYTES = 1024, JUDGED_RECORDS = 8 };
 
-static THREAD_LOCAL struct input inputs[MAX_INPUTS];
-THREAD_LOCAL struct input_fds input_fds;
-static THREAD_LOCAL int64_t copied_bytes;
-
-struct input *input_at(unsigned index) {
-    return &inputs[index];
-}
-
 struct input *input_prove(struct input *input) {
-    struct input proven = *input;
+    struct input *inputs = self->inputs->list, proven = *input;
     proven.is_proven = true;
     memmove(inputs + 1, inputs, (size_t)(input - inputs) * sizeof *input);
     *inputs = proven;
@@ -52,10 +45,11 @@ static unsigned judge(struct text text) {
 // The latest proven input is never given up. Of the others, the one that looked least like a list goes, or else the
 // oldest: new ones go in behind the first.
 static struct input *make_place(unsigned records) {
-    struct input *first = inputs + inputs->is_proven, *worst = first;
+    if (!self->inputs && !(self->inputs = heap_allocate_zeros(sizeof *self->inputs))) return NULL;
+    struct input *inputs = self->inputs->list, *first = inputs + inputs->is_proven, *worst = first;
     for (struct input *input = first; input < inputs + MAX_INPUTS; input++)
         if (input->records <= worst->records) worst = input;
-    struct block *bytes = records >= worst->records && thread_become_host() ? block_new(0) : NULL;
+    struct block *bytes = records >= worst->records ? block_new(0) : NULL;
     if (!bytes) return NULL;
     release(worst->bytes);
     memmove(first + 1, first, (size_t)(worst - first) * sizeof *first);
@@ -64,23 +58,23 @@ static struct input *make_place(unsigned records) {
 }
 
 static struct input *input_of(int fd) {
-    for (struct input *input = inputs; input < inputs + MAX_INPUTS; input++)
-        if (input->bytes && input->fd == fd) return input;
+    for (unsigned i = 0; self->inputs && i < MAX_INPUTS; i++)
+        if (self->inputs->list[i].bytes && self->inputs->list[i].fd == fd) return &self->inputs->list[i];
     return NULL;
 }
 
 // ---- Copying ----
 
-static bool waits_anyway(void) { return self.live_runs || meter_is_slow(&self.meter); }
+static bool waits_anyway(void) { return self->live_runs || meter_is_slow(&self->meter); }
 
 // Returns how many of these bytes the budget allows, and charges it for them.
 static size_t afford(size_t size_bytes) {
-    if (!copied_bytes) budget_limit_heap();
-    int64_t left_bytes = FIRST_COPIED_BYTES - copied_bytes;
+    if (!self->inputs->copied_bytes) budget_limit_heap();
+    int64_t left_bytes = FIRST_COPIED_BYTES - self->inputs->copied_bytes;
     if (left_bytes < (int64_t)size_bytes)
-        left_bytes += (clock_ns(CLOCK_THREAD_CPUTIME_ID) + self.meter.waited_ns) / NS_PER_COPIED_BYTE;
+        left_bytes += (clock_ns(CLOCK_THREAD_CPUTIME_ID) + self->meter.waited_ns) / NS_PER_COPIED_BYTE;
     size_bytes = MIN(size_bytes, (size_t)MAX(left_bytes, 0));
-    copied_bytes += (int64_t)size_bytes;
+    self->inputs->copied_bytes += (int64_t)size_bytes;
     return size_bytes;
 }
 
@@ -98,22 +92,30 @@ static void append(struct input *input, struct text text) {
 }
 
 // Entering would spoil the match that a wrapped function's graph has pending.
-static bool may_copy(void) { return graph_on(FOREACTOR_ON_NAMES) && !self.exact_runs && !self.is_inside; }
+static bool may_copy(void) { return graph_on(FOREACTOR_ON_NAMES) && !self->exact_runs && !self->is_inside; }
+
+// The number may have come to mean another file.
+static struct input *input_going_on(int fd) {
+    struct input *input = input_of(fd);
+    if (!input || descriptor_has(fd, IS_BEING_COPIED)) return input;
+    input->fd = -1;
+    return NULL;
+}
 
 void inputs_note_bytes(int fd, struct text text) {
-    const struct input *known = input_of(fd);
-    bool is_new = !known && !inputs_ignore(fd);
+    const struct input *known = input_going_on(fd);
+    bool is_new = !known && !descriptor_has(fd, HOLDS_NO_LIST);
     if (!text_length(text)) return;
-    input_fds.ignored |= bit_of_fd(fd);
+    descriptor_set(fd, HOLDS_NO_LIST);
     if (!may_copy()) return;
     unsigned records = is_new ? judge(text) : 0;
     if (!(known ? !known->is_paused || waits_anyway() : records) || !thread_enter()) return;
     struct input *input = known ? input_of(fd) : make_place(records);
     if (input) {
         input->fd = fd;
-        input_fds.copied |= bit_of_fd(fd);
+        descriptor_set(fd, IS_BEING_COPIED);
         append(input, text);
-        if (!input->is_paused) input_fds.ignored &= ~bit_of_fd(fd);
+        if (!input->is_paused) descriptor_clear(fd, HOLDS_NO_LIST);
     }
     thread_leave();
 }
@@ -128,26 +130,18 @@ void inputs_note_paths(char *const *paths, size_t count) {
 
 // ---- Hooks ----
 
-void inputs_end_copy(int fd) {
-    struct input *input = input_of(fd);
-    if (input) input->fd = -1, input_fds.copied &= ~bit_of_fd(fd);
-}
-
 void inputs_watch(const struct call *call) {
     if (call->result < 0) return;
-    bool reads =
-        call->kind == FOREACTOR_READ && call->buffer && (call->offset_bytes == AT_POSITION || call->at_position);
+    bool reads = call->kind == FOREACTOR_READ && call->buffer && call->size_bytes > 1 &&
+                 (call->offset_bytes == AT_POSITION || call->at_position);
     if (reads)
         inputs_note_bytes(call->fd, (struct text){call->buffer, (char *)call->buffer + call->result});
     else if (call->kind == FOREACTOR_LSEEK && call->offset_bytes && input_of(call->fd))
-        inputs_note_break(call->fd);
-}
-
-void inputs_forget(void) {
-    if (copied_bytes || inputs->bytes) memset(inputs, 0, sizeof inputs);
+        descriptor_clear(call->fd, IS_BEING_COPIED | HOLDS_NO_LIST);
 }
 
 void inputs_end(void) {
-    for (struct input *input = inputs; input < inputs + MAX_INPUTS; input++) release(input->bytes);
-    inputs_forget();
+    for (unsigned i = 0; self->inputs && i < MAX_INPUTS; i++) release(self->inputs->list[i].bytes);
+    heap_free(self->inputs, sizeof *self->inputs);
+    self->inputs = NULL;
 }

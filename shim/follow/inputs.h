@@ -6,6 +6,7 @@
 
 #include "base/call.h"
 #include "graph/thread.h"
+#include "storage/descriptors.h"
 #include "storage/paths.h"
 
 enum { MAX_INPUTS = 4 };
@@ -19,33 +20,29 @@ struct input {
     size_t place;        // just after the last of those
 };
 
-// Those that are proven come first, the latest of them at 0.
-struct input *input_at(unsigned index);
+// A thread's. It has none until it has read something that passes for a list.
+struct inputs {
+    struct input list[MAX_INPUTS]; // those that are proven come first, the latest of them at 0
+    int64_t copied_bytes;
+
+    // For lists.c.
+    struct backoff searches;
+    size_t field_start, prefix_length; // of the name that was found last: in the first input, and in its path
+};
+
 static inline struct text input_text(const struct input *input) {
     return (struct text){input->bytes->bytes, input->bytes->bytes + input->bytes->size_bytes};
 }
 // Returns where the input is now.
 struct input *input_prove(struct input *);
 
-// ---- Anywhere ----
+// These enter the thread themselves.
 
-extern THREAD_LOCAL struct input_fds {
-    uint64_t ignored; // their reads may go unseen while the thread is quick
-    uint64_t copied;  // spares most opens and closes a search
-} input_fds;
-
-static inline bool inputs_ignore(int fd) { return USUALLY(input_fds.ignored & bit_of_fd(fd)); }
-
+// Bytes that the program has just read from `fd`.
 void inputs_note_bytes(int fd, struct text);
-void inputs_end_copy(int fd);
-// What is read from this descriptor next does not go on from what was read last.
-static inline void inputs_note_break(int fd) {
-    if (RARELY(input_fds.copied & bit_of_fd(fd))) inputs_end_copy(fd);
-    input_fds.ignored &= ~bit_of_fd(fd);
-}
 // Paths that libc has found for the program.
 void inputs_note_paths(char *const *paths, size_t count);
+
 // For the follower's hooks.
 void inputs_watch(const struct call *);
 void inputs_end(void);
-void inputs_forget(void);

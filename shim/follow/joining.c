@@ -36,8 +36,8 @@ static void finish(struct run *run) {
     for (size_t i = 0; i < COUNT_OF(names->arguments); i++) release(names->arguments[i].owner);
     release(names->sought_directory);
     release(names->sought_path);
-    meter_time_next_calls(&self.meter);
-    self.between_runs_until = self.meter.calls + WALK_MISSES;
+    meter_time_next_calls(&self->meter);
+    self->between_runs_until = self->meter.calls + WALK_MISSES;
 }
 
 // The graph is a guess at any of several programs, so no site starts trusted. But a list comes in pieces, and the run
@@ -97,7 +97,7 @@ static void join(const struct follower *follower, struct name_run *names, const 
         names_note_match(match, name->call);
         run_reach(run, match.prediction, name->call);
         follower_consume(follower, match, false);
-        usage_note(&self.usage, name->call);
+        usage_note(&self->usage, name->call);
     } else if (names_are_finished(names)) {
         prefetcher_end_run(prefetcher, run);
     }
@@ -141,16 +141,12 @@ static bool is_time_to_start(struct name_prefetcher *names) {
     names_retire_runs(&names->prefetcher);
     names->miss_points += PENALTY;
     if (names->prefetcher.runs && names->miss_points <= PENALTY) return false;
-    // A start costs a listing, so in a large directory it must bear more fruit, and barren ones must be rarer still.
+    // A start costs a listing, so in a large directory it must get more hits, and wasted ones must be rarer still.
     unsigned entries = names->last_root_entries;
-    if (names->hits_since_join >= FRUITFUL_HITS * (names->barren_joins + 1) + entries / ENTRIES_PER_FRUITFUL_HIT)
-        names->barren_joins = names->misses_to_skip = 0;
-    if (names->misses_to_skip) {
-        names->misses_to_skip--;
-        return false;
-    }
-    if (names->barren_joins++ > FREE_TRIES)
-        names->misses_to_skip = MIN(1u << MIN(names->barren_joins - FREE_TRIES, 20u), WALK_MISSES + entries / 4);
+    if (names->hits_since_join >= FRUITFUL_HITS * (names->wasted_joins + 1) + entries / ENTRIES_PER_FRUITFUL_HIT)
+        names->wasted_joins = 0, names->joins = (struct backoff){0};
+    if (!backoff_allows(&names->joins, names->misses++)) return false;
+    if (names->wasted_joins++ > FREE_JOINS) backoff_fail(&names->joins, names->misses, 4, WALK_MISSES + entries / 4);
     return true;
 }
 
@@ -173,8 +169,8 @@ static void reconsider_guess(struct name_prefetcher *names, struct name *name) {
 // The thread may be slow for other reasons, while these names are all cached.
 static bool try_wake(struct name_prefetcher *names, const struct call *call) {
     struct prefetcher *prefetcher = &names->prefetcher;
-    bool has_stalled = call->has_stalled || (names->stalls && names->stalls != self.meter.stalls + 1);
-    names->stalls = self.meter.stalls + 1;
+    bool has_stalled = call->has_stalled || (names->stalls && names->stalls != self->meter.stalls + 1);
+    names->stalls = self->meter.stalls + 1;
     return has_stalled || prefetcher->graph->fixed_depth != ADAPTIVE ? prefetcher_try_wake(prefetcher)
                                                                      : prefetcher_is_awake(prefetcher);
 }

@@ -21,12 +21,18 @@ void learn_begin(char *const *arguments) {
     settings.learns = graph && graph->plugin == &replay_plugin;
 }
 
-static bool enter(void) { return settings.learns && !self.exact_runs && thread_enter(); }
+static bool enter(void) { return settings.learns && thread_attach() && !self->exact_runs && thread_enter(); }
 
 void learn_before_leaving(void) {
     if (!settings.has_session || !thread_enter()) return;
     if (settings.learns) replay_note_libraries();
     save_before_leaving();
+    thread_leave();
+}
+
+void learn_at_rights_change(void) {
+    if (!settings.has_session || !thread_enter()) return;
+    save_so_far();
     thread_leave();
 }
 
@@ -61,6 +67,6 @@ void learn_after_mapping(int fd, int64_t offset_bytes, size_t size_bytes) {
     thread_leave();
 }
 
-void learn_after_replacing(int fd) {
-    if (settings.learns && fd >= 0) recorder_forget_descriptor(fd);
+void learn_in_child(void) {
+    if (settings.has_session) session.is_root = false;
 }

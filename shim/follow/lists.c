@@ -5,12 +5,6 @@
 #include "follow/names.h"
 #include "storage/records.h"
 
-// Between the source's two hooks.
-static THREAD_LOCAL struct {
-    size_t field_start, prefix_length; // in the first input, and in the name's path
-} found;
-static THREAD_LOCAL int64_t next_search_ns;
-
 static bool continues_name(char byte) { return byte && isascii(byte) && (isalnum(byte) || strchr("._-/", byte)); }
 
 // The field that ends at `end` and with which `path` ends too; or an empty one. It may have `./` in front.
@@ -29,7 +23,7 @@ static struct text find_field(const struct input *input, size_t from, struct tex
     struct text text = input_text(input), name = {last_name(path.start), path.end};
     for (const char *at = text.start + from; (at = memmem(at, (size_t)(text.end - at), name.start, text_length(name)));
          at++) {
-        struct text field = field_ending_at(text, at + text_length(name), path, &found.prefix_length);
+        struct text field = field_ending_at(text, at + text_length(name), path, &self->inputs->prefix_length);
         if (text_length(field)) return field;
     }
     return (struct text){0};
@@ -51,34 +45,33 @@ static enum finding search(struct input *input, struct text path) {
     bool was_proven = input->is_proven;
     input = input_prove(input);
     input->place = (size_t)(field.end - input->bytes->bytes);
-    found.field_start = (size_t)(field.start - input->bytes->bytes);
+    self->inputs->field_start = (size_t)(field.start - input->bytes->bytes);
     return was_proven && is_later ? FOLLOWED : MENTIONED;
 }
 
 // A careful program stats each directory on the way to each name. Those are cached, and not worth a search.
 static bool is_in_a_list(const struct call *call) {
     bool may_gain = call->kind == FOREACTOR_OPEN || call->has_stalled || settings.any_fixed_depth;
-    if (!may_gain || self.meter.last_ns < next_search_ns) return false;
+    struct inputs *inputs = self->inputs;
+    if (!may_gain || !inputs || !backoff_allows(&inputs->searches, self->meter.last_ns)) return false;
     int64_t start_ns = now_ns();
-    struct block *path = input_at(0)->bytes ? path_of(call) : NULL;
+    struct block *path = path_of(call);
     enum finding finding = NOWHERE;
-    for (unsigned i = 0; path && !finding && i < MAX_INPUTS && input_at(i)->bytes; i++)
-        finding = search(input_at(i), text_at_string(path->bytes));
+    for (unsigned i = 0; path && !finding && i < MAX_INPUTS && inputs->list[i].bytes; i++)
+        finding = search(&inputs->list[i], text_at_string(path->bytes));
     release(path);
-    if (finding) return finding == FOLLOWED;
-
-    int64_t taken_ns = now_ns() - start_ns;
-    next_search_ns = start_ns + (taken_ns > SLOW_NS && !settings.any_fixed_depth ? SEARCH_SHARE : 0) * taken_ns;
-    return false;
+    if (!finding && !settings.any_fixed_depth && now_ns() - start_ns > SLOW_NS)
+        backoff_charge(&inputs->searches, start_ns);
+    return finding == FOLLOWED;
 }
 
 static struct name_run *start(struct name_prefetcher *names, const struct name *name) {
     struct block *path = path_of(name->call);
     if (!path) return NULL;
-    const struct input *input = input_at(0);
-    struct text text = input_text(input), field = {text.start + found.field_start, text.start + input->place};
+    const struct input *input = self->inputs->list;
+    struct text text = input_text(input), field = {text.start + self->inputs->field_start, text.start + input->place};
     struct column column = column_of(field, text);
-    column.prefix = (struct text){path->bytes, path->bytes + MIN(found.prefix_length, strlen(path->bytes))};
+    column.prefix = (struct text){path->bytes, path->bytes + MIN(self->inputs->prefix_length, strlen(path->bytes))};
 
     struct text rest = {field.start, field.end + MIN((size_t)(text.end - field.end), (size_t)RUN_INPUT_BYTES)};
     while (rest.start > text.start && !ends_record(rest.start[-1])) rest.start--;
@@ -88,7 +81,4 @@ static struct name_run *start(struct name_prefetcher *names, const struct name *
 }
 
 const struct name_source lists_source = {
-    {NAME_HOOKS, .end = inputs_end, .watch = inputs_watch, .forget = inputs_forget},
-    FOREACTOR_ON_NAMES,
-    is_in_a_list,
-    start};
+    {NAME_HOOKS, .end = inputs_end, .watch = inputs_watch}, FOREACTOR_ON_NAMES, is_in_a_list, start};

@@ -78,7 +78,7 @@ static bool is_trusted(struct match match) {
 static bool find_in_any_run(struct prefetcher *prefetcher, struct name *name, struct match *best) {
     const struct name_prefetcher *names = (struct name_prefetcher *)prefetcher;
     bool repeats = names_is_last(names, name);
-    if (repeats) self.named_stat_last = false; // a second look at an old name is no look ahead of an open
+    if (repeats) self->named_stat_last = false; // a second look at an old name is no look ahead of an open
     bool repeats_stat = repeats && name->call->kind == FOREACTOR_STAT;
     for (struct run *run = prefetcher->runs; run && !is_trusted(*best); run = run->next) {
         run_catch_up(run);

@@ -26,7 +26,9 @@ struct name_prefetcher {
 
     unsigned miss_points; // rise with calls that no run predicted, and fall with those that one did
     unsigned stalls;      // the meter's count at the last of them, plus one; or 0
-    unsigned hits_since_join, barren_joins, misses_to_skip;
+    unsigned hits_since_join, wasted_joins;
+    int64_t misses;            // at which a run could have started
+    struct backoff joins;      // in those
     struct identity last_root; // the directory of the last join
     struct block *last_place;  // and its path: see names_root
     unsigned last_root_entries;

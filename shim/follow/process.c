@@ -1,14 +1,20 @@
 // The process as it starts, forks and ends. A user's plugin may register before our own constructor runs.
+#include "follow/process.h"
+
+#include "base/context.h"
 #include "base/heap.h"
 #include "base/host.h"
 #include "base/preload.h"
-#include "follow/events.h"
+#include "control/budget.h"
 #include "follow/follower.h"
 #include "follow/learning.h"
+#include "helpers/hazards.h"
 #include "report/findings.h"
 #include "report/notes.h"
 #include "report/trace.h"
-#include "window/hazards.h"
+#include "storage/descriptors.h"
+
+enum { OPENS_TO_COUNT_THREADS = 12 };
 
 static void end_followers(void) { FOR_EACH_FOLLOWER_WITH(end, follower) follower->end(); }
 
@@ -17,19 +23,78 @@ static void on_thread_end(void) {
     prefetchers_give_up();
 }
 
+// ---- Events ----
+
+void before_thread(void) {
+    if (helpers_any_started() && !budget_allows_new_task()) coherence_barrier(EVENT_LIMIT);
+}
+
+void before_child(void) {
+    learn_before_child(true);
+    coherence_barrier(EVENT_CHILD);
+    before_thread();
+}
+
+void before_sandbox(void) {
+    learn_before_leaving();
+    coherence_barrier(EVENT_SANDBOX);
+    journal_flush(&trace_journal);
+    trace_journal.path = NULL;
+    settings.on = false;
+    meters_stop();
+    // The child of vfork shares this variable with its parent's thread.
+    if (host_is_this_process()) thread_context = CONTEXT_SANDBOX;
+}
+
+// Python counts the threads of a process that has just forked, and warns if there are several. Ending the helpers at
+// every fork would cost `find -exec` and rsync all of their early work, so they end only for a program that looks.
+void note_path_after_fork(const char *path) {
+    if (USUALLY(!self || !self->opens_after_fork)) return;
+    self->opens_after_fork--;
+    if (!host_can_read_path(path) || strncmp(path, "/proc/self/", 11)) return;
+    if (!strncmp(path + 11, "stat", 4) || !strncmp(path + 11, "task", 4)) coherence_barrier(EVENT_THREAD_COUNT);
+}
+
+// ---- Handlers for fork, which see it by every route ----
+
+// AddressSanitizer allocates in each thread that starts or ends. Older ones do not guard that against a fork, and the
+// child would inherit a lock that nobody drops.
+__attribute__((weak)) void __asan_init(void);
+
+static void before_fork(void) {
+    if (!settings.on || thread_context != CONTEXT_PROGRAM) return;
+    int saved_errno = errno;
+    thread_context = CONTEXT_FORK_HANDLER;
+    before_child();
+    if (__asan_init) coherence_barrier(EVENT_LIMIT);
+    thread_context = CONTEXT_PROGRAM;
+    errno = saved_errno;
+}
+
+static void in_parent(void) {
+    if (!settings.on) return;
+    coherence_barrier(EVENT_SYNCHRONISATION);
+    if (self && helpers_any_started()) self->opens_after_fork = OPENS_TO_COUNT_THREADS;
+}
+
 // The helpers are gone, and other threads' work may have been cut off halfway, so all is left behind.
 static void in_child(void) {
+    if (!settings.on) return;
     host_adopt();
     heap_forget();
     journal_forget(&trace_journal);
     journal_forget(&findings_journal);
     journal_forget(&notes_journal);
-    helpers_forget();
-    graphs_forget_calls();
+    helpers_forget_all();
+    coherence_forget();
+    graphs_forget();
     prefetchers_forget();
     threads_forget();
-    FOR_EACH_FOLLOWER_WITH(forget, follower) follower->forget();
+    descriptors_forget(0, ~0U); // they share positions with the parent's, and their reads are no part of its records
+    learn_in_child();
 }
+
+// ---- The start and the end ----
 
 // What pthread_atfork calls.
 ONLY_IN_GLIBC int __register_atfork(void (*before)(void), void (*in_parent)(void), void (*in_child)(void),
@@ -43,9 +108,9 @@ static void start_once(void) {
     host_adopt();
     settings_read();
     hazards_note_start();
+    coherence_start(prefetchers_let_go);
     if (settings.on)
-        settings.on =
-            threads_start(on_thread_end) && !__register_atfork(observe_new_copy, observe_fork, in_child, NULL);
+        settings.on = threads_start(on_thread_end) && !__register_atfork(before_fork, in_parent, in_child, NULL);
     errno = saved_errno;
 }
 
@@ -68,7 +133,7 @@ __attribute__((constructor)) static void on_load(int count, char **arguments) {
 // The program may exit from inside a wrapped function, with writes in flight.
 __attribute__((destructor)) static void on_unload(void) {
     learn_before_leaving();
-    if (self.live_runs && thread_enter()) {
+    if (self && self->live_runs && thread_enter()) {
         end_followers();
         thread_leave();
     }

@@ -64,7 +64,7 @@ static void start_run(struct replayer *replayer, const struct call *call) {
 
 static bool is_dormant(const struct prefetcher *prefetcher) {
     if (!session.tracks.end || !thread_shows(prefetcher->graph)) return true;
-    return !prefetcher->runs && prefetcher->graph->fixed_depth == ADAPTIVE && !meter_is_slow(&self.meter);
+    return !prefetcher->runs && prefetcher->graph->fixed_depth == ADAPTIVE && !meter_is_slow(&self->meter);
 }
 
 // While the place is known, the call is this follower's even if it rests. Another would only fetch the same.
@@ -99,7 +99,7 @@ static void hit(struct run *run, bool served) {
 static void note_unseen(struct replayer *replayer, struct call *call) {
     struct match match = {0};
     call->must_be_plain = true;
-    self.meter.calls++;
+    self->meter.calls++;
     follow(replayer, call, recorder_note(&replayer->recorder, call, true), &match);
     if (!match.prediction) return;
     run_reach(match.run, match.prediction, call);
@@ -109,7 +109,7 @@ static void note_unseen(struct replayer *replayer, struct call *call) {
 static void note_libraries(struct replayer *replayer) {
     if (!replayer->loading_ns) return;
     // The loader's waits are the only sign that a program which loads many plugins is on slow storage.
-    meter_end(&self.meter, replayer->loading_ns, -1);
+    meter_end(&self->meter, replayer->loading_ns, -1);
     replayer->loading_ns = 0;
     while (libraries_next(&replayer->libraries))
         note_unseen(replayer, &(struct call){FOREACTOR_OPEN, AT_FDCWD, replayer->libraries.path});
@@ -120,7 +120,7 @@ static bool find(const struct follower *follower, struct call *call, struct matc
     struct replayer *replayer = settings.learns ? replayer_for_thread() : NULL;
     if (!replayer) return false;
     note_libraries(replayer);
-    save_if_due(self.meter.last_ns);
+    save_if_due(self->meter.last_ns);
     return follow(replayer, call, recorder_note(&replayer->recorder, call, false), match);
 }
 
@@ -136,13 +136,7 @@ void replay_note_entry(void) {
     if (replayer) recorder_note_listing(&replayer->recorder);
 }
 
-static void forget(void) {
-    if (!settings.has_session) return;
-    session.is_root = false;
-    recorder_forget_descriptors();
-}
-
-const struct follower replay_follower = {.find = find, .hit = hit, .watch = watch, .forget = forget};
+const struct follower replay_follower = {.find = find, .hit = hit, .watch = watch};
 
 void replay_note_unseen(struct call *call) {
     struct replayer *replayer = replayer_for_thread();
@@ -168,7 +162,7 @@ void replay_expect_libraries(void) {
     if (!replayer) return;
     note_libraries(replayer);
     libraries_mark(&replayer->libraries);
-    replayer->loading_ns = meter_arrive(&self.meter);
+    replayer->loading_ns = meter_arrive(&self->meter);
 }
 
 void replay_note_libraries(void) {

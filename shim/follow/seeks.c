@@ -1,24 +1,23 @@
 // Graphs that know a file's format, started by a read that had to wait. What the program has just read of such a file,
 // as of a database, says where it will read next.
+#include "base/heap.h"
 #include "follow/follower.h"
+#include "storage/descriptors.h"
 
 enum { RECENT_READS = 12, LEAST_READ_BYTES = 512, MOST_READ_BYTES = 64 << 10 };
 
-// Descriptors from which the format's header was read, modulo 1,024. Any thread may go on to use them.
-static _Atomic uint64_t marked_fds[16];
-
-// The thread's last reads of one of those, all of one size. They go round.
-static THREAD_LOCAL struct {
+// A thread's last reads of a file that has the format's header, all of one size. They go round.
+struct recent_reads {
     int fd;
     unsigned count;
     size_t read_bytes;
     int64_t offsets[RECENT_READS];
     struct block *bytes;
-} recent;
+};
 
 struct seek_prefetcher {
     struct prefetcher prefetcher;
-    int64_t next_try_ns;
+    struct backoff tries;
 };
 
 struct seek_run {
@@ -27,24 +26,23 @@ struct seek_run {
     unsigned misses; // in a row
 };
 
-static _Atomic uint64_t *word_of(int fd) { return &marked_fds[(unsigned)fd / 64 % COUNT_OF(marked_fds)]; }
-static bool is_marked(int fd) { return *word_of(fd) & bit_of_fd(fd); }
-
 // ---- What the program has read ----
 
 static void remember(const struct call *call) {
-    if (!recent.bytes || recent.fd != call->fd || recent.read_bytes != call->size_bytes) {
-        release(recent.bytes);
-        recent.bytes = block_new(RECENT_READS * call->size_bytes);
-        recent.fd = call->fd;
-        recent.read_bytes = call->size_bytes;
-        recent.count = 0;
+    if (!self->recent_reads && !(self->recent_reads = heap_allocate_zeros(sizeof *self->recent_reads))) return;
+    struct recent_reads *recent = self->recent_reads;
+    if (!recent->bytes || recent->fd != call->fd || recent->read_bytes != call->size_bytes) {
+        release(recent->bytes);
+        recent->bytes = block_new(RECENT_READS * call->size_bytes);
+        recent->fd = call->fd;
+        recent->read_bytes = call->size_bytes;
+        recent->count = 0;
     }
-    if (!recent.bytes) return;
-    unsigned place = recent.count++ % RECENT_READS;
-    recent.offsets[place] =
+    if (!recent->bytes) return;
+    unsigned place = recent->count++ % RECENT_READS;
+    recent->offsets[place] =
         call->offset_bytes == AT_POSITION ? sys(lseek, call->fd, 0, SEEK_CUR) - call->result : call->offset_bytes;
-    memcpy(recent.bytes->bytes + place * recent.read_bytes, call->buffer, recent.read_bytes);
+    memcpy(recent->bytes->bytes + place * recent->read_bytes, call->buffer, recent->read_bytes);
 }
 
 static bool is_whole_read(const struct call *call) {
@@ -62,30 +60,26 @@ static bool reads_header(const struct call *call, const char *mark) {
 // Entering would spoil the match that a wrapped function's graph has pending.
 static void watch(const struct call *call) {
     const struct graph *graph = graph_on(FOREACTOR_ON_SEEK);
-    if (!graph || call->path || self.exact_runs) return;
-    if (reads_header(call, graph->plugin->mark)) *word_of(call->fd) |= bit_of_fd(call->fd);
-    if (!is_marked(call->fd)) return;
-    if (call->kind == FOREACTOR_CLOSE) *word_of(call->fd) &= ~bit_of_fd(call->fd);
-    bool may_be_needed = self.meter.calls_left || self.live_runs || settings.any_fixed_depth;
+    if (!graph || call->path || self->exact_runs) return;
+    if (reads_header(call, graph->plugin->mark)) descriptor_set(call->fd, HAS_KNOWN_FORMAT);
+    if (!descriptor_has(call->fd, HAS_KNOWN_FORMAT)) return;
+    bool may_be_needed = self->meter.calls_left || self->live_runs || settings.any_fixed_depth;
     if (!may_be_needed || !is_whole_read(call) || !thread_enter()) return;
-    if (thread_become_host()) remember(call);
+    remember(call);
     thread_leave();
 }
 
-static void forget(void) {
-    if (recent.bytes) recent.bytes = NULL;
-}
-
 static void end(void) {
-    release(recent.bytes);
-    forget();
+    if (self->recent_reads) release(self->recent_reads->bytes);
+    heap_free(self->recent_reads, sizeof *self->recent_reads);
+    self->recent_reads = NULL;
 }
 
 // ---- Following a run ----
 
 static struct prefetcher *prefetcher_for(const struct follower *follower, const struct call *call) {
     struct graph *graph = graph_on(FOREACTOR_ON_SEEK);
-    return !call->path && is_marked(call->fd) && thread_shows(graph)
+    return !call->path && descriptor_has(call->fd, HAS_KNOWN_FORMAT) && thread_shows(graph)
                ? prefetcher_of(graph, follower, sizeof(struct seek_prefetcher))
                : NULL;
 }
@@ -106,7 +100,7 @@ static bool find(const struct follower *follower, struct call *call, struct matc
         *match = (struct match){&seeking->run, prediction};
         return true;
     }
-    meter_time_next_calls(&self.meter);
+    meter_time_next_calls(&self->meter);
     return false;
 }
 
@@ -133,16 +127,17 @@ static void finish(struct run *run) { release(((struct seek_run *)run)->file); }
 // The graph gets copies, with the latest read first.
 static struct seek_run *start_run(struct prefetcher *prefetcher, struct file *file) {
     static const struct run_class class = {sizeof(struct seek_run), .starts_trusted = true, .finish = finish};
-    unsigned count = MIN(recent.count, (unsigned)RECENT_READS);
-    struct block *offsets = block_new(count * sizeof *recent.offsets), *bytes = block_new(count * recent.read_bytes);
+    const struct recent_reads *recent = self->recent_reads;
+    unsigned count = MIN(recent->count, (unsigned)RECENT_READS);
+    struct block *offsets = block_new(count * sizeof *recent->offsets), *bytes = block_new(count * recent->read_bytes);
     for (unsigned age = 0; offsets && bytes && age < count; age++) {
-        unsigned place = (recent.count - 1 - age) % RECENT_READS;
-        ((int64_t *)offsets->bytes)[age] = recent.offsets[place];
-        memcpy(bytes->bytes + age * recent.read_bytes, recent.bytes->bytes + place * recent.read_bytes,
-               recent.read_bytes);
+        unsigned place = (recent->count - 1 - age) % RECENT_READS;
+        ((int64_t *)offsets->bytes)[age] = recent->offsets[place];
+        memcpy(bytes->bytes + age * recent->read_bytes, recent->bytes->bytes + place * recent->read_bytes,
+               recent->read_bytes);
     }
     foreactor_value arguments[] = {
-        {(void *)file, 0}, {NULL, (double)recent.read_bytes}, {NULL, count}, {(void *)offsets, 0}, {(void *)bytes, 0}};
+        {(void *)file, 0}, {NULL, (double)recent->read_bytes}, {NULL, count}, {(void *)offsets, 0}, {(void *)bytes, 0}};
     struct seek_run *run =
         file && offsets && bytes ? (void *)run_start(&class, prefetcher, COUNT_OF(arguments), arguments) : NULL;
     if (run) run->file = retain(file);
@@ -172,25 +167,24 @@ static bool can_seek(int fd) {
 
 static void miss(const struct follower *follower, struct call *call) {
     struct prefetcher *prefetcher = is_whole_read(call) ? prefetcher_for(follower, call) : NULL;
-    if (!prefetcher || !recent.bytes || recent.fd != call->fd) return;
+    const struct recent_reads *recent = self->recent_reads;
+    if (!prefetcher || !recent || !recent->bytes || recent->fd != call->fd) return;
     graph_count_call(prefetcher->graph);
     int fixed_depth = prefetcher->graph->fixed_depth;
     if (!call->has_stalled && fixed_depth == ADAPTIVE) return;
     if (!prefetcher_is_awake(prefetcher) &&
-        !controller_wants_to_wake(&prefetcher->controller, fixed_depth, &self.meter))
+        !controller_wants_to_wake(&prefetcher->controller, fixed_depth, &self->meter))
         return;
     struct seek_run *seeking = (struct seek_run *)prefetcher->runs;
     if (seeking && run_first_call(&seeking->run) && ++seeking->misses < STREAM_MISSES) return;
     if (!seeking && !can_seek(call->fd)) return;
 
-    // Tries that come to nothing, as among single look-ups, take only a small share of the time. But the
-    // first few may come in a row, since the page that tells what is next is soon no longer among the recent ones.
-    int64_t start_ns = now_ns(), *next_try_ns = &((struct seek_prefetcher *)prefetcher)->next_try_ns;
-    if (start_ns < *next_try_ns && fixed_depth == ADAPTIVE) return;
-    bool was_in_vain = seeking && seeking->run.hits < FRUITFUL_HITS;
-    if (try_run(prefetcher, call->fd) && !was_in_vain) return;
-    *next_try_ns = MAX(*next_try_ns, start_ns - SEARCH_CREDIT_NS) + SEARCH_SHARE * (now_ns() - start_ns);
+    // Tries that come to nothing, as among single look-ups, take only a small share of the time.
+    struct backoff *tries = &((struct seek_prefetcher *)prefetcher)->tries;
+    int64_t start_ns = now_ns();
+    if (!backoff_allows(tries, start_ns) && fixed_depth == ADAPTIVE) return;
+    bool was_wasted = seeking && seeking->run.hits < FRUITFUL_HITS;
+    if (!try_run(prefetcher, call->fd) || was_wasted) backoff_charge(tries, start_ns);
 }
 
-const struct follower seeks_follower = {
-    .find = find, .hit = hit, .miss = miss, .end = end, .watch = watch, .forget = forget};
+const struct follower seeks_follower = {.find = find, .hit = hit, .miss = miss, .end = end, .watch = watch};

@@ -9,7 +9,9 @@
 struct stream {
     int fd;
     size_t read_bytes;
-    unsigned even_reads, reads_to_skip, pause_reads;
+    unsigned even_reads;
+    int64_t reads;
+    struct backoff looks; // in reads
     int64_t offset_bytes, stride_bytes;
 };
 
@@ -68,7 +70,7 @@ static void retire(struct stream_run *reading) {
     if (reading->slices >= PROVEN_HITS) *stream_of(prefetcher, reading->file->program_fd) = (struct stream){0};
     prefetcher_end_run(prefetcher, &reading->run);
     // The next run may be for a slower reader, whose bytes would grow old at this depth.
-    if (!prefetcher->runs) controller_sleep(&prefetcher->controller, &self.meter);
+    if (!prefetcher->runs) controller_sleep(&prefetcher->controller, &self->meter);
 }
 
 static bool find(const struct follower *follower, struct call *call, struct match *match) {
@@ -147,10 +149,7 @@ static void start_run(struct prefetcher *prefetcher, struct file *file, const st
 }
 
 // A file that is not worth it, or whose runs come to nothing, is looked at ever more rarely.
-static void back_off(struct stream *stream) {
-    stream->pause_reads = MIN(MAX(2 * stream->pause_reads, 1u), (unsigned)MOST_VAIN_CALLS);
-    stream->reads_to_skip = stream->pause_reads;
-}
+static void back_off(struct stream *stream) { backoff_fail(&stream->looks, stream->reads + 1, 1, MOST_IGNORED_READS); }
 
 static void consider(struct prefetcher *prefetcher, struct stream *stream) {
     struct file *file = file_named(NULL, "", 0, true);
@@ -193,14 +192,12 @@ static void miss(const struct follower *follower, struct call *call) {
     // Most files end within a read or two, so asking for a position waits until a size has been repeated.
     if (stream->fd != call->fd || stream->read_bytes != call->size_bytes) {
         *stream = (struct stream){.fd = call->fd, .read_bytes = call->size_bytes};
-        stream->reads_to_skip = call->offset_bytes == AT_POSITION;
+        stream->looks.until = 1 + (call->offset_bytes == AT_POSITION);
     }
-    if (stream->reads_to_skip) {
-        stream->reads_to_skip--;
-    } else if (note_offset(stream, call)) {
+    if (backoff_allows(&stream->looks, ++stream->reads) && note_offset(stream, call)) {
         graph_count_call(graph);
         if (prefetcher_is_awake(prefetcher) ||
-            controller_wants_to_wake(&prefetcher->controller, graph->fixed_depth, &self.meter))
+            controller_wants_to_wake(&prefetcher->controller, graph->fixed_depth, &self->meter))
             consider(prefetcher, stream);
     }
 }

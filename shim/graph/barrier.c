@@ -4,7 +4,9 @@
 #include "graph/strand.h"
 #include "report/findings.h"
 
-bool strand_may_open(const struct foreactor_strand *strand) { return strand->is_first || server_files < SERVER_FILES; }
+bool strand_may_open(const struct foreactor_strand *strand) {
+    return strand->is_first || server_files < budget_server_files();
+}
 
 // Under `verify` a wrapped function's graph never wakes, but no call of the program's will tell it this result.
 static bool may_peek(struct run *run) {

@@ -24,11 +24,10 @@ void graph_count_call(struct graph *graph) {
     stats_add(graph->plugin->id, COUNT_SEEN, 1);
 }
 
-void graphs_forget_calls(void) {
+void graphs_forget(void) {
     for (struct graph *graph = graphs; graph < graphs + graph_count; graph++) {
-        // Writing would cost each child a copy of the page.
         if (graph->has_seen_a_call) graph->has_seen_a_call = false;
-        if (graph->helpers.holds) graph->helpers.holds = 0;
+        helpers_forget(&graph->helpers);
     }
 }
 

@@ -3,8 +3,8 @@
 
 #include "control/controller.h"
 #include "foreactor.h"
+#include "helpers/helpers.h"
 #include "report/stats.h"
-#include "window/helpers.h"
 
 enum { MAX_GRAPHS = 40, MAX_DEPTH = 4096, EVENTS = FOREACTOR_ON_SEEK + 1 };
 
@@ -45,7 +45,7 @@ static inline struct graph *graph_on(enum foreactor_trigger event) { return even
 
 struct graph *graph_with_id(unsigned id);
 void graph_count_call(struct graph *);
-void graphs_forget_calls(void); // in the child of a fork
+void graphs_forget(void); // in the child of a fork
 
 static inline bool graph_predicts(const struct graph *graph, enum foreactor_call_kind kind) {
     return graph->kinds >> kind & 1;

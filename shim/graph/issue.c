@@ -71,13 +71,13 @@ bool has_room_to_open(struct pass *pass, const struct prediction *prediction) {
             evicted += !node->is_strand && take_back_open(pass->run, prediction_of(node));
     }
     if (window->open_files >= window->max_open_files) return false;
-    return window->is_local || server_files < SERVER_FILES || pass->opens <= 1;
+    return window->is_local || server_files < budget_server_files() || pass->opens <= 1;
 }
 
 // What is far off may have taken all the room for bytes, so the nearest files get a share of their own.
 static bool has_room_to_warm(struct pass *pass, const struct file *file) {
     struct window *window = pass->window;
-    int64_t usual_bytes = pass->run->prefetcher->graph->is_exact ? MOST_WARM_BYTES : usage_bytes_to_warm(&self.usage);
+    int64_t usual_bytes = pass->run->prefetcher->graph->is_exact ? MOST_WARM_BYTES : usage_bytes_to_warm(&self->usage);
     if (file->expected_bytes) usual_bytes = MIN(file->expected_bytes, MOST_WARM_BYTES);
     window->limits.max_warm_bytes = MIN(usual_bytes, MAX(pass->max_bytes, 0) / NEAREST_FILES);
     window->limits.max_bytes_ahead = pass->files <= NEAREST_FILES / 2 ? INT64_MAX : pass->max_bytes;
@@ -97,7 +97,8 @@ static bool has_room_for(struct pass *pass, const struct prediction *prediction)
 
 bool is_wanted(const struct run *run, const struct prediction *prediction) {
     const struct prefetcher *prefetcher = run->prefetcher;
-    if (prediction->kind == FOREACTOR_OPEN && prefetcher->must_not_open_files && !(prediction->flags & O_DIRECTORY))
+    if (prediction->kind == FOREACTOR_OPEN && !(prediction->flags & O_DIRECTORY) && !prefetcher->graph->is_exact &&
+        !prefetcher->window.is_local && !coherence_allows_opens(self->meter.last_ns))
         return false;
     if (open_pattern_is_in_doubt(&prefetcher->open_patterns[prediction->site])) return false;
     // The program never confirms advice.

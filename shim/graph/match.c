@@ -106,8 +106,8 @@ static void note_opening(struct prefetcher *prefetcher, struct prediction *predi
     struct file *file = prediction->file;
     if (prediction->kind != FOREACTOR_OPEN) return;
     if (prediction->flags & O_DIRECTORY) {
-        release(self.next_directory);
-        self.next_directory = prefetcher->graph->serves ? retain(file) : NULL;
+        release(self->next_directory);
+        self->next_directory = prefetcher->graph->serves ? retain(file) : NULL;
     } else if (!prefetcher->window.is_local && prefetcher_is_awake(prefetcher)) {
         prefetcher->window.limits.file_in_use =
             file->done & STEP_STAT ? file->identity : identity_at(call->fd, call->path);
@@ -129,7 +129,7 @@ void run_reach(struct run *run, struct prediction *prediction, const struct call
 bool run_serve(struct run *run, struct prediction *prediction, struct call *call) {
     struct prefetcher *prefetcher = run->prefetcher;
     return prefetcher->graph->serves &&
-           prediction_serve(prediction, &prefetcher->window, call, run_version_of(run, prediction));
+           prediction_serve(prediction, &prefetcher->window, call, run_own_writes(run, prediction));
 }
 
 // Tells the controller and the allowance what came of the early work for a call. One job does the work of all the
@@ -151,7 +151,7 @@ static void settle_accounts(struct prefetcher *prefetcher, struct prediction *pr
     allowance_charge_requests(&prefetcher->allowance, -REQUESTS_EARNED * requests_of(prediction));
     allowance_note_bytes(&prefetcher->allowance, size_bytes, is_lost ? size_bytes + warmed_bytes : 0);
     if (opens && !(prediction->flags & O_DIRECTORY) && !prefetcher->graph->is_exact)
-        usage_begin(&self.usage, file, &prefetcher->allowance, is_lost ? 0 : warmed_bytes);
+        usage_begin(&self->usage, file, &prefetcher->allowance, is_lost ? 0 : warmed_bytes);
 }
 
 void run_consume(struct run *run, struct prediction *prediction, bool served) {
@@ -168,7 +168,7 @@ void run_consume(struct run *run, struct prediction *prediction, bool served) {
         prefetcher->sync_interval.opens++;
     }
     settle_accounts(prefetcher, prediction, served);
-    controller_note_hit(&prefetcher->controller, &self.meter, run->has_waited);
+    controller_note_hit(&prefetcher->controller, &self->meter, run->has_waited);
     run->has_waited = false;
     // A call that was not issued shows that the refill is behind, or has just earned its site's trust. An open that was
     // there and not served shows that those behind it may be stale too.

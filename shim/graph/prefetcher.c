@@ -22,9 +22,8 @@ static struct prefetcher *take_unused(const struct graph *graph, const void *own
 
 static struct prefetcher *prefetcher_new(struct graph *graph, const void *owner, size_t size_bytes) {
     size_t total_bytes = size_bytes + graph->plugin->site_count * sizeof(struct open_pattern);
-    struct prefetcher *prefetcher = heap_allocate(total_bytes);
+    struct prefetcher *prefetcher = heap_allocate_zeros(total_bytes);
     if (!prefetcher) return NULL;
-    memset(prefetcher, 0, total_bytes);
     prefetcher->graph = graph;
     prefetcher->owner = owner;
     prefetcher->window.helpers = &graph->helpers;
@@ -34,11 +33,12 @@ static struct prefetcher *prefetcher_new(struct graph *graph, const void *owner,
 
 struct prefetcher *prefetcher_of(struct graph *graph, const void *owner, size_t size_bytes) {
     struct prefetcher *prefetcher = prefetcher_find(graph, owner);
-    if (prefetcher || !thread_become_host()) return prefetcher;
+    if (prefetcher) return prefetcher;
+    thread_become_host();
     if (!(prefetcher = take_unused(graph, owner)) && !(prefetcher = prefetcher_new(graph, owner, size_bytes)))
         return NULL;
-    prefetcher->next = self.prefetchers;
-    return self.prefetchers = prefetcher;
+    prefetcher->next = self->prefetchers;
+    return self->prefetchers = prefetcher;
 }
 
 struct listing *prefetcher_arguments(struct prefetcher *prefetcher) {
@@ -51,37 +51,29 @@ bool prefetcher_try_wake(struct prefetcher *prefetcher) {
     struct graph *graph = prefetcher->graph;
     // `verify` gives a depth to each graph for an event that it checks, which could not list or read without helpers.
     if ((verifying() && (graph->is_exact || graph->fixed_depth == ADAPTIVE)) || prefetcher->is_draining ||
-        !controller_wants_to_wake(&prefetcher->controller, graph->fixed_depth, &self.meter))
+        !controller_wants_to_wake(&prefetcher->controller, graph->fixed_depth, &self->meter))
         return false;
-    // make blocks SIGCHLD nearly all the time, which looks just like being in its handler.
-    prefetcher->window.stall_ns = meter_stall_ns(&self.meter);
-    prefetcher->waits_to_connect =
-        !window_is_connected(&prefetcher->window) && !self.may_allocate && host_may_be_in_handler();
-    if (prefetcher->waits_to_connect || !window_connect(&prefetcher->window)) return false;
+    prefetcher->window.stall_ns = meter_stall_ns(&self->meter);
+    // Starting helpers allocates.
+    if (!window_is_connected(&prefetcher->window) && !self->may_allocate && host_may_be_in_handler()) return false;
+    if (!window_connect(&prefetcher->window)) return false;
     prefetcher->window.completed = (struct stalls){0};
     prefetcher->window.quick_jobs = 0;
-    controller_wake(&prefetcher->controller, graph->fixed_depth, &self.meter);
+    controller_wake(&prefetcher->controller, graph->fixed_depth, &self->meter);
     return true;
 }
 
 bool prefetcher_try_wake_for(struct prefetcher *prefetcher, const struct file *file) {
     bool may_wake = file->open_flags & O_DIRECT || prefetcher->graph->fixed_depth != ADAPTIVE ||
-                    meter_outwaits_readahead(&self.meter);
+                    meter_outwaits_readahead(&self->meter);
     return may_wake ? prefetcher_try_wake(prefetcher) : prefetcher_is_awake(prefetcher);
-}
-
-void prefetchers_connect_those_waiting(void) {
-    for (struct prefetcher *prefetcher = self.prefetchers; prefetcher; prefetcher = prefetcher->next) {
-        if (prefetcher->waits_to_connect) window_connect(&prefetcher->window);
-        prefetcher->waits_to_connect = false;
-    }
 }
 
 static void end_runs(struct prefetcher *prefetcher) {
     while (prefetcher->runs) prefetcher_end_run(prefetcher, prefetcher->runs);
-    if (self.usage.allowance == &prefetcher->allowance) usage_end(&self.usage);
-    release(self.next_directory);
-    self.next_directory = NULL;
+    if (self->usage.allowance == &prefetcher->allowance) usage_end(&self->usage);
+    release(self->next_directory);
+    self->next_directory = NULL;
     handover_end(&prefetcher->window);
     window_flush_closes(&prefetcher->window);
 }
@@ -91,20 +83,20 @@ void prefetcher_review(struct prefetcher *prefetcher) {
     if (prefetcher_is_awake(prefetcher)) {
         if (prefetcher->window.quick_jobs >= CACHED_JOBS && !prefetcher->graph->knows_program &&
             !prefetcher->graph->is_exact)
-            controller_note_cached(&prefetcher->controller, &self.meter);
+            controller_note_cached(&prefetcher->controller, &self->meter);
         unsigned failures = prefetcher->controller.verdict.failures;
-        controller_judge(&prefetcher->controller, &self.meter, prefetcher->window.completed);
+        controller_judge(&prefetcher->controller, &self->meter, prefetcher->window.completed);
         prefetcher->window.completed = (struct stalls){0};
         prefetcher->is_draining = !prefetcher_is_awake(prefetcher);
         if (prefetcher->controller.verdict.failures > failures) note_once(prefetcher->graph->plugin->id, NOTE_RESTED);
     }
-    if (!is_connected) controller_sleep(&prefetcher->controller, &self.meter);
+    if (!is_connected) controller_sleep(&prefetcher->controller, &self->meter);
     if (prefetcher->is_draining && (!prefetcher->outstanding || !is_connected)) prefetcher_end_drain(prefetcher);
     if (!prefetcher_is_awake(prefetcher) && !prefetcher->is_draining && prefetcher->runs) end_runs(prefetcher);
 }
 
 void prefetcher_end_drain(struct prefetcher *prefetcher) {
-    if (prefetcher->is_draining) controller_start_baseline(&prefetcher->controller, &self.meter);
+    if (prefetcher->is_draining) controller_start_baseline(&prefetcher->controller, &self->meter);
     prefetcher->is_draining = false;
 }
 
@@ -133,10 +125,17 @@ void prefetcher_settle(struct prefetcher *prefetcher) {
     window_drain(&prefetcher->window, PATIENCE_NS);
 }
 
+void prefetchers_let_go(bool of_all) {
+    if (!self || !self->prefetchers || !thread_enter()) return;
+    for (struct prefetcher *prefetcher = self->prefetchers; prefetcher; prefetcher = prefetcher->next)
+        if (of_all || prefetcher->graph->plugin->has_side_effects) prefetcher_settle(prefetcher);
+    thread_leave();
+}
+
 void prefetchers_give_up(void) {
-    for (struct prefetcher *prefetcher; (prefetcher = self.prefetchers);) {
+    for (struct prefetcher *prefetcher; (prefetcher = self->prefetchers);) {
         prefetcher_settle(prefetcher);
-        self.prefetchers = prefetcher->next;
+        self->prefetchers = prefetcher->next;
         if (!brief_lock_take(&unused_lock)) continue;
         prefetcher->next = unused;
         unused = prefetcher;

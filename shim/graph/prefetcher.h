@@ -17,20 +17,18 @@ struct prefetcher {
     struct window window;
     struct controller controller;
     struct allowance allowance;
-    unsigned outstanding;  // predictions that are issued, and not yet consumed or passed by
-    bool is_draining;      // dormant, but the program is still using up what was issued
-    bool waits_to_connect; // it would have woken, but the thread may have been in a signal handler
-    struct run *runs;      // those that prefetcher_add_run was given, the most recent first
+    unsigned outstanding; // predictions that are issued, and not yet consumed or passed by
+    bool is_draining;     // dormant, but the program is still using up what was issued
+    struct run *runs;     // those that prefetcher_add_run was given, the most recent first
 
     struct listing *arguments;
-    bool must_not_open_files, has_released_files; // see release.c
     struct sync_interval sync_interval;
     struct open_pattern *open_patterns; // for each site
 };
 
 // This thread's, if it has one yet.
 static inline struct prefetcher *prefetcher_find(const struct graph *graph, const void *owner) {
-    struct prefetcher *prefetcher = self.prefetchers;
+    struct prefetcher *prefetcher = self->prefetchers;
     while (prefetcher && (prefetcher->graph != graph || prefetcher->owner != owner)) prefetcher = prefetcher->next;
     return prefetcher;
 }
@@ -56,8 +54,8 @@ void prefetcher_end_run(struct prefetcher *, struct run *);
 // Ends them all, and waits within reason until the helpers have closed their files.
 void prefetcher_settle(struct prefetcher *);
 
-// Where the thread cannot be in a signal handler.
-void prefetchers_connect_those_waiting(void);
+// For barriers: see coherence_start. It enters the thread itself, if it can.
+void prefetchers_let_go(bool of_all);
 // When the thread ends.
 void prefetchers_give_up(void);
 // In the child of a fork.

@@ -100,7 +100,7 @@ static int64_t bytes_allowed(struct prefetcher *prefetcher) {
     prefetcher->window.wasted_bytes = 0;
     int64_t budget_bytes = budget_bytes_ahead();
     bool is_sure = prefetcher->controller.is_fixed || prefetcher->graph->is_exact;
-    int share = graph_predicts(prefetcher->graph, FOREACTOR_OPEN) && !self.usage.is_known ? BLIND_SHARE : 1;
+    int share = graph_predicts(prefetcher->graph, FOREACTOR_OPEN) && !self->usage.is_known ? BLIND_SHARE : 1;
     return is_sure ? budget_bytes : MIN(budget_bytes, allowance_bytes(&prefetcher->allowance) / share);
 }
 
@@ -112,7 +112,7 @@ static void refill(struct run *run, unsigned max_opens) {
     pass.effects_may_go = prefetcher->graph->serves && prefetcher->graph->is_exact && !run->effects.are_stopped;
     if (pass.issues) pass.max_bytes = bytes_allowed(prefetcher);
 
-    prefetcher->window.fetches_acls = self.waits_for_acls;
+    prefetcher->window.fetches_acls = self->waits_for_acls;
     sync_interval_update(&prefetcher->sync_interval);
     run->refill.has_stale_opens = false;
     run->refill.calls_at_last_pass = run->refill.calls;

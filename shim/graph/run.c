@@ -20,8 +20,8 @@ struct run *run_start(const struct run_class *class, struct prefetcher *prefetch
     run->confidence =
         memset((char *)run + class->size_bytes, class->starts_trusted, prefetcher->graph->plugin->site_count);
     stats_add(prefetcher->graph->plugin->id, COUNT_RUNS, 1);
-    self.live_runs++;
-    self.exact_runs += prefetcher->graph->is_exact;
+    self->live_runs++;
+    self->exact_runs += prefetcher->graph->is_exact;
     run_restart(run, count, arguments);
     return run;
 }
@@ -61,8 +61,8 @@ void run_end(struct run *run) {
 
     for (unsigned i = 0; i < PROGRAM_FILES; i++) release(run->program_files[i]);
     heap_free(run, size_of_run(run->class, prefetcher));
-    self.live_runs--;
-    self.exact_runs -= prefetcher->graph->is_exact;
+    self->live_runs--;
+    self->exact_runs -= prefetcher->graph->is_exact;
     window_collect(&prefetcher->window);
     window_flush_closes(&prefetcher->window);
 }
@@ -106,8 +106,12 @@ void run_forget_program_file(struct run *run, const struct file *file) {
     }
 }
 
+unsigned run_own_writes(const struct run *run, const struct prediction *prediction) {
+    return prediction->kind == FOREACTOR_READ ? run->effects.own_changes[change_counter_of(prediction->file->identity)]
+                                              : 0;
+}
+
 unsigned run_version_of(const struct run *run, const struct prediction *prediction) {
     if (prediction->kind != FOREACTOR_READ) return 0;
-    struct identity file = prediction->file->identity;
-    return changes_to(file) - run->effects.own_changes[change_counter_of(file)];
+    return changes_to(prediction->file->identity) - run_own_writes(run, prediction);
 }

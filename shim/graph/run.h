@@ -92,7 +92,8 @@ static inline void run_count_outstanding(struct run *run, int change) {
 // The file behind one of the program's descriptors. The run keeps the reference.
 struct file *run_program_file(struct run *, int fd);
 void run_forget_program_file(struct run *, const struct file *);
-// Counts changes to the call's file that this run did not predict.
+// These count the changes to a read's file that this run predicted, and those that it did not.
+unsigned run_own_writes(const struct run *, const struct prediction *);
 unsigned run_version_of(const struct run *, const struct prediction *);
 
 // Takes a call or a strand out of the timeline, as one that will not happen.

@@ -7,10 +7,9 @@
 enum { MAX_FRAMES = 4096 };
 
 static const char NO_MEMORY[] = "it needs more memory than is left of the library's 48 MiB";
-static THREAD_LOCAL const char *reason_for_fault;
 
 enum outcome fault(const char *why) {
-    reason_for_fault = why;
+    self->fault = why;
     return FAULT;
 }
 
@@ -81,13 +80,13 @@ bool strand_take_turn(struct foreactor_strand *strand, bool is_first, unsigned r
     strand->is_stopping = strand->only_waits_its_turn = false;
     strand->room = room;
     strand->blocker = NULL;
-    strand->file = reason_for_fault = NULL;
+    strand->file = self->fault = NULL;
     while (strand->frame && !strand->is_stopping && foreactor_tick(strand))
         strand->frame->function->code(strand, &strand->frame->resume, strand->frame->slots);
 
     if (strand->frame && !strand->has_faulted) return strand->node.previous != previous;
     if (strand->has_faulted)
-        explain_fault(strand->run->prefetcher->graph, reason_for_fault ? reason_for_fault : NO_MEMORY, strand->file,
+        explain_fault(strand->run->prefetcher->graph, self->fault ? self->fault : NO_MEMORY, strand->file,
                       strand->line);
     strand_end(strand);
     return true;

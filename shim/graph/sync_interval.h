@@ -4,7 +4,7 @@
 // program is likely to get before the next.
 #pragma once
 
-#include "window/freshness.h"
+#include "coherence/coherence.h"
 
 struct sync_interval {
     unsigned epoch;

@@ -1,33 +1,53 @@
 // What the shim keeps for each of the program's threads.
+//
+// It lies on our own heap, from the thread's first call until its end. Initial-exec thread-local storage comes out of
+// each thread's stack and, when a loader's auditor is present, out of a small reserve that all libraries share.
 #pragma once
 
 #include "graph/graph.h"
 #include "graph/usage.h"
 
 struct thread {
-    // While we are at work, calls from a signal handler or from a plugin's C helper go straight through.
+    // While we are at work, calls from a signal handler or from a plugin's C helper are not shown to graphs.
     volatile bool is_inside;
-    bool has_ended;
-    bool may_allocate;            // until it leaves: see `allocates` in base/call.h
-    bool named_stat_last;         // see `follows_stat` in base/call.h
-    bool waits_for_acls;          // it has stalled in asking for extended attributes
+    bool is_host;
+    bool may_allocate;    // until it leaves: see `allocates` in base/call.h
+    bool named_stat_last; // see `follows_stat` in base/call.h
+    bool waits_for_acls;  // it has stalled in asking for extended attributes
+    int saved_errno;
     unsigned stalls_by_last_name; // see `ends_stall` in base/call.h
     unsigned visits;              // so that the end of a call can tell whether anything happened since its start
-    unsigned opens_after_fork;    // see observe_open_after_fork
-    uint64_t opened_fds;          // those below 64 that it has opened itself
+    unsigned opens_after_fork;    // in which it may yet count the process's threads
     uint64_t between_runs_until;  // in calls: a walk that has left one directory need not prove slow again in the next
     unsigned live_runs;
-    unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
+    unsigned exact_runs;   // while there is one, every call is shown to it, and no graph that only guesses gets any
+    long sleeps;           // see report/waits.h
+    const char *fault;     // why the strand that is running cannot go on
+    struct backoff copies; // see interpose/copy.c
     struct meter meter;
     struct usage usage;
     struct file *next_directory; // whose listing the next stream that it reads may be served
     struct prefetcher *prefetchers;
-    unsigned pauses[MAX_GRAPHS];
+
+    // Each is one follower's, and NULL until that needs it. The child of a fork starts without them.
+    struct entry *innermost_entry;
+    struct history *history;
+    struct inputs *inputs;
+    struct recent_reads *recent_reads;
+    struct trail *trail;
+    struct block *opened_path;
+
+    unsigned pauses[MAX_GRAPHS]; // last, since that child keeps them
 };
 
-extern THREAD_LOCAL struct thread self;
+// NULL until thread_attach has succeeded. The functions of graph/ and follow/ need it, unless they say otherwise.
+extern THREAD_LOCAL struct thread *self;
 
-// Once, at start-up. `on_thread_end` is called, entered, for each host that ends. Returns false if
+bool thread_attach_new(void);
+// False if there is no memory, or the thread has ended.
+static inline bool thread_attach(void) { return USUALLY(self) || thread_attach_new(); }
+
+// Once, at start-up. `on_thread_end` is called, entered, for each thread that ends. Returns false if
 // threads cannot be kept track of.
 bool threads_start(void (*on_thread_end)(void));
 // Before a thread ends by a system call, which runs no destructors.
@@ -35,14 +55,14 @@ void thread_end_without_libc(void);
 // In the child of a fork.
 void threads_forget(void);
 
-// Around all use of this thread's prefetchers. Entering fails where the shim must stay out of the way.
+// Around all use of this thread's prefetchers. Entering attaches, and fails where the shim must stay out of the way.
 bool thread_enter(void);
 void thread_leave(void);
 
-// Before the thread gets a prefetcher, or other memory of its own. False if its end would go unnoticed.
-bool thread_become_host(void);
+// Before the thread gets a prefetcher.
+void thread_become_host(void);
 
 // Whether this thread's calls are shown to the graph, which may be NULL.
 static inline bool thread_shows(const struct graph *graph) {
-    return graph && !graph->disabled && !self.pauses[graph->slot];
+    return graph && !graph->disabled && !self->pauses[graph->slot];
 }

@@ -7,14 +7,12 @@
 #include <sys/vfs.h>
 
 #include "base/host.h"
-#include "interpose/interpose.h"
+#include "interpose/classes.h"
 
 enum { LEAST_SPLIT_BYTES = 2 * MOST_WARM_BYTES };
+enum { OFFSET_ARGUMENT, TARGET_OFFSET_ARGUMENT = 2, SIZE_ARGUMENT, FLAGS_ARGUMENT }; // among the rest
 
 static const uint32_t EXFAT_MAGIC = 0x2011bab0; // which older headers lack
-
-// Sizing up a copy takes a system call. After several in vain, that is left until calls are slow.
-static THREAD_LOCAL unsigned vain_looks;
 
 // A part of the source.
 struct extent {
@@ -62,47 +60,51 @@ static struct extent extent_to_split(int from, off_t *offset, int to, size_t siz
 
 // A wrapped function's graph has been told of all its reads, and these would not be among them.
 static bool may_look(size_t size_bytes) {
-    if (!settings.on || !graph_on(FOREACTOR_ON_READ) || self.exact_runs) return false;
+    if (!graph_on(FOREACTOR_ON_READ) || self->exact_runs) return false;
     if (size_bytes < LEAST_SPLIT_BYTES || size_bytes > SSIZE_MAX) return false;
-    return vain_looks < FREE_TRIES || meter_is_slow(&self.meter);
+    return backoff_allows(&self->copies, (int64_t)self->meter.calls) || meter_is_slow(&self->meter);
 }
 
 // The kernel's own network clients let the call succeed only within a mount, and ask the server to make the copy.
 static bool is_copied_at_server(int from) {
     const struct mount *mount =
-        self.usage.file && from == self.usage.fd ? mount_recall(self.usage.file->identity.device) : NULL;
+        self->usage.file && from == self->usage.fd ? mount_recall(self->usage.file->identity.device) : NULL;
     return mount_is(mount, STORAGE_CLIENT);
 }
 
-typedef ssize_t copier(int, off_t *, int, off_t *, size_t, unsigned);
-
 // As in the kernel, an error after some progress is left for the next call to meet.
-static ssize_t copy_in_pieces(copier *plain, int from, off_t *offset, int to, struct extent extent) {
-    int saved_errno = errno;
-    for (int64_t done_bytes = 0;;) {
+static void copy_in_pieces(struct invocation *invocation, struct extent extent) {
+    int from = call_of(invocation)->fd;
+    int64_t done_bytes = 0, result;
+    do {
         size_t piece_bytes = (size_t)MIN(extent.size_bytes - done_bytes, (int64_t)CHUNK_BYTES);
-        struct observation seen = {.call = {FOREACTOR_READ, from, .size_bytes = piece_bytes, .must_be_plain = true}};
-        seen.call.offset_bytes = extent.offset_bytes + done_bytes;
-        observe_begin(&seen);
-        ssize_t result = observe_end(&seen, plain(from, offset, to, NULL, piece_bytes, 0));
-        if (result < 0 && !done_bytes) return result;
-        after_write(to);
-        errno = saved_errno;
-        done_bytes += MAX(result, 0);
-        if (result < (ssize_t)piece_bytes || done_bytes == extent.size_bytes) return done_bytes;
-    }
+        invocation->rest[SIZE_ARGUMENT] = (long)piece_bytes;
+        invocation->seen = (struct observation){{.fd = from,
+                                                 .size_bytes = piece_bytes,
+                                                 .offset_bytes = extent.offset_bytes + done_bytes,
+                                                 .must_be_plain = true}};
+        predict_always(invocation);
+        note_output(invocation->target_fd);
+        done_bytes += MAX(result = call_of(invocation)->result, 0);
+    } while (result == CHUNK_BYTES && done_bytes < extent.size_bytes);
+    errno = invocation->errno_before;
+    if (done_bytes) take_value(invocation, done_bytes);
 }
 
-WRAPPER(ssize_t, copy_file_range, int from, off_t *offset, int to, off_t *to_offset, size_t size, unsigned flags) {
-    if (!to_offset && !flags && may_look(size) && !IS_WRAPPED_AGAIN(copy_file_range)) {
-        struct extent extent = extent_to_split(from, offset, to, size);
-        vain_looks = extent.size_bytes ? 0 : vain_looks + 1;
-        if (extent.size_bytes) return copy_in_pieces(NEXT(copy_file_range), from, offset, to, extent);
+static void observe_copy(struct invocation *invocation) {
+    const long *rest = invocation->rest;
+    int from = call_of(invocation)->fd;
+    size_t size_bytes = (size_t)rest[SIZE_ARGUMENT];
+    if (!rest[TARGET_OFFSET_ARGUMENT] && !(unsigned)rest[FLAGS_ARGUMENT] && may_look(size_bytes) &&
+        invocation->next->is_libc) {
+        struct extent extent = extent_to_split(from, (off_t *)rest[OFFSET_ARGUMENT], invocation->target_fd, size_bytes);
+        if (extent.size_bytes) return self->copies = (struct backoff){0}, copy_in_pieces(invocation, extent);
+        // Sizing up a copy takes a system call.
+        backoff_fail(&self->copies, (int64_t)self->meter.calls, 1, MOST_IGNORED_READS);
     }
-    int64_t start_ns = observe_wait_begin();
-    ssize_t result = NEXT(copy_file_range)(from, offset, to, to_offset, size, flags);
-    observe_wait_end(start_ns, from, WAIT_READ);
-    after_write(to);
-    if (result > 0 && is_copied_at_server(from)) usage_note_skip(&self.usage, from);
-    return result;
+    time_call(invocation);
+    if (call_of(invocation)->result > 0 && is_copied_at_server(from)) usage_note_skip(&self->usage, from);
 }
+
+const struct call_class COPIES_RANGE = {
+    .observe = observe_copy, .after = after_copy, .waits = WAIT_READ, .kind = FOREACTOR_READ};

@@ -1,120 +1,142 @@
-// Closing and replacing descriptors, and locks. To the program, our one descriptor is a free number.
-#include "follow/inputs.h"
-#include "interpose/interpose.h"
+// Closing and copying descriptors, and locks. To the program, a channel's descriptor is a free number.
+#include "storage/descriptors.h"
+
+#include "interpose/classes.h"
 #include "storage/early_reads.h"
-#include "window/channel.h"
+#include "storage/writers.h"
+#include "window/entries.h"
 
-static void yield(long fd) { channel_yield((unsigned)fd, (unsigned)fd); }
+static void yield(int fd) { channel_yield((unsigned)fd, (unsigned)fd); }
 
-static inline void forget_descriptors(unsigned first_fd, unsigned last_fd) {
-    note_descriptor_change(first_fd, last_fd);
-    self.opened_fds &= first_fd == last_fd ? ~bit_of_fd((int)first_fd) : 0;
+// ---- Closing ----
+
+static void before_close(struct invocation *invocation) {
+    int fd = call_of(invocation)->fd;
+    yield(fd);
+    if (atimes_any_kept()) atimes_note_close(fd);
 }
 
-inline void before_replacing(unsigned first_fd, unsigned last_fd) {
+static void observe_close(struct invocation *invocation) {
+    invocation->stream &&call_of(invocation)->fd < 0 ? make_plain_call(invocation) : predict(invocation);
+}
+
+// The number is forgotten first, since another thread may get it next. A served file may be from a connection that has
+// dropped, and an error in closing what was only read tells of nothing else.
+static void make_close(struct invocation *invocation) {
+    int fd = call_of(invocation)->fd;
+    bool hides_errors = descriptor_has(fd, IS_SERVED) && settings.on && !(sys(fcntl, fd, F_GETFL) & O_ACCMODE);
+    descriptor_forget(fd);
+    call_next(invocation);
+    if (!hides_errors || has_succeeded(invocation)) return;
+    errno = invocation->errno_before;
+    take_value(invocation, 0);
+}
+
+// What the stream had yet to write reaches its file only now.
+static void make_fclose(struct invocation *invocation) {
+    int fd = call_of(invocation)->fd;
+    bool was_written = descriptor_has(fd, IS_WRITTEN_BY_LIBC);
+    descriptor_clear(fd, IS_WRITTEN_BY_LIBC);
+    make_close(invocation);
+    if (was_written) note_output_anywhere();
+}
+
+static void make_closedir(struct invocation *invocation) {
+    entries_detach(entries_of(invocation->stream));
+    make_close(invocation);
+}
+
+// closefrom names no last one.
+static void before_closing_range(struct invocation *invocation) {
+    int fd = call_of(invocation)->fd;
+    unsigned first_fd = invocation->rest || fd >= 0 ? (unsigned)fd : 0;
+    unsigned last_fd = invocation->rest ? (unsigned)invocation->rest[0] : ~0U;
     channel_yield(first_fd, last_fd);
-    forget_descriptors(first_fd, last_fd);
+    descriptors_forget(first_fd, last_fd);
 }
 
-static inline void before_closing(int fd) {
-    inputs_note_break(fd);
-    if (atimes_any_kept() && settings.on) atimes_note_close(fd);
+#define CLOSE_HOOKS .before = before_close, .observe = observe_close, .waits = WAIT_CLOSE, .kind = FOREACTOR_CLOSE
+
+const struct call_class CLOSES = {CLOSE_HOOKS, .make = make_close};
+const struct call_class CLOSES_STREAM = {CLOSE_HOOKS, .make = make_fclose};
+const struct call_class CLOSES_DIRECTORY = {CLOSE_HOOKS, .make = make_closedir};
+const struct call_class CLOSES_RANGE = {.before = before_closing_range};
+
+// ---- Copying ----
+
+static void before_dup(struct invocation *invocation) { yield(call_of(invocation)->fd); }
+
+static void after_dup(struct invocation *invocation) {
+    if (!has_succeeded(invocation)) return;
+    const struct call *call = call_of(invocation);
+    descriptor_note_copy(call->fd, (int)call->result);
+    channel_make_room((int)call->result);
+}
+
+static void before_replacing(struct invocation *invocation) {
+    before_dup(invocation);
+    yield(invocation->target_fd);
+    if (self && self->usage.file && !self->is_inside) usage_note_close(&self->usage, invocation->target_fd);
 }
 
 // The number may be one that stdio writes to.
-void after_replacing(int fd) {
-    if (fd >= 0 && settings.on) writers_note_open(fd);
-    learn_after_replacing(fd);
+static void after_replacing(struct invocation *invocation) {
+    if (!has_succeeded(invocation)) return;
+    int fd = call_of(invocation)->fd;
+    descriptor_note_copy(fd, invocation->target_fd);
+    writers_note_open(invocation->target_fd);
+    if (self) usage_note_copy(&self->usage, fd, invocation->target_fd);
 }
 
-WRAPPER(int, close, int fd) {
-    before_replacing(fd, fd);
-    before_closing(fd);
-    OBSERVED(close, (fd), FOREACTOR_CLOSE, fd);
+const struct call_class DUPLICATES = {.before = before_dup, .after = after_dup};
+const struct call_class REPLACES = {.before = before_replacing, .after = after_replacing};
+
+// ---- Locks ----
+
+// Exchanging the descriptor would lose the lock.
+static void before_range_lock(struct invocation *invocation) { descriptor_clear(call_of(invocation)->fd, IS_SERVED); }
+
+static void before_open_file_lock(struct invocation *invocation) {
+    before_range_lock(invocation);
+    coherence_barrier(EVENT_FILE_LOCK);
 }
 
-static int observed_close(int (*plain)(void *), void *stream, int fd) {
-    struct observation seen = {.call = {FOREACTOR_CLOSE, fd}};
-    observe_begin(&seen);
-    return (int)observe_end(&seen, plain(stream));
+const struct call_class LOCKS_RANGE = {.before = before_range_lock, .after = synchronise};
+const struct call_class LOCKS_OPEN_FILE = {.before = before_open_file_lock, .after = synchronise};
+
+// ---- fcntl ----
+
+// The kernel refuses a lease on a file that helpers have open. None start while it is held: see helpers/hazards.c. But
+// another thread may start them before it is, so this runs afterwards too.
+static void stop_for_lease(struct invocation *invocation) {
+    if ((int)invocation->rest[0] != F_UNLCK) coherence_barrier(EVENT_LIMIT);
 }
 
-static inline int close_stream(int (*plain)(void *), void *stream, int fd) {
-    if (fd < 0) return plain(stream);
-    forget_descriptors(fd, fd);
-    before_closing(fd);
-    return observe_skips() ? plain(stream) : observed_close(plain, stream, fd);
-}
-
-WRAPPER(int, fclose, void *stream) {
-    int fd = descriptor_of(stream);
-    if (!writers_are_unseen_at(fd)) return close_stream(NEXT(fclose), stream, fd);
-    int result = close_stream(NEXT(fclose), stream, fd);
-    writers_note_close(fd);
-    return result;
-}
-
-WRAPPER(int, closedir, void *stream) {
-    before_closedir(stream);
-    return close_stream(NEXT(closedir), stream, stream ? dirfd(stream) : -1);
-}
-
-FORWARDER(dup, yield(a), channel_make_room((int)result))
-
-static inline void before_copying(int fd, int target_fd) {
-    yield(fd);
-    if (self.usage.file && !self.is_inside) usage_note_close(&self.usage, target_fd);
-    before_replacing(target_fd, target_fd);
-    inputs_note_break(target_fd);
-}
-
-#define REPLACES(name)                                                                                                 \
-    WRAPPER(int, name, int fd, int target_fd, int flags) {                                                             \
-        before_copying(fd, target_fd);                                                                                 \
-        int result = NEXT(name)(fd, target_fd, flags);                                                                 \
-        usage_note_copy(&self.usage, fd, result);                                                                      \
-        after_replacing(result);                                                                                       \
-        return result;                                                                                                 \
+static void before_fcntl(struct invocation *invocation) {
+    before_dup(invocation);
+    switch (call_of(invocation)->flags) {
+    case F_DUPFD:
+    case F_DUPFD_CLOEXEC: return channel_make_room((int)invocation->rest[0]);
+    case F_SETLK:
+    case F_SETLKW: return before_range_lock(invocation);
+    case F_OFD_SETLK:
+    case F_OFD_SETLKW: return before_open_file_lock(invocation);
+    case F_SETLEASE: return stop_for_lease(invocation);
     }
-
-REPLACES(dup2)
-REPLACES(dup3)
-FORWARDER(close_range, before_replacing(a, b), )
-FORWARDER(closefrom, before_replacing((int)a < 0 ? 0 : a, ~0U), )
-
-// Such a lock belongs to the open file. If that was served, a helper's copy would keep it past the program's close.
-void before_flock(void) { release_served_files(); }
-
-inline void before_fcntl(long fd, int command, long argument) {
-    yield(fd);
-    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) channel_make_room((int)argument);
-    if (command == F_OFD_SETLK || command == F_OFD_SETLKW) before_flock();
-    // The kernel refuses a lease on a file that helpers have open. None start while it is held: see window/hazards.c.
-    if (command == F_SETLEASE && (int)argument != F_UNLCK) observe_new_identity();
 }
 
-void after_fcntl(int command, int result) {
-    if (command == F_SETLEASE && helpers_any_started()) observe_new_identity(); // another thread has started them
-    if (command == F_SETFL) note_descriptor_change(0, ~0U);
-    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) channel_make_room(result);
-    if (command == F_SETLK || command == F_SETLKW || command == F_GETLK || command == F_OFD_SETLK ||
-        command == F_OFD_SETLKW || command == F_OFD_GETLK)
-        note_synchronisation();
-}
-
-// Shells and interpreters make these for every file.
-static inline bool leaves_no_mark(int command) {
-    return command == F_GETFD || command == F_SETFD || command == F_GETFL;
-}
-
-#define CONTROLS(name)                                                                                                 \
-    WRAPPER(int, name, int fd, int command, long argument) {                                                           \
-        before_fcntl(fd, command, argument);                                                                           \
-        if (leaves_no_mark(command)) return NEXT(name)(fd, command, argument);                                         \
-        int result = NEXT(name)(fd, command, argument);                                                                \
-        after_fcntl(command, result);                                                                                  \
-        return result;                                                                                                 \
+static void after_fcntl(struct invocation *invocation) {
+    switch (call_of(invocation)->flags) {
+    case F_DUPFD:
+    case F_DUPFD_CLOEXEC: return after_dup(invocation);
+    case F_GETLK:
+    case F_SETLK:
+    case F_SETLKW:
+    case F_OFD_GETLK:
+    case F_OFD_SETLK:
+    case F_OFD_SETLKW: return synchronise(invocation);
+    case F_SETLEASE: return stop_for_lease(invocation);
     }
-CONTROLS(fcntl)
-CONTROLS(fcntl64)
-FORWARDER(flock, before_flock(), note_synchronisation())
+}
+
+const struct call_class CONTROLS = {.before = before_fcntl, .after = after_fcntl};

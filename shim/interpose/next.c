@@ -1,22 +1,22 @@
-// Finding the functions that we wrap. Each is looked up at its first use, to keep start-up short.
+// Each is looked up at its first use, to keep start-up short.
 //
 // That may be anywhere, so dlsym is a last resort: it forgets the program's pending dlerror, and waits
 // for a lock that dlopen holds while a library's constructor may be waiting for this thread. The objects
 // from ours to libc were loaded at the start and stay for good, so their tables can be read with no lock.
+#include "interpose/next.h"
+
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
 
 #include "base/host.h"
-#include "base/symbols.h"
-#include "interpose/interpose.h"
 
-static bool find_in_tables(struct next *next, const char *name) {
+static bool find_in_tables(struct next *next, const char *name, enum version version) {
     const struct link_map *object = host_objects();
     for (; object && object->l_ld != _DYNAMIC; object = object->l_next)
         if (object_is_named(object, LIBC_SO)) return false;
     for (bool is_unsure = false;
          object && !is_unsure && !object_is_named(object, LIBC_SO) && (object = object->l_next);) {
-        void *function = function_in(object, name, &is_unsure);
+        void *function = function_in(object, name, version, &is_unsure);
         if (!function) continue;
         next->is_libc = object_is_named(object, LIBC_SO) || object_is_named(object, LIBPTHREAD_SO);
         next->function = function;
@@ -25,16 +25,10 @@ static bool find_in_tables(struct next *next, const char *name) {
     return false;
 }
 
-static long not_implemented(void) {
-    errno = ENOSYS;
-    return -1;
-}
-
-void find_next(struct next *next, const char *name) {
-    if (find_in_tables(next, name)) return;
+void find_next(struct next *next, const char *name, enum version version) {
     int saved_errno = errno;
-    void *function = dlsym(RTLD_NEXT, name);
-    next->function = function ? function : (void *)not_implemented;
+    if (!find_in_tables(next, name, version)) next->function = dlsym(RTLD_NEXT, name);
+    next->is_looked_up = true;
     errno = saved_errno;
 }
 

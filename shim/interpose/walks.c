@@ -1,127 +1,95 @@
 // Walks that libc makes for the program. Its own calls are invisible, so each name that it hands over stands for them.
-#include <dirent.h>
 #include <fts.h>
 #include <ftw.h>
 #include <glob.h>
 
 #include "follow/inputs.h"
-#include "interpose/interpose.h"
+#include "interpose/classes.h"
 
-static bool follows_walks(void) { return settings.on && graph_on(FOREACTOR_ON_LIST); }
+// Another preloaded library might make one of these of another. libbsd and gnulib have an fts with other structs.
+static bool follows(const struct invocation *invocation) {
+    return graph_on(FOREACTOR_ON_LIST) && invocation->next->is_libc;
+}
 
 static void note_entry(const char *path, bool was_statted, int64_t start_ns) {
+    if (!settings.on) return;
     observe_entry(last_name(path));
-    if (was_statted && (start_ns || self.live_runs))
+    if (was_statted && (start_ns || self->live_runs))
         observe_unseen((struct call){FOREACTOR_STAT, AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, .allocates = true}, start_ns);
     else
-        observe_wait_end(start_ns, -1, WAIT_LIST);
+        observe_wait_end(start_ns, -1);
 }
 
 // ---- nftw and ftw ----
 
 typedef int visitor(const char *, const struct stat *, int, struct FTW *);
 
-struct walk {
-    visitor *visit;
-    int flags;
-    int64_t left_ns; // when the program's function last returned, if that was timed
-};
-
-static THREAD_LOCAL struct walk walk;
-
-// The program's function may start another walk, and leave that by a longjmp or an exception. ftw passes no place.
+// libc's part is timed, from each return of the program's function until its next call. ftw passes no place.
 static int visit(const char *path, const struct stat *status, int type, struct FTW *place) {
-    struct walk this = walk;
-    note_entry(this.flags & FTW_CHDIR ? path + place->base : path, type != FTW_DP && type != FTW_NS, this.left_ns);
-    int result = this.visit(path, status, type, place);
-    this.left_ns = observe_wait_begin();
-    walk = this;
+    struct callback *callback = innermost_callback;
+    struct observation *seen = &callback->invocation->seen;
+    int saved_errno = errno;
+    note_entry(seen->call.flags & FTW_CHDIR ? path + place->base : path, type != FTW_DP && type != FTW_NS,
+               seen->start_ns);
+    errno = saved_errno;
+    int result = ((visitor *)callback->function)(path, status, type, place);
+    seen->start_ns = observe_wait_begin();
+    innermost_callback = callback;
     return result;
 }
 
-// Another preloaded library might make one of these of another, and `visit` would then call itself.
-#define WALKS(name, flags)                                                                                             \
-    FORWARDER(name,                                                                                                    \
-              if (follows_walks() && !IS_WRAPPED_AGAIN(name))(walk = (struct walk){(visitor *)b, (int)(flags)},        \
-                                                              b = (long)visit), )
+static void observe_walk(struct invocation *invocation) {
+    errno = invocation->errno_before;
+    follows(invocation) ? call_back_through(invocation, &invocation->rest[0], visit) : call_next(invocation);
+}
 
-WALKS(nftw, d)
-WALKS(nftw64, d)
-WALKS(ftw, 0)
-WALKS(ftw64, 0)
+const struct call_class WALKS = {.observe = observe_walk, .waits = WAIT_UNCOUNTED};
 
 // ---- fts ----
 
-static void after_fts_read(const FTS *tree, const FTSENT *entry, int64_t start_ns) {
-    if (!entry || entry->fts_level <= FTS_ROOTLEVEL) return;
+static void observe_fts_read(struct invocation *invocation) {
+    int64_t start_ns = follows(invocation) ? observe_wait_begin() : 0;
+    make_plain_call(invocation);
+    const FTS *tree = (void *)invocation->rest[0];
+    const FTSENT *entry = (void *)invocation->value;
+    if (!follows(invocation) || !entry || entry->fts_level <= FTS_ROOTLEVEL) return;
     bool is_new = entry->fts_info == FTS_D ||
                   (!(tree->fts_options & FTS_NOSTAT) && entry->fts_info != FTS_DP && entry->fts_info != FTS_NS);
     note_entry(entry->fts_accpath, is_new, start_ns);
 }
 
-// libbsd and gnulib have functions of this name, with other structs.
-#define READS_TREE(name)                                                                                               \
-    WRAPPER(FTSENT *, name, FTS *tree) {                                                                               \
-        if (!follows_walks() || IS_WRAPPED_AGAIN(name)) return NEXT(name)(tree);                                       \
-        int64_t start_ns = observe_wait_begin();                                                                       \
-        FTSENT *entry = NEXT(name)(tree);                                                                              \
-        after_fts_read(tree, entry, start_ns);                                                                         \
-        return entry;                                                                                                  \
-    }
+const struct call_class READS_TREE = {.observe = observe_fts_read, .waits = WAIT_LIST};
 
-READS_TREE(fts_read)
-READS_TREE(fts64_read)
+// ---- glob. The rest of the arguments are its flags, a function for errors, and what it finds. ----
 
-// ---- glob ----
+// Before glibc 2.33 its headers have no functions of these names.
+int exported_stat(const char *, struct stat *) __asm__("stat");
+int exported_lstat(const char *, struct stat *) __asm__("lstat");
 
-typedef int globber(const char *, int, void *, glob_t *);
-
-// Before glibc 2.33 there is no function `stat` to pass on to.
-static int status_in_sight(const char *path, struct stat *status, int flags) {
-    struct observation seen = {
-        .call = {FOREACTOR_STAT, AT_FDCWD, path, flags, .must_be_plain = true, .allocates = true}};
-    observe_begin(&seen);
-    long result = sys(newfstatat, AT_FDCWD, path, status, flags);
-    if (result < 0) errno = (int)-result;
-    return (int)observe_end(&seen, result < 0 ? -1 : 0);
-}
-
-static int stat_in_sight(const char *path, struct stat *status) { return status_in_sight(path, status, 0); }
-static int lstat_in_sight(const char *path, struct stat *status) {
-    return status_in_sight(path, status, AT_SYMLINK_NOFOLLOW);
-}
-
-// It can be told which functions to use, and is given ours.
-static int glob_in_sight(globber *plain, const char *pattern, int flags, void *on_error, glob_t *found) {
+// It can be told which functions to use, and is given the ones that we export.
+static void glob_in_sight(struct invocation *invocation, glob_t *found) {
     glob_t given = *found;
     found->gl_opendir = (void *)opendir;
     found->gl_readdir = (void *)readdir;
     found->gl_closedir = (void *)closedir;
-    found->gl_stat = stat_in_sight;
-    found->gl_lstat = lstat_in_sight;
-    int result = plain(pattern, flags | GLOB_ALTDIRFUNC, on_error, found);
-    if (result >= 0) found->gl_flags &= ~GLOB_ALTDIRFUNC; // a refusal has not set them
+    found->gl_stat = exported_stat;
+    found->gl_lstat = exported_lstat;
+    invocation->rest[0] |= GLOB_ALTDIRFUNC;
+    make_plain_call(invocation);
+    if ((int)invocation->value >= 0) found->gl_flags &= ~GLOB_ALTDIRFUNC; // a refusal has not set them
     size_t first = offsetof(glob_t, gl_closedir);
     memcpy((char *)found + first, (char *)&given + first, sizeof given - first);
-    return result;
 }
 
 // Another preloaded library, such as fakechroot, might answer those otherwise than libc's own calls are answered.
-static int find_paths(struct next *next, const char *pattern, int flags, void *on_error, glob_t *found) {
-    globber *plain = next->function;
-    if (!follows_walks() || self.exact_runs || !found) return plain(pattern, flags, on_error, found);
-    bool shows_calls = !(flags & GLOB_ALTDIRFUNC) && next->is_libc && lists_with_libc();
-    int result =
-        shows_calls ? glob_in_sight(plain, pattern, flags, on_error, found) : plain(pattern, flags, on_error, found);
-    if (!result) inputs_note_paths(found->gl_pathv + (flags & GLOB_DOOFFS ? found->gl_offs : 0), found->gl_pathc);
-    return result;
+static void observe_glob(struct invocation *invocation) {
+    int flags = (int)invocation->rest[0];
+    glob_t *found = (void *)invocation->rest[2];
+    if (!graph_on(FOREACTOR_ON_LIST) || self->exact_runs || !found) return make_plain_call(invocation);
+    bool shows_calls = !(flags & GLOB_ALTDIRFUNC) && invocation->next->is_libc && lists_with_libc();
+    shows_calls ? glob_in_sight(invocation, found) : make_plain_call(invocation);
+    if (!(int)invocation->value)
+        inputs_note_paths(found->gl_pathv + (flags & GLOB_DOOFFS ? found->gl_offs : 0), found->gl_pathc);
 }
 
-// These have a version, in shim/versions.map, so that programs from before glibc 2.27 still get its older glob.
-WRAPPER(int, glob, const char *pattern, int flags, void *on_error, glob_t *found) {
-    return find_paths(next_of(&next_glob, "glob"), pattern, flags, on_error, found);
-}
-
-WRAPPER(int, glob64, const char *pattern, int flags, void *on_error, glob_t *found) {
-    return find_paths(next_of(&next_glob64, "glob64"), pattern, flags, on_error, found);
-}
+const struct call_class GLOBS = {.observe = observe_glob, .waits = WAIT_UNCOUNTED};

@@ -33,14 +33,12 @@ static bool find_in_tracks(struct place *place, const struct record *call, bool 
     return false;
 }
 
-// Time that was not used is saved up, so that a few quick searches may follow each other.
 bool place_find_anywhere(struct place *place, const struct record *call) {
     int64_t start_ns = now_ns();
-    if (start_ns < place->next_search_ns) return false;
+    if (!backoff_allows(&place->searches, start_ns)) return false;
     bool is_found =
         find_ahead(place, call, SIZE_MAX) || find_in_tracks(place, call, true) || find_in_tracks(place, call, false);
-    int64_t taken_ns = now_ns() - start_ns;
-    place->next_search_ns = MAX(place->next_search_ns, start_ns - LONGEST_GAP_NS) + SEARCH_SHARE * taken_ns;
+    backoff_charge(&place->searches, start_ns);
     return is_found;
 }
 

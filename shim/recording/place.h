@@ -4,13 +4,14 @@
 // in the other tracks of this command and of this program. Those searches get a small share of the thread's time.
 #pragma once
 
+#include "base/backoff.h"
 #include "recording/format.h"
 
 // All zeros is nowhere.
 struct place {
     struct cursor cursor; // its record is that of the last call that was found
     struct cursor scout;
-    int64_t next_search_ns;
+    struct backoff searches;
 };
 
 // Both move the place only if they find the call.

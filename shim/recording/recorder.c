@@ -2,50 +2,34 @@
 
 #include "control/tuning.h"
 #include "recording/session.h"
+#include "storage/descriptors.h"
 
 // ---- Descriptors ----
 
-// Threads share these with no lock. A race can only spoil a hint, since each pointer is always to a whole record.
-struct descriptor {
-    _Atomic uint32_t generation;
-    _Atomic enum { UNEXAMINED, RECORDED, IGNORED } state;
-    uint8_t *_Atomic opening, *_Atomic reading; // its records, of which the second is the one that reads lengthen
-    _Atomic int64_t start_bytes, end_bytes;     // of those reads
-};
-
-static struct descriptor descriptors[1024];
-static atomic_uint descriptors_used;
-
-static struct descriptor *descriptor_for(int fd) {
-    unsigned index = (unsigned)fd % COUNT_OF(descriptors);
-    if (index >= descriptors_used) descriptors_used = index + 1;
-    return &descriptors[index];
+static void start_over(struct recorded_file *file, uint8_t *opening) {
+    file->state = UNEXAMINED;
+    file->opening = file->reading = opening;
+    file->start_bytes = file->end_bytes = 0;
 }
 
-static void start_over(struct descriptor *descriptor, uint8_t *opening) {
-    descriptor->generation++;
-    descriptor->state = UNEXAMINED;
-    descriptor->opening = descriptor->reading = opening;
-    descriptor->start_bytes = descriptor->end_bytes = 0;
-}
-
-void recorder_forget_descriptor(int fd) { start_over(descriptor_for(fd), NULL); }
-
-void recorder_forget_descriptors(void) {
-    for (unsigned i = 0; i < descriptors_used; i++) start_over(&descriptors[i], NULL);
+// NULL if the table has no room for it.
+static struct recorded_file *file_at(int fd) {
+    bool is_new = !descriptor_has(fd, IS_RECORDED);
+    struct descriptor *descriptor = descriptor_set(fd, IS_RECORDED);
+    if (descriptor && is_new) start_over(&descriptor->recorded, NULL);
+    return descriptor ? &descriptor->recorded : NULL;
 }
 
 // ---- Paths ----
 
 static const char *path_of_descriptor(struct recorder *recorder, int fd) {
-    uint32_t generation = descriptor_for(fd)->generation;
-    if (*recorder->name && recorder->named_fd == fd && recorder->named_generation == generation) return recorder->name;
+    if (*recorder->name && recorder->named_fd == fd && descriptor_has(fd, HAS_KNOWN_PATH)) return recorder->name;
     char link[48];
     put_descriptor_path(link, fd);
     long length = sys(readlinkat, AT_FDCWD, link, recorder->name, sizeof recorder->name);
     recorder->name[length > 0 && length < (long)sizeof recorder->name ? length : 0] = '\0';
     recorder->named_fd = fd;
-    recorder->named_generation = generation;
+    descriptor_set(fd, HAS_KNOWN_PATH);
     return recorder->name;
 }
 
@@ -137,54 +121,53 @@ static uint16_t pages_for(int64_t size_bytes) {
     return (uint16_t)howmany(MIN(size_bytes, MOST_WARM_BYTES), PAGE_BYTES);
 }
 
-static void lengthen(struct descriptor *descriptor, int64_t end_bytes) {
-    uint8_t *reading = descriptor->reading;
-    if (end_bytes > descriptor->end_bytes) descriptor->end_bytes = end_bytes;
-    if (reading) record_set_pages(reading, pages_for(descriptor->end_bytes - descriptor->start_bytes));
+static void lengthen(struct recorded_file *file, int64_t end_bytes) {
+    uint8_t *reading = file->reading;
+    if (end_bytes > file->end_bytes) file->end_bytes = end_bytes;
+    if (reading) record_set_pages(reading, pages_for(file->end_bytes - file->start_bytes));
 }
 
 // With O_DIRECT there is no cache to warm.
-static bool reads_through_cache(struct descriptor *descriptor, int fd) {
-    if (descriptor->state != UNEXAMINED) return descriptor->state == RECORDED;
+static bool reads_through_cache(struct recorded_file *file, int fd) {
+    if (file->state != UNEXAMINED) return file->state == CACHED;
     struct statx status = {0};
     bool is_cached = peek_status(fd, "", &status) && S_ISREG(status.stx_mode) && status.stx_nlink &&
                      !(sys(fcntl, fd, F_GETFL) & O_DIRECT);
-    descriptor->state = is_cached ? RECORDED : IGNORED;
+    file->state = is_cached ? CACHED : IGNORED;
     return is_cached;
 }
 
 static enum noted note_read(struct recorder *recorder, const struct call *call) {
-    struct descriptor *descriptor = descriptor_for(call->fd);
-    if (descriptor->state == IGNORED) return NOTED_NOTHING;
+    struct recorded_file *file = file_at(call->fd);
+    if (!file || file->state == IGNORED) return NOTED_NOTHING;
     int64_t offset_bytes = call->offset_bytes == AT_POSITION ? sys(lseek, call->fd, 0, SEEK_CUR) : call->offset_bytes;
-    if (offset_bytes == -ESPIPE) descriptor->state = IGNORED;
+    if (offset_bytes == -ESPIPE) file->state = IGNORED;
     if (offset_bytes < 0 || offset_bytes > INT64_MAX / 8) return NOTED_NOTHING;
     int64_t end_bytes = offset_bytes + (int64_t)MIN(call->size_bytes, (size_t)INT32_MAX);
-    if (offset_bytes >= descriptor->start_bytes && offset_bytes <= roundup(descriptor->end_bytes, PAGE_BYTES))
-        return lengthen(descriptor, end_bytes), NOTED_NOTHING;
-    if (!reads_through_cache(descriptor, call->fd) || !name_record(recorder, call->fd, "")) return NOTED_NOTHING;
+    if (offset_bytes >= file->start_bytes && offset_bytes <= roundup(file->end_bytes, PAGE_BYTES))
+        return lengthen(file, end_bytes), NOTED_NOTHING;
+    if (!reads_through_cache(file, call->fd) || !name_record(recorder, call->fd, "")) return NOTED_NOTHING;
 
-    lengthen(descriptor, 0); // so it is known that nothing was read from the start
-    uint8_t *opening = descriptor->opening;
+    lengthen(file, 0); // so it is known that nothing was read from the start
+    uint8_t *opening = file->opening;
     if (opening) record_add_flag(opening, RECORD_READ_AT_RANDOM);
     struct record *record = &recorder->record;
     record->type = RECORD_READ;
     record->first_page = (uint64_t)offset_bytes / PAGE_BYTES;
-    descriptor->start_bytes = offset_bytes - offset_bytes % PAGE_BYTES;
-    descriptor->end_bytes = end_bytes;
+    file->start_bytes = offset_bytes - offset_bytes % PAGE_BYTES;
+    file->end_bytes = end_bytes;
     record->pages = pages_for(end_bytes - offset_bytes + offset_bytes % PAGE_BYTES);
     bool repeats = is_repeat(recorder);
-    descriptor->reading = repeats ? NULL : draft_add(&recorder->track, record);
+    file->reading = repeats ? NULL : draft_add(&recorder->track, record);
     return repeats ? NOTED_REPEAT : NOTED_RECORD;
 }
 
 // stdio, sendfile and a child leave their mark only on the position.
 static void note_close(int fd) {
-    struct descriptor *descriptor = descriptor_for(fd);
-    uint8_t *opening = descriptor->opening;
-    if (opening && opening == descriptor->reading && (!descriptor->end_bytes || *opening & RECORD_STDIO))
-        lengthen(descriptor, sys(lseek, fd, 0, SEEK_CUR));
-    start_over(descriptor, NULL);
+    struct recorded_file *file = file_at(fd);
+    uint8_t *opening = file ? file->opening : NULL;
+    if (opening && opening == file->reading && (!file->end_bytes || *opening & RECORD_STDIO))
+        lengthen(file, sys(lseek, fd, 0, SEEK_CUR));
 }
 
 static uint8_t type_of_open(const struct call *call, bool is_unseen) {
@@ -244,7 +227,8 @@ void recorder_note_result(struct recorder *recorder, const struct call *call) {
     if (encoded && (call->result == -ENOENT || call->result == -ENOTDIR)) note_failure(recorder, encoded);
     if (call->kind != FOREACTOR_OPEN || call->result < 0) return;
     enum record_kind kind = encoded ? *encoded & RECORD_KIND_BITS : RECORD_LOOKUP;
-    start_over(descriptor_for((int)call->result), kind == RECORD_OPEN ? encoded : NULL);
+    struct recorded_file *file = file_at((int)call->result);
+    if (file) start_over(file, kind == RECORD_OPEN ? encoded : NULL);
     if (kind == RECORD_DIRECTORY) recorder->directory = encoded;
 }
 

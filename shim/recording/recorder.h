@@ -21,7 +21,6 @@ struct recorder {
 
     // The descriptor whose path was asked for last.
     int named_fd;
-    uint32_t named_generation;
     char name[MAX_RECORD_PATH];
 };
 
@@ -40,7 +39,3 @@ void recorder_note_change(struct recorder *, int directory, const char *path);
 // These neither allocate nor wait.
 void recorder_note_result(struct recorder *, const struct call *);
 void recorder_note_listing(struct recorder *);
-// From any thread, when the number has come to mean another file.
-void recorder_forget_descriptor(int fd);
-// In the child of a fork, whose reads are no part of its parent's records.
-void recorder_forget_descriptors(void);

@@ -4,7 +4,17 @@
 #include "base/call.h"
 #include "report/stats.h"
 
-enum wait_kind { WAIT_LOOK_UP, WAIT_LIST, WAIT_OPEN, WAIT_READ, WAIT_CLOSE, WAIT_WRITE, WAIT_REMOVE, WAIT_KINDS };
+enum wait_kind {
+    WAIT_UNCOUNTED = -1, // the call makes others that are
+    WAIT_LOOK_UP,
+    WAIT_LIST,
+    WAIT_OPEN,
+    WAIT_READ,
+    WAIT_CLOSE,
+    WAIT_WRITE,
+    WAIT_REMOVE,
+    WAIT_KINDS
+};
 
 struct waits {
     _Atomic uint64_t calls, foreseen_ns, unforeseen_ns;
@@ -12,6 +22,6 @@ struct waits {
 
 extern struct waits *waits_table; // a row for each kind, after the graphs' counters; NULL unless asked for
 
-enum wait_kind wait_kind_of(const struct call *);
 // For a call that has just returned. `fd` is what it read or wrote, or -1. It is foreseen if a graph predicted it.
-void waits_add(enum wait_kind, int64_t start_ns, int fd, bool is_foreseen);
+// `sleeps` is the thread's own count, from its last such call.
+void waits_add(enum wait_kind, int64_t start_ns, int fd, bool is_foreseen, long *sleeps);

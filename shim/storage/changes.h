@@ -14,12 +14,9 @@ unsigned changes_to(struct identity);
 void note_output(int fd);
 void note_output_anywhere(void);
 
-// A server may have bound an open file to the contents of that moment, as an object store does.
-void note_opened_for_writing(int fd);
-bool was_opened_for_writing_since(struct identity, int64_t time_ns);
+// ---- To what an open of it gives, or to the names in a directory ----
 
-// ---- To the names in a directory ----
-
-unsigned name_changes_in(struct identity directory);
-// If the directory is not known, this counts for all.
-void note_name_change_in(struct identity directory);
+// After an open for writing, since an object store binds each open file to the contents of one moment; or after a name
+// has been made or removed. If it is not known which file that was, this counts for all.
+void note_change(struct identity);
+bool has_changed_since(struct identity, int64_t time_ns);

@@ -25,8 +25,8 @@ void atimes_note_close(int fd);
 // ---- Pages in the cache of one of the kernel's network clients ----
 //
 // An early open may have earned the client a lease, under which a new open asks the server nothing. Samba neither
-// breaks that for a change made on its own machine, nor reports the new mtime. So once the program may have heard of a
-// change, the pages must go. An epoch counts such news: see window/freshness.h.
+// breaks that for a change made on its own machine, nor reports the new mtime. So once the program has synchronised
+// with another, the pages must go. An epoch counts such events: see coherence/coherence.h.
 
 // Before a helper reads the file. The first epoch is kept, since a later read may only find those pages.
 void pages_keep(struct identity, unsigned epoch);

@@ -3,7 +3,6 @@
 #include <fcntl.h>
 
 #include "base/heap.h"
-#include "storage/changes.h"
 #include "storage/mount.h"
 #include "storage/types.h"
 
@@ -118,8 +117,6 @@ struct listing *listing_read(int directory, const char *path, int flags, int64_t
     if (fd < 0) return NULL;
     struct statx status = {0};
     peek_status((int)fd, "", &status);
-    struct identity identity = identity_of(&status);
-    unsigned name_changes = name_changes_in(identity);
 
     const struct mount *mount = mount_learn(&status);
     bool marks = mount_is(mount, STORAGE_FUSE);
@@ -132,7 +129,6 @@ struct listing *listing_read(int directory, const char *path, int flags, int64_t
     // A server in user space may not expect an open directory's first read to be from the middle, and sshfs aborts.
     if (mount_is(mount, STORAGE_FUSE)) listing->next_position = 0;
     listing->status = status;
-    listing->name_changes = name_changes;
     return listing;
 }
 

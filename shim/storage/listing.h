@@ -14,7 +14,6 @@ struct listing {
     // Of a whole directory that may be served: its records as the kernel gave them, and what it was like just before.
     struct block *as_given;
     struct statx status;
-    unsigned name_changes;
 
     uint32_t untyped_count;        // entries that came as DT_UNKNOWN
     _Atomic uint32_t next_to_type; // shared by the helpers that look them up

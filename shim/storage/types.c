@@ -2,6 +2,9 @@
 
 #include <sys/mman.h>
 
+#include "base/object.h"
+#include "storage/descriptors.h"
+
 enum { BUCKETS = 2048, MARKS_PER_BUCKET = 8 };
 
 // In memory that is shared with the children of later forks, whose listings use types up for their parent too.
@@ -25,7 +28,7 @@ bool types_prepare(void) {
     return types_mark_count;
 }
 
-static uint64_t mark_of(int fd) { return hash_identity(identity_at(fd, "")) | 1; }
+static uint64_t mark_of(int fd, const char *path) { return hash_identity(identity_at(fd, path)) | 1; }
 static _Atomic uint64_t *bucket_of(uint64_t mark) { return marks()->buckets[(mark >> 32) % BUCKETS]; }
 
 static bool replace(uint64_t mark, uint64_t old, uint64_t new) {
@@ -53,7 +56,7 @@ static uint64_t in_flight(uint64_t mark) { return mark ^ 2; }
 static bool is_marked(uint64_t mark) { return marks()->has_overflowed || has(in_flight(mark)) || has(mark); }
 
 uint64_t types_begin_listing(int fd) {
-    uint64_t mark = mark_of(fd);
+    uint64_t mark = mark_of(fd, "");
     add(in_flight(mark));
     return mark;
 }
@@ -69,19 +72,25 @@ unsigned char type_of_entry(int fd, const char *name) {
     return IFTODT(status.stx_mode);
 }
 
-static THREAD_LOCAL bool has_just_restored;
-
-void types_note_seek(void) { has_just_restored = false; }
-
-void types_restore_at(int fd, const char *name, unsigned char *type) {
+void types_restore(int fd, const char *name, unsigned char *type) {
     if (!types_any_marked()) return;
     // A listing that gives some types is hiding none. s3fs leaves out those of directories, which are slow to look up.
-    if (*type != DT_UNKNOWN && has_just_restored) types_note_end(fd);
-    has_just_restored = *type == DT_UNKNOWN && is_marked(mark_of(fd));
-    if (has_just_restored) *type = type_of_entry(fd, name);
+    if (*type != DT_UNKNOWN && descriptor_has(fd, HAS_RESTORED_TYPE)) types_note_end(fd, "");
+    if (*type != DT_UNKNOWN || !is_marked(mark_of(fd, ""))) return descriptor_clear(fd, HAS_RESTORED_TYPE);
+    descriptor_set(fd, HAS_RESTORED_TYPE);
+    *type = type_of_entry(fd, name);
 }
 
-void types_note_end(int fd) {
+void types_restore_in(int fd, const char *path, struct dirent64 *entry) {
+    if (!types_any_marked() || entry->d_type != DT_UNKNOWN || !is_marked(mark_of(fd, path))) return;
+    struct block *whole = block_new(strlen(path) + strlen(entry->d_name) + 2);
+    if (!whole) return;
+    strcpy(stpcpy(stpcpy(whole->bytes, path), "/"), entry->d_name);
+    entry->d_type = type_of_entry(fd, whole->bytes);
+    release(whole);
+}
+
+void types_note_end(int fd, const char *path) {
     if (!types_any_marked()) return;
-    for (uint64_t mark = mark_of(fd); take_one(mark);) continue;
+    for (uint64_t mark = mark_of(fd, path); take_one(mark);) continue;
 }

@@ -17,14 +17,11 @@ uint64_t types_begin_listing(int fd);
 void types_end_listing(uint64_t mark, bool gave_types);
 
 // The program has been given this entry of the directory `fd`.
-void types_restore_at(int fd, const char *name, unsigned char *type);
-static inline void types_restore(int fd, struct dirent64 *entry) {
-    types_restore_at(fd, entry->d_name, &entry->d_type);
-}
-// It has gone back, and may be given entries again whose types we have put in.
-void types_note_seek(void);
-// It has come to that directory's end.
-void types_note_end(int fd);
+void types_restore(int fd, const char *name, unsigned char *type);
+// The same, where libc has the directory open and we know only its path.
+void types_restore_in(int fd, const char *path, struct dirent64 *);
+// It has come to a directory's end. An empty path means `fd` itself.
+void types_note_end(int fd, const char *path);
 // Whether those above have anything to do.
 extern atomic_uint *_Atomic types_mark_count;
 static inline bool types_any_marked(void) {

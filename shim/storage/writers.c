@@ -2,25 +2,22 @@
 
 #include "base/proc.h"
 #include "storage/changes.h"
+#include "storage/descriptors.h"
 
-enum { WORD_BITS = 64, SET_WORDS = 16, REMEMBERED_FILES = 4 };
+enum { REMEMBERED_FILES = 16 };
 
-// Numbers share bits, so a clash costs speed and nothing else.
-typedef _Atomic uint64_t number_set[SET_WORDS];
-
-static _Atomic uint64_t *word_of(number_set set, uint64_t number) { return &set[number / WORD_BITS % SET_WORDS]; }
-static uint64_t bit_of(uint64_t number) { return UINT64_C(1) << number % WORD_BITS; }
-static bool holds(number_set set, uint64_t number) { return *word_of(set, number) & bit_of(number); }
-
-static number_set unseen_descriptors, mapped_files;
-static atomic_bool has_high_unseen_descriptor, has_kernel_queue;
+// Files share bits, so a clash costs speed and nothing else.
+static _Atomic uint64_t mapped_files[16];
+static atomic_bool has_lost_track; // of a queue in the kernel, or of a descriptor that the table had no room for
 static atomic_uint new_routes;
 
-static bool is_high(int fd) { return fd >= SET_WORDS * WORD_BITS; }
+static _Atomic uint64_t *word_of(struct identity file) {
+    return &mapped_files[hash_identity(file) / 64 % COUNT_OF(mapped_files)];
+}
+static uint64_t bit_of(struct identity file) { return UINT64_C(1) << hash_identity(file) % 64; }
 
-bool writers_are_unseen_at(int fd) {
-    if (fd == STDOUT_FILENO || fd == STDERR_FILENO) return true;
-    return is_high(fd) ? has_high_unseen_descriptor : holds(unseen_descriptors, (unsigned)fd);
+static bool is_written_by_libc(int fd) {
+    return fd == STDOUT_FILENO || fd == STDERR_FILENO || descriptor_has(fd, IS_WRITTEN_BY_LIBC);
 }
 
 void writers_note_open(int fd) {
@@ -29,17 +26,9 @@ void writers_note_open(int fd) {
 }
 
 void writers_note_unseen(int fd) {
-    if (fd < 0 || (!is_high(fd) && writers_are_unseen_at(fd))) return;
-    if (is_high(fd))
-        has_high_unseen_descriptor = true;
-    else
-        *word_of(unseen_descriptors, (unsigned)fd) |= bit_of((unsigned)fd);
+    if (fd < 0 || is_written_by_libc(fd)) return;
+    if (!descriptor_set(fd, IS_WRITTEN_BY_LIBC)) has_lost_track = true;
     writers_note_open(fd);
-}
-
-void writers_note_close(int fd) {
-    if (fd >= 0 && !is_high(fd) && holds(unseen_descriptors, (unsigned)fd))
-        *word_of(unseen_descriptors, (unsigned)fd) &= ~bit_of((unsigned)fd);
 }
 
 static bool can_write(int fd) {
@@ -49,13 +38,13 @@ static bool can_write(int fd) {
 
 void writers_note_mapping(int fd) {
     if (!can_write(fd)) return;
-    uint64_t hash = hash_identity(identity_at(fd, ""));
-    *word_of(mapped_files, hash) |= bit_of(hash);
+    struct identity file = identity_at(fd, "");
+    *word_of(file) |= bit_of(file);
     writers_note_open(fd);
 }
 
 void writers_note_kernel_queue(void) {
-    if (has_kernel_queue || atomic_exchange(&has_kernel_queue, true)) return;
+    if (has_lost_track || atomic_exchange(&has_lost_track, true)) return;
     new_routes++;
     note_output_anywhere();
 }
@@ -83,27 +72,35 @@ static void look_at(int fd, void *context) {
     if (!peek_status(fd, "", &status)) return;
     if (!status.stx_size && !S_ISSOCK(status.stx_mode)) search->has_ring |= is_ring(fd);
     if (same_identity(identity_of(&status), search->file) && can_write(fd))
-        search->writers = MAX(search->writers, writers_are_unseen_at(fd) ? WRITERS_UNSEEN : WRITERS_SEEN);
+        search->writers = MAX(search->writers, is_written_by_libc(fd) ? WRITERS_UNSEEN : WRITERS_SEEN);
 }
 
 static enum writers look_for_writers(struct identity file) {
-    if (holds(mapped_files, hash_identity(file))) return WRITERS_UNSEEN;
+    if (*word_of(file) & bit_of(file)) return WRITERS_UNSEEN;
     struct search search = {file};
     for_each_descriptor(look_at, &search);
-    return search.writers && (search.has_ring || has_kernel_queue) ? WRITERS_UNSEEN : search.writers;
+    return search.writers && (search.has_ring || has_lost_track) ? WRITERS_UNSEEN : search.writers;
 }
 
 enum writers writers_of(struct identity file) {
-    static THREAD_LOCAL struct answer {
+    static struct answer {
+        brief_lock lock;
         struct identity file;
         unsigned new_routes;
         enum writers writers;
         int64_t until_ns;
     } answers[REMEMBERED_FILES];
     struct answer *answer = &answers[hash_identity(file) % REMEMBERED_FILES];
+    if (!brief_lock_take(&answer->lock)) return WRITERS_UNSEEN;
     int64_t time_ns = now_ns();
     unsigned routes = new_routes;
-    if (!same_identity(answer->file, file) || answer->new_routes != routes || time_ns > answer->until_ns)
-        *answer = (struct answer){file, routes, look_for_writers(file), time_ns + WRITERS_LIFE_NS};
-    return answer->writers;
+    if (!same_identity(answer->file, file) || answer->new_routes != routes || time_ns > answer->until_ns) {
+        answer->file = file;
+        answer->new_routes = routes;
+        answer->writers = look_for_writers(file);
+        answer->until_ns = time_ns + WRITERS_LIFE_NS;
+    }
+    enum writers writers = answer->writers;
+    brief_lock_drop(&answer->lock);
+    return writers;
 }

@@ -21,11 +21,8 @@ enum writers writers_of(struct identity file);
 
 // After an open for writing.
 void writers_note_open(int fd);
-// Before libc gets a descriptor to write to, and when it is closed.
+// Before libc gets a descriptor to write to.
 void writers_note_unseen(int fd);
-void writers_note_close(int fd);
-// Whether libc may write to that descriptor for itself.
-bool writers_are_unseen_at(int fd);
 // After a shared mapping has been made, which may outlast every descriptor.
 void writers_note_mapping(int fd);
 // Before the process sets up or uses a queue in the kernel, whose requests may name any descriptor.

@@ -36,6 +36,7 @@ static struct entries *claim_slot(const DIR *stream) {
 }
 
 void entries_detach(struct entries *entries) {
+    if (!entries) return;
     heap_free(entries->records, entries->size_bytes);
     served_stream_count--;
     entries->stream = NULL;
@@ -43,11 +44,8 @@ void entries_detach(struct entries *entries) {
 
 static bool still_holds(int fd, const struct file *directory) {
     const struct listing *listing = directory->fetch.listing;
-    struct statx status = {0};
-    if (!stamp_is_fresh(directory->listed) || listing->name_changes != name_changes_in(identity_of(&listing->status)))
-        return false;
-    return sys(lseek, fd, 0, SEEK_CUR) == 0 && sys(statx, fd, "", AT_EMPTY_PATH, STATX_BUT_ATIME, &status) == 0 &&
-           is_unchanged(&listing->status, &status);
+    struct early_result result = {SERVED_LISTING, directory->listed, directory->fetch.mount, &listing->status, fd, ""};
+    return may_serve(&(struct call){0}, &result) && sys(lseek, fd, 0, SEEK_CUR) == 0;
 }
 
 static long end_position(const struct entries *entries) {

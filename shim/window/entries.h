@@ -21,7 +21,7 @@ static inline struct entries *entries_of(const DIR *stream) {
     return RARELY(atomic_load_explicit(&served_stream_count, memory_order_relaxed)) && stream ? entries_find(stream)
                                                                                               : NULL;
 }
-void entries_detach(struct entries *);
+void entries_detach(struct entries *); // or NULL
 
 // NULL at the end.
 struct dirent64 *entries_next(struct entries *);

@@ -67,8 +67,7 @@ static void fetch_completed(struct job *job) {
     }
     if (fetch->plan & STEP_OPEN_UNREAD && fetch->unread_fd < 0) window_of(job)->open_files--;
     count_at_server(file, mount_is_remote(fetch->mount) && file_fd_to_serve(file) >= 0);
-    if (fetch->mount || fetch->absence.rest)
-        note_storage(window_of(job), !fetch->mount || mount_is_remote(fetch->mount));
+    if (fetch->mount) note_storage(window_of(job), mount_is_remote(fetch->mount));
     file->stalled_ns += job->stalls.total_ns;
     if (tracing() && job->start_ns)
         trace_add("early", job->start_ns, job->end_ns, name_of_plan(fetch->plan), file->fetch.path);
@@ -175,21 +174,20 @@ static void plan(struct file *file, struct window *window, unsigned steps) {
     file->fetch.job.unblocks |=
         steps & STEP_LIST || (steps & STEP_OPEN && (file->keeping == KEEP_ALWAYS || file->done));
 
-    // A stamp costs each of the program's reads a check, so only what may be served gets one.
-    bool may_be_served = file->keeping == KEEP_ALWAYS || (file->keeping == KEEP_IF_REMOTE && !window->is_local);
+    // A stamp costs each of the program's reads a check. On a disk, warming needs none.
+    bool is_stamped = file->keeping == KEEP_ALWAYS || !window->is_local;
     if (steps & (STEP_OPEN | STEP_READLINK | STEP_OPEN_UNREAD) || fetch->expects_absence) {
         fetch->keeping = file->keeping;
         fetch->flags = file->open_flags;
-        file->stamp = may_be_served ? stamp_now() : (struct stamp){0};
+        file->stamp = is_stamped ? stamp_now(window->rights) : (struct stamp){0};
     }
-    if (steps & STEP_LIST && may_be_served) file->listed = stamp_now();
+    if (steps & STEP_LIST && is_stamped) file->listed = stamp_now(window->rights);
     if (steps & STEP_OPEN) {
         fetch->mode = file->open_mode;
         fetch->epoch = current_epoch();
         fetch->limits = window->limits;
         fetch->is_given_up = false;
         file->connection = window->connection;
-        window->file_opens += !(file->open_flags & O_DIRECTORY);
     }
     window->open_files += !!(steps & STEP_OPEN) + !!(steps & STEP_OPEN_UNREAD);
     unsigned real_opens = steps & (STEP_LIST | STEP_OPEN_UNREAD | (file->open_flags & O_DIRECTORY ? 0 : STEP_OPEN));
@@ -203,7 +201,7 @@ static void queue_steps(struct file *file, struct window *window, unsigned steps
         return;
     }
     fetch->plan = fetch->achieved = 0;
-    fetch->absence.rest = NULL;
+    fetch->absent_rest = NULL;
     fetch->directory_fd = borrows_parent(file) ? file->parent->fetch.fd : AT_FDCWD;
     fetch->directory_device = borrows_parent(file) ? file->parent->identity.device : 0;
     if (borrows_parent(file)) file->parent->borrowers++;

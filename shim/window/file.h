@@ -1,7 +1,7 @@
 // A file that a graph speaks of: a name in a directory, or a descriptor of the program's.
 #pragma once
 
-#include "window/freshness.h"
+#include "coherence/coherence.h"
 #include "window/window.h"
 
 struct file {

@@ -68,7 +68,7 @@ static const struct operation *set_up(struct prediction *prediction) {
     case FOREACTOR_READ:
         prediction->buffers |= prediction->file->open_flags & O_DIRECT;
         if (!prediction->buffers) return &op_warm_range;
-        prediction->stamp = stamp_now();
+        prediction->stamp = stamp_now(0);
         return give_buffer(prediction, prediction->size_bytes) ? &op_read : NULL;
     case FOREACTOR_WRITE:
         if (!prediction_resolve_link(prediction) || prediction->file->open_flags & O_APPEND) return NULL;

@@ -55,8 +55,6 @@ static inline uint32_t call_hash(enum foreactor_call_kind kind, uint32_t name_ha
     return name_hash + kind * 0x9e37u;
 }
 
-static inline bool opens_for_writing(int flags) { return flags & (O_ACCMODE | O_CREAT | O_TRUNC); }
-
 static inline bool prediction_has_effect(const struct prediction *prediction) {
     if (prediction->kind == FOREACTOR_OPEN) return opens_for_writing(prediction->flags);
     return prediction->kind == FOREACTOR_WRITE || prediction->kind == FOREACTOR_FSYNC ||
@@ -92,5 +90,6 @@ void prediction_adopt(struct prediction *, const struct call *);
 void prediction_drop(struct prediction *);
 
 // From serve.c. True if `call->result` now holds the early result, and the plain call must not be made.
-bool prediction_serve(struct prediction *, struct window *, struct call *, unsigned version);
+// `own_writes` counts those to its file that the graph has predicted.
+bool prediction_serve(struct prediction *, struct window *, struct call *, unsigned own_writes);
 bool prediction_is_servable_open(const struct prediction *);

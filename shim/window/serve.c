@@ -1,11 +1,10 @@
-// Handing an early result to the program. Each kind is first checked against what the program's own
-// arguments name right now, so a wrong match by the graph can cost time but never change a result.
+// Handing an early result to the program. Each kind says how the program's own arguments reach its file, for
+// `may_serve` to check, so a wrong match by the graph can cost time but never change a result.
 //
 // Attributes are never served from our own memory: the early call has left them in the kernel's caches, which the
 // kernel keeps right. Listings are served in entries.c.
 #include "base/host.h"
-#include "base/rights.h"
-#include "window/absence.h"
+#include "storage/paths.h"
 #include "window/handover.h"
 #include "window/prediction.h"
 #include "window/status.h"
@@ -16,12 +15,15 @@ enum {
     ADJUSTABLE_FLAGS = O_CLOEXEC | O_NOCTTY | O_NONBLOCK | O_LARGEFILE,
 };
 
-// The walk down the path also checks the program's right to search it.
-static bool still_names(const struct call *call, bool follows, const struct file *file) {
-    struct statx status = {0};
-    int flags = AT_NO_AUTOMOUNT | (follows ? 0 : AT_SYMLINK_NOFOLLOW);
-    return stamp_is_fresh(file->stamp) && sys(statx, call->fd, call->path, flags, STATX_BUT_ATIME, &status) == 0 &&
-           is_unchanged(&file->fetch.status, &status) && mount_id_of(&status) == mount_id_of(&file->fetch.status);
+static bool may_serve_file(struct call *call, const struct file *file, enum served kind, const char *path,
+                           int at_flags) {
+    const struct file_job *fetch = &file->fetch;
+    return may_serve(call,
+                     &(struct early_result){kind, file->stamp, fetch->mount, &fetch->status, call->fd, path, at_flags});
+}
+
+static enum served kind_of_open(const struct file *file) {
+    return file_is_directory(file) ? SERVED_DIRECTORY : SERVED_FILE;
 }
 
 bool prediction_is_servable_open(const struct prediction *prediction) {
@@ -30,7 +32,7 @@ bool prediction_is_servable_open(const struct prediction *prediction) {
         !file->is_open)
         return false;
     const struct file_job *fetch = &file->fetch;
-    if (!mount_serves(fetch->mount, file_is_directory(file) ? SERVED_DIRECTORY : SERVED_FILE)) return false;
+    if (!mount_serves(fetch->mount, kind_of_open(file))) return false;
     bool may_be_mixed = mount_is_remote(fetch->mount) && !file_is_directory(file) && !fetch->is_one_version;
     if (may_be_mixed && !fetch->reads_are_known) return false;
     // A read that failed may have left its mark on the open file.
@@ -42,13 +44,12 @@ static bool serve_open(struct prediction *prediction, struct window *window, str
     struct file *file = prediction->file;
     if (!window_has_channel(window) || !prediction_is_servable_open(prediction)) return false;
     if ((call->flags ^ file->fetch.flags) & ~ADJUSTABLE_FLAGS) return false;
-    if (was_opened_for_writing_since(file->identity, file->stamp.time_ns)) return false;
-    if (!still_names(call, !(call->flags & O_NOFOLLOW), file)) return false;
+    int at_flags = call->flags & O_NOFOLLOW ? AT_SYMLINK_NOFOLLOW : 0;
+    if (!may_serve_file(call, file, kind_of_open(file), call->path, at_flags)) return false;
     call->result = handover_receive(window, file, call->flags & O_CLOEXEC);
     if (call->result < 0) return false;
     sys(fcntl, call->result, F_SETFL, call->flags); // takes off our O_NOATIME and O_NONBLOCK
-    note_served_file((int)call->result, file->stamp);
-    window->has_served_files = true;
+    note_served((int)call->result, file->stamp);
     return true;
 }
 
@@ -61,17 +62,41 @@ static bool serve_creation(const struct prediction *prediction, struct call *cal
 
 static bool serve_stat(const struct prediction *prediction, struct call *call) {
     const struct file *file = prediction->file;
-    return prediction->is_named && file->is_open && file->done & STEP_WARM && stamp_is_fresh(file->stamp) &&
-           status_serve(call);
+    return prediction->is_named && file->is_open && file->done & STEP_WARM && status_serve(call, file->stamp);
 }
 
 static bool serve_readlink(const struct prediction *prediction, struct call *call) {
     const struct file *file = prediction->file;
     if (!file_is_idle(file) || !file->fetch.link || (int)call->size_bytes <= 0 || call->size_bytes > INT32_MAX)
         return false;
-    if (!mount_serves(file->fetch.mount, SERVED_LINK) || !still_names(call, false, file)) return false;
+    if (!may_serve_file(call, file, SERVED_LINK, call->path, AT_SYMLINK_NOFOLLOW)) return false;
     call->result = (int64_t)MIN(call->size_bytes, file->fetch.link->size_bytes);
     return host_write(call->buffer, file->fetch.link->bytes, (size_t)call->result);
+}
+
+// The kernel refuses some calls before it looks at their path, and an open that has no number to take.
+static bool fails_at_missing_name(const struct call *call) {
+    enum {
+        OPEN_FLAGS = O_ACCMODE | O_CLOEXEC | O_DIRECTORY | O_LARGEFILE | O_NOCTTY | O_NOFOLLOW | O_NONBLOCK | O_PATH,
+        STAT_FLAGS = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT,
+    };
+    if (call->kind == FOREACTOR_READLINK) return (int)call->size_bytes > 0;
+    if (call->kind == FOREACTOR_OPEN) return !(call->flags & ~OPEN_FLAGS) && host_has_spare_descriptor();
+    return call->kind == FOREACTOR_STAT && !(call->flags & ~STAT_FLAGS);
+}
+
+// A helper has found a name missing from a directory, and the program's own path leads to that name there.
+static bool serve_absence(const struct file *file, struct call *call) {
+    const char *ending = call->path ? path_ending(call->path, file->fetch.absent_rest) : NULL;
+    if (!ending || !mount_serves(file->fetch.mount, SERVED_ABSENCE) || !fails_at_missing_name(call)) return false;
+    call->found_bytes = (size_t)(ending - call->path);
+    struct block *directory = block_new(call->found_bytes + sizeof ".");
+    if (!directory) return false;
+    strcpy(mempcpy(directory->bytes, call->path, call->found_bytes), "."); // which needs the right to search it
+    bool is_served = may_serve_file(call, file, SERVED_ABSENCE, directory->bytes, 0);
+    release(directory);
+    call->result = -ENOENT;
+    return is_served;
 }
 
 // Timestamps move in ticks, and before a write's bytes land. So they may hide a write that closely follows another.
@@ -88,7 +113,7 @@ static bool was_quiet_at(const struct statx *status, struct stamp stamp) {
 static bool is_same_open_file(const struct prediction *prediction, int fd) {
     const struct file *file = prediction->file;
     struct statx status = {0};
-    long flags = prediction->pinned ? sys(fcntl, fd, F_GETFL) : flags_of_descriptor(fd);
+    long flags = sys(fcntl, fd, F_GETFL);
     if (flags < 0 || flags & O_PATH || (flags & O_ACCMODE) == O_WRONLY || (flags ^ file->open_flags) & O_DIRECT)
         return false;
     int syncing = opens_for_writing(file->open_flags) ? AT_STATX_DONT_SYNC : 0;
@@ -116,16 +141,24 @@ static bool advance_position(const struct call *call) {
     return false;
 }
 
+// A pinned read has been overwritten by the graph's own early write, so nothing else could be right.
+static bool are_bytes_current(const struct prediction *prediction, struct call *call, unsigned own_writes) {
+    const struct file *file = prediction->file;
+    if (prediction->pinned) return call->may_be_served = true;
+    if (!(file->open_flags & O_DIRECT) || prediction->writers == WRITERS_UNSEEN || !file_is_idle(file)) return false;
+    return may_serve(call, &(struct early_result){SERVED_BYTES, prediction->stamp, mount_recall(file->identity.device),
+                                                  &file->fetch.status, .changes = prediction->version + own_writes});
+}
+
 // The program's read may be a slice of ours, which may have met the end of the file further on.
-static bool serve_read(struct prediction *prediction, struct call *call, unsigned version) {
+static bool serve_read(struct prediction *prediction, struct call *call, unsigned own_writes) {
     int64_t skipped_bytes = call->offset_bytes - prediction->offset_bytes;
     if (!prediction->buffers || prediction->is_stale ||
         prediction->job.request.result < skipped_bytes + (int64_t)call->size_bytes)
         return false;
     bool direct = prediction->file->open_flags & O_DIRECT;
     if (direct && (uintptr_t)call->buffer % SECTOR_BYTES) return false;
-    bool is_untouched = prediction->version == version && prediction->writers != WRITERS_UNSEEN;
-    if (!prediction->pinned && !(direct && is_untouched && stamp_is_fresh(prediction->stamp))) return false;
+    if (!are_bytes_current(prediction, call, own_writes)) return false;
     call->result = (int64_t)call->size_bytes;
     return is_same_open_file(prediction, call->fd) && fill_buffer(call, prediction->data->bytes + skipped_bytes) &&
            advance_position(call);
@@ -141,16 +174,18 @@ static bool serve_effect(const struct prediction *prediction, struct call *call)
     return true;
 }
 
-bool prediction_serve(struct prediction *prediction, struct window *window, struct call *call, unsigned version) {
+bool prediction_serve(struct prediction *prediction, struct window *window, struct call *call, unsigned own_writes) {
     if (!prediction->issued || prediction->job.state != JOB_IDLE || call->must_be_plain) return false;
-    if (prediction->is_named && !prediction_has_effect(prediction) && window->rights != rights_now()) return false;
-    if (prediction->is_named && file_is_absent(prediction->file)) return absence_serve(prediction->file, call);
+    const struct file *file = prediction->file;
+    if (prediction->is_named && file_is_idle(file) && file->fetch.absent_rest) return serve_absence(file, call);
+    // A side effect has taken place, and there is nothing to decide.
+    call->may_be_served = prediction_has_effect(prediction);
     switch (prediction->kind) {
     case FOREACTOR_OPEN:
         return prediction->flags & O_CREAT ? serve_creation(prediction, call) : serve_open(prediction, window, call);
     case FOREACTOR_STAT: return serve_stat(prediction, call);
     case FOREACTOR_READLINK: return serve_readlink(prediction, call);
-    case FOREACTOR_READ: return serve_read(prediction, call, version);
+    case FOREACTOR_READ: return serve_read(prediction, call, own_writes);
     case FOREACTOR_WRITE:
     case FOREACTOR_FSYNC:
     case FOREACTOR_UNLINK: return serve_effect(prediction, call);

@@ -26,8 +26,9 @@ static void convert(struct stat *result, const struct statx *status) {
     result->st_ctim = time_of(status->stx_ctime);
 }
 
-bool status_serve(struct call *call) {
+bool status_serve(struct call *call, struct stamp opened) {
     if (!call->buffer || call->must_be_plain || call->flags & ~AT_SYMLINK_NOFOLLOW) return false;
+    if (!may_serve(call, &(struct early_result){SERVED_FILE, opened})) return false;
     struct statx status = {0};
     int flags = call->flags | AT_NO_AUTOMOUNT | (call->path ? 0 : AT_EMPTY_PATH);
     if (sys(statx, call->fd, call->path ? call->path : "", flags, STATX_BUT_ATIME, &status)) return false;

@@ -2,7 +2,7 @@
 // plain run does not make: see STATX_BUT_ATIME.
 #pragma once
 
-#include "base/call.h"
+#include "coherence/coherence.h"
 
 // False if the plain call must be made.
-bool status_serve(struct call *);
+bool status_serve(struct call *, struct stamp opened);

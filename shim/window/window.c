@@ -2,6 +2,7 @@
 
 #include <linux/futex.h>
 
+#include "coherence/coherence.h"
 #include "control/budget.h"
 #include "fetch/close_job.h"
 #include "report/stats.h"
@@ -17,8 +18,7 @@ bool window_connect(struct window *window) {
     window->rights = helpers->rights;
     window->connection++;
     window->limits.bytes_ahead = &window->bytes_ahead;
-    // A graph that writes sees to its own files before it removes any.
-    window->limits.has_opened_remote_files = helpers->has_side_effects ? NULL : &helpers->has_opened_remote_files;
+    window->limits.closes_own_files = helpers->has_side_effects;
     window->max_open_files = budget_open_files();
     return true;
 }
@@ -40,7 +40,13 @@ void window_flush(struct window *window) {
     struct request *first = window->queued.first;
     if (!first) return;
     window->queued = (struct batch){0};
-    for (struct request *request = first; request; request = request->next) job_of(request)->state = JOB_IN_FLIGHT;
+    unsigned count = 0;
+    for (struct request *request = first; request; request = request->next, count++)
+        job_of(request)->state = JOB_IN_FLIGHT;
+    // A graph with side effects predicts the change itself, and orders its calls around it.
+    if (!coherence_admit(count) && !window->helpers->has_side_effects)
+        for (struct request *request = first; request; request = request->next)
+            if (!job_of(request)->class->is_housekeeping) request_cancel(request);
     engine_submit(window->engine, first);
 }
 

@@ -6,7 +6,7 @@
 
 #include "engine/queue.h"
 #include "fetch/file_job.h"
-#include "window/helpers.h"
+#include "helpers/helpers.h"
 
 struct window {
     struct helpers *helpers;
@@ -22,8 +22,6 @@ struct window {
     unsigned open_files;              // in the helpers' table, or about to be
     unsigned max_open_files;
     bool is_local; // the last file that was opened is, so the next is taken to be
-    bool has_served_files;
-    unsigned file_opens; // of other things than directories, since the thread last started a child
     // Its files take turns on several mounts, as a compiler's do. So after the first remote one, any may be.
     bool mixes_mounts, stays_remote;
     bool fetches_acls; // with each file's attributes

@@ -96,7 +96,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size_bytes) {
                            {has_versions ? DT_VERSYM : DT_NULL, {(uintptr_t)parts[3]}},
                            {DT_NULL}};
     bool is_unsure;
-    void *address = function_in(&(struct link_map){.l_addr = BASE, .l_ld = dynamic}, wanted, &is_unsure);
+    void *address =
+        function_in(&(struct link_map){.l_addr = BASE, .l_ld = dynamic}, wanted, NEWEST_VERSION, &is_unsure);
     check_answer(&tables, wanted, (uintptr_t)address, is_unsure);
     for (size_t i = 0; i < sizeof parts / sizeof *parts; i++) free(parts[i]);
     return 0;

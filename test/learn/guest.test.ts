@@ -175,7 +175,7 @@ describe('a change of user', () => {
     return settings;
   }
 
-  test.for(['seen', 'unseen'])('a worker keeps no shared memory: %s', async (route, context) => {
+  test.for(['seen', 'seen-idle', 'unseen'])('a worker keeps no shared memory: %s', async (route, context) => {
     skipUnlessRoot(context);
     const options = inOpenFolder();
     for (const round of ['records', 'replays']) {
@@ -192,6 +192,15 @@ describe('a change of user', () => {
     const result = await run('pool', [LEARNER, 'worker', 'unseen-idle'], options);
     expect(result).toMatchObject({ ...QUIET, stdout: expect.stringMatching(/^\d+ 0\n$/) });
     expect(recordedPaths(options.file)).toContain('private-0');
+  });
+
+  test('a service saves what came before, as the user that it was', async (context) => {
+    skipUnlessRoot(context);
+    const options = inOpenFolder();
+    expect(await run('pool', [LEARNER, 'service'], options)).toMatchObject(QUIET);
+    expect(statSync(options.file).uid).toBe(0);
+    expect(recordedPaths(options.file)).toContain('private-0');
+    expect(recordedPaths(options.file)).not.toContain('worker-0');
   });
 
   test('after an unseen change it saves nothing', async (context) => {

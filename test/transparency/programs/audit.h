@@ -2,6 +2,8 @@
 // system call in assembly, so this tells them.
 #pragma once
 
+#define ASSERTS_RULES
+
 #include <stddef.h>
 
 #include "base/sys.h"

@@ -4,9 +4,9 @@
 // they go idle or the program needs them gone. Then they start again at the next need.
 #pragma once
 
-#include "base/base.h"
+#include "base/backoff.h"
 #include "engine/engine.h"
-#include "window/channel.h"
+#include "helpers/channel.h"
 
 struct helpers {
     unsigned graph_id;
@@ -15,14 +15,13 @@ struct helpers {
     bool sqe_async;
     bool wants_channel, has_side_effects;
 
-    _Atomic uint64_t rights;             // of the thread that started them
-    atomic_uint holds;                   // while there is one, they stay though they are idle
-    atomic_bool has_opened_remote_files; // regular ones, since the engine started
+    _Atomic uint64_t rights; // of the thread that started them
+    atomic_uint holds;       // while there is one, they stay though they are idle
 
     // Under the lock in helpers.c.
-    struct engine *engine;
+    struct engine *engine;           // it may have stopped
     struct channel *_Atomic channel; // or NULL. It may be read without the lock.
-    int64_t next_try_ns;
+    struct backoff starts;
     struct helpers *next_started;
 };
 
@@ -31,17 +30,17 @@ struct helpers {
 // expects a request to take.
 struct engine *helpers_engine(struct helpers *, const struct window *asking, int64_t stall_ns);
 
-// Until this is set, nothing has been done early, and most wrappers have nothing to put right after their call.
-extern atomic_bool helpers_ever_started;
 // Whether any have been started and not stopped since. They may have ended for being idle.
 bool helpers_any_started(void);
-// Before the process changes in a way that helpers must not outlive. Later ones start from a thread that has the new
-// rights, and not before `away_ns` have passed.
-void helpers_stop_all(int64_t timeout_ns, int64_t away_ns);
-bool helpers_have_opened_remote_files(void);
+
+// Ends them all, from any thread and even from a signal handler, unless the timeout is NEVER. Their descriptors go with
+// them. Later ones start from a thread that has the rights of that time, and not before `away_ns` have passed.
+enum stop_outcome { HELPERS_WERE_IDLE, HELPERS_STOPPED, HELPERS_STUCK };
+enum stop_outcome helpers_stop_all(int64_t timeout_ns, int64_t away_ns);
 // A ring's workers are still threads of the process for a moment after that.
 void helpers_await_exit(void);
 // In the child of a fork.
-void helpers_forget(void);
+void helpers_forget(struct helpers *);
+void helpers_forget_all(void);
 
 #define NEVER INT64_MAX // as a deadline or a timeout

@@ -1,22 +1,26 @@
-#include "window/helpers.h"
+#include "helpers/helpers.h"
 
 #include <pthread.h>
 #include <sched.h>
+#include <signal.h>
 
+#include "base/context.h"
 #include "base/host.h"
 #include "base/rights.h"
 #include "control/budget.h"
+#include "engine/lock.h"
+#include "fetch/job.h"
+#include "helpers/hazards.h"
 #include "report/stats.h"
-#include "window/hazards.h"
 
-atomic_bool helpers_ever_started;
-
-static brief_lock lock;
+static struct lock lock;
 static struct helpers *_Atomic started;
-static int64_t away_until_ns;
+static _Atomic int64_t away_until_ns;
 static _Atomic int64_t all_gone_by_ns;
 
 // ---- On the helpers ----
+
+static void on_thread_start(void) { thread_context = CONTEXT_HELPER; }
 
 static bool is_needed(void *helpers) { return ((struct helpers *)helpers)->holds && host_main_thread_status() < 0; }
 
@@ -57,7 +61,9 @@ static struct engine_options options_for(struct helpers *helpers, int64_t stall_
         .thread_local_bytes = host_thread_local_bytes(),
         .private_descriptors = true,
         .ends_when_idle_ns = IDLE_NS,
+        .start_timeout_ns = HANG_NS,
         .owner = helpers,
+        .on_thread_start = on_thread_start,
         .must_end = must_end,
         .is_needed = is_needed,
         .before_closing = before_closing,
@@ -80,14 +86,10 @@ static bool try_start(struct helpers *helpers, const struct window *asking, int6
 
 static void start(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
     int64_t time_ns = now_ns();
-    if (time_ns < MAX(helpers->next_try_ns, away_until_ns)) return;
-    helpers_ever_started = true;
-    if (!try_start(helpers, asking, stall_ns)) {
-        // Trying again and again should cost the program a hundredth of its time. The first try may wait for a server.
-        int64_t taken_ns = now_ns() - time_ns;
-        helpers->next_try_ns = time_ns + taken_ns + MIN(100 * taken_ns, PATIENCE_NS);
-        return;
-    }
+    if (time_ns < away_until_ns || !backoff_allows(&helpers->starts, time_ns)) return;
+    if (helpers->engine) engine_free(helpers->engine);
+    helpers->engine = NULL;
+    if (!try_start(helpers, asking, stall_ns)) return backoff_charge(&helpers->starts, time_ns);
     stats_note_engine(helpers->graph_id, engine_has_ring(helpers->engine) ? ENGINE_RING : ENGINE_POOL);
     helpers->next_started = started;
     started = helpers;
@@ -95,59 +97,86 @@ static void start(struct helpers *helpers, const struct window *asking, int64_t 
 
 // ---- Ending ----
 
-// An engine with a helper that hangs is left to it.
-static void stop(struct helpers *helpers, int64_t timeout_ns) {
-    if (engine_stop(helpers->engine, timeout_ns == NEVER ? -1 : timeout_ns)) engine_free(helpers->engine);
+// An engine with a helper that hangs is left to it, and is never freed.
+static bool stop(struct helpers *helpers, int64_t timeout_ns) {
+    bool has_stopped = engine_stop(helpers->engine, timeout_ns == NEVER ? -1 : timeout_ns);
+    if (!has_stopped) helpers->engine = NULL;
     if (helpers->channel) channel_close(helpers->channel);
-    helpers->engine = NULL;
-    helpers->has_opened_remote_files = false;
     if (started == helpers) started = helpers->next_started;
     for (struct helpers *other = started; other; other = other->next_started)
         if (other->next_started == helpers) other->next_started = helpers->next_started;
+    return has_stopped;
 }
 
-// Joining a thread is a cancellation point, and the lock would stay taken.
-static bool take_lock(int *cancel_state) {
-    if (!brief_lock_take(&lock)) return false;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, cancel_state);
+// ---- The lock ----
+
+// What its holder has put aside. Neither a signal handler nor a cancellation can then leave it taken.
+struct holder {
+    sigset_t mask;
+    int cancel_state;
+    enum context context;
+};
+
+// Its holder may be waiting for the allocator, which a thread that wants the lock may have interrupted.
+static bool take_lock(struct holder *holder) {
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &holder->mask);
+    struct timespec deadline = timespec_of(now_ns() + 2 * HANG_NS);
+    if (!lock_take_by(&lock, &deadline)) return pthread_sigmask(SIG_SETMASK, &holder->mask, NULL), false;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &holder->cancel_state);
+    holder->context = thread_context;
+    thread_context = CONTEXT_HELPERS_LOCK;
     return true;
 }
 
-static void drop_lock(int cancel_state) {
-    brief_lock_drop(&lock);
-    pthread_setcancelstate(cancel_state, NULL);
+static void drop_lock(const struct holder *holder) {
+    thread_context = holder->context;
+    lock_drop(&lock);
+    pthread_sigmask(SIG_SETMASK, &holder->mask, NULL);
+    pthread_setcancelstate(holder->cancel_state, NULL);
+}
+
+// ---- Callers ----
+
+static bool is_started(const struct helpers *helpers) {
+    const struct helpers *other = started;
+    while (other && other != helpers) other = other->next_started;
+    return other;
 }
 
 struct engine *helpers_engine(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
-    int cancel_state;
-    if (!take_lock(&cancel_state)) return NULL;
-    if (helpers->engine && !engine_is_running(helpers->engine)) stop(helpers, HANG_NS);
-    if (!helpers->engine) start(helpers, asking, stall_ns);
-    struct engine *engine = helpers->engine ? engine_share(helpers->engine) : NULL;
-    drop_lock(cancel_state);
+    ASSERT_RULE(8, thread_context == CONTEXT_PROGRAM);
+    struct holder holder;
+    if (away_until_ns == NEVER || !take_lock(&holder)) return NULL;
+    // One that has ended by itself was idle, or had lost its rights.
+    if (is_started(helpers) && !engine_is_running(helpers->engine)) stop(helpers, HANG_NS);
+    if (!is_started(helpers)) start(helpers, asking, stall_ns);
+    struct engine *engine = is_started(helpers) ? engine_share(helpers->engine) : NULL;
+    drop_lock(&holder);
     return engine;
 }
 
 bool helpers_any_started(void) { return started; }
 
-void helpers_stop_all(int64_t timeout_ns, int64_t away_ns) {
-    int cancel_state;
-    if (!take_lock(&cancel_state)) return;
+// Whoever starts helpers holds the lock, and looks at `away_until_ns` under it.
+enum stop_outcome helpers_stop_all(int64_t timeout_ns, int64_t away_ns) {
+    int64_t until_ns = away_ns == NEVER ? NEVER : now_ns() + away_ns;
+    for (int64_t old_ns = away_until_ns;
+         old_ns < until_ns && !atomic_compare_exchange_weak(&away_until_ns, &old_ns, until_ns);)
+        continue;
+    if (!lock.state && !started) return HELPERS_WERE_IDLE;
+    struct holder holder;
+    if (!take_lock(&holder)) return HELPERS_STUCK;
+    enum stop_outcome outcome = HELPERS_WERE_IDLE;
     while (started) {
-        stop(started, timeout_ns);
+        if (engine_is_running(started->engine)) outcome = MAX(outcome, HELPERS_STOPPED);
+        if (!stop(started, timeout_ns)) outcome = HELPERS_STUCK;
         all_gone_by_ns = now_ns() + PATIENCE_NS;
     }
-    int64_t until_ns = away_ns == NEVER ? NEVER : now_ns() + away_ns;
-    away_until_ns = MAX(away_until_ns, until_ns);
-    drop_lock(cancel_state);
-}
-
-bool helpers_have_opened_remote_files(void) {
-    if (!brief_lock_take(&lock)) return false;
-    const struct helpers *helpers = started;
-    while (helpers && !helpers->has_opened_remote_files) helpers = helpers->next_started;
-    brief_lock_drop(&lock);
-    return helpers;
+    has_opened_remote_files = false;
+    drop_lock(&holder);
+    return outcome;
 }
 
 // This unshare changes nothing, and fails for as long as there are other threads, which may be the program's own.
@@ -156,13 +185,17 @@ void helpers_await_exit(void) {
     while (now_ns() < all_gone_by_ns && sys(unshare, CLONE_THREAD) == -EINVAL) sys(nanosleep, &pause, NULL);
 }
 
-void helpers_forget(void) {
-    for (struct helpers *helpers = started; helpers; helpers = helpers->next_started) {
-        helpers->engine = NULL;
-        helpers->has_opened_remote_files = false;
-    }
+// Writing would cost each child a copy of the page.
+void helpers_forget(struct helpers *helpers) {
+    if (helpers->engine) helpers->engine = NULL;
+    if (helpers->holds) helpers->holds = 0;
+}
+
+void helpers_forget_all(void) {
     started = NULL;
     server_files = 0;
-    brief_lock_drop(&lock);
+    has_opened_remote_files = false;
+    lock.state = LOCK_FREE;
+    jobs_forget();
     channels_forget();
 }

@@ -1,4 +1,4 @@
-#include "window/channel.h"
+#include "helpers/channel.h"
 
 #include <sys/resource.h>
 

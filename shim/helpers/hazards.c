@@ -1,4 +1,4 @@
-#include "window/hazards.h"
+#include "helpers/hazards.h"
 
 #include "base/proc.h"
 #include "storage/identity.h"

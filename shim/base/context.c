@@ -1,0 +1,3 @@
+#include "base/context.h"
+
+THREAD_LOCAL enum context thread_context;

@@ -1,0 +1,140 @@
+// Rule 8: what early work does before each event.
+#include "base/context.h"
+#include "base/host.h"
+#include "base/preload.h"
+#include "coherence/internal.h"
+#include "control/budget.h"
+#include "fetch/job.h"
+#include "helpers/helpers.h"
+
+enum action {
+    INVALIDATE = 1 << 0,   // no result from before is served
+    DRAIN = 1 << 1,        // no request is in flight
+    CLOSE_REMOTE = 1 << 2, // no regular file is open at a server
+    CLOSE_SERVED = 1 << 3, // no helper shares an open file with the program
+    STOP = 1 << 4,         // no helper is left, and so none of the above
+    AWAIT_EXIT = 1 << 5,   // nor any of a ring's workers
+    REVIEW_VIEW = 1 << 6,  // of the mounts, and of whether a child can load the library
+};
+
+static const struct {
+    unsigned actions;
+    int64_t away_ns; // before helpers start again
+} BARRIERS[] = {
+    [EVENT_SYNCHRONISATION] = {INVALIDATE},
+    // If an early request crosses a change, sshfs keeps the old answer in its own cache for 20 seconds.
+    [EVENT_CHANGE] = {DRAIN},
+    // A file that is removed while open at a server lingers under a hidden name, and its directory cannot be removed.
+    [EVENT_REMOVAL] = {DRAIN | CLOSE_REMOTE},
+    // A helper's copy would keep the lock past the program's close.
+    [EVENT_FILE_LOCK] = {INVALIDATE | CLOSE_SERVED},
+    // It may change or remove anything.
+    [EVENT_CHILD] = {INVALIDATE | DRAIN | CLOSE_REMOTE},
+    [EVENT_FULL_SERVER] = {INVALIDATE | CLOSE_REMOTE | STOP},
+    // Many such calls change only the calling thread, or fail if there are others, or if a file is open.
+    [EVENT_CREDENTIALS] = {INVALIDATE | STOP | REVIEW_VIEW},
+    [EVENT_NAMESPACE] = {INVALIDATE | STOP | AWAIT_EXIT | REVIEW_VIEW},
+    [EVENT_LIMIT] = {INVALIDATE | STOP},
+    [EVENT_THREAD_COUNT] = {INVALIDATE | STOP, .away_ns = 10 * NS_PER_MS},
+    // Our stacks and buffers would count towards it.
+    [EVENT_MEMORY_LOCK] = {INVALIDATE | STOP, .away_ns = NEVER},
+    [EVENT_SANDBOX] = {INVALIDATE | STOP, .away_ns = NEVER},
+};
+
+// FUSE tells its server of a last close only afterwards, and that must not be overtaken.
+static const int64_t RELEASE_NS = 20 * NS_PER_MS;
+
+static void (*let_go)(bool of_all);
+static atomic_uint changes_in_progress;
+static atomic_bool has_given_up;
+
+static brief_lock opens_lock;
+static struct backoff opens;
+static _Atomic int64_t no_opens_until_ns;
+
+void coherence_start(void (*function)(bool)) { let_go = function; }
+
+void coherence_forget(void) {
+    if (changes_in_progress) changes_in_progress = 0;
+    if (opens_lock) brief_lock_drop(&opens_lock);
+}
+
+// ---- The actions ----
+
+// A helper hangs. It is left behind, and is not waited for again.
+static void give_up(void) {
+    stop_serving();
+    if (!atomic_exchange(&has_given_up, true)) helpers_stop_all(0, NEVER);
+}
+
+static void drain(void) {
+    changes_in_progress++;
+    if (!has_given_up && !jobs_drain(HANG_NS)) give_up();
+    changes_in_progress--;
+}
+
+static enum stop_outcome stop(int64_t away_ns) {
+    enum stop_outcome outcome = helpers_stop_all(HANG_NS, away_ns);
+    if (outcome == HELPERS_STUCK) give_up();
+    return outcome;
+}
+
+// Other threads' runs are out of our reach, so the helpers end, and their table of descriptors with them.
+static void close_remote_files(void) {
+    bool holds_files = has_opened_remote_files;
+    int64_t start_ns = now_ns();
+    let_go(holds_files);
+    if (!holds_files || stop(0) == HELPERS_WERE_IDLE) return;
+    struct timespec pause = timespec_of(RELEASE_NS);
+    while (sys(nanosleep, &pause, &pause) == -EINTR) continue;
+    if (!brief_lock_take(&opens_lock)) return;
+    backoff_charge(&opens, start_ns);
+    no_opens_until_ns = opens.until;
+    brief_lock_drop(&opens_lock);
+}
+
+// The child of vfork has our memory and none of our helpers, and its parent has passed a barrier for it.
+static void act(unsigned actions, int64_t away_ns) {
+    if (actions & INVALIDATE) invalidate_all();
+    if (actions & REVIEW_VIEW) mounts_expire(), preload_doubt_reach();
+    if (!(actions & STOP) && (actions == INVALIDATE || !helpers_any_started())) return;
+    if (!host_is_this_process()) return;
+    if (actions & DRAIN) drain();
+    if (actions & CLOSE_REMOTE) close_remote_files();
+    if (actions & STOP || (actions & CLOSE_SERVED && take_has_served())) stop(away_ns);
+    if (actions & AWAIT_EXIT) helpers_await_exit();
+    ASSERT_RULE(8, away_ns != NEVER || has_given_up || !helpers_any_started());
+}
+
+// ---- Callers ----
+
+void coherence_barrier(enum event_kind event) {
+    if (event == EVENT_CHILD && mounts_any_remote()) mounts_expire();
+    act(BARRIERS[event].actions, BARRIERS[event].away_ns);
+}
+
+// The kernel orders early requests and changes in its own caches, so only a server in user space needs a drain.
+bool coherence_begin_change(enum event_kind event, int directory, const char *path) {
+    if (!helpers_any_started() || !host_is_this_process() || (path && !host_can_read_path(path))) return false;
+    struct statx place = {0};
+    if (!(path ? peek_status_of_parent(directory, path, &place) : peek_status(directory, "", &place))) return false;
+    const struct mount *mount = mount_learn(&place);
+    if (!mount_is_remote(mount)) return false;
+    bool drains = mount_is(mount, STORAGE_FUSE);
+    changes_in_progress += drains;
+    act(BARRIERS[event].actions & ~(drains ? 0u : DRAIN), 0);
+    return drains;
+}
+
+// A fork in a signal handler has reset the count.
+void coherence_end_change(void) {
+    if (changes_in_progress) changes_in_progress--;
+}
+
+// A change counts itself and then looks at the jobs, and we do the reverse: one of us sees the other.
+bool coherence_admit(unsigned job_count) {
+    jobs_note_submitted(job_count);
+    return !changes_in_progress;
+}
+
+bool coherence_allows_opens(int64_t time_ns) { return time_ns >= no_opens_until_ns; }

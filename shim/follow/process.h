@@ -1,0 +1,10 @@
+// The events of the whole process that concern followers as well as coherence. None needs `self`.
+#pragma once
+
+// Before the program starts a process, or what may be one.
+void before_child(void);
+void before_thread(void);
+// Before it restricts its own system calls. From then on we make none.
+void before_sandbox(void);
+// Before it opens a file.
+void note_path_after_fork(const char *path);

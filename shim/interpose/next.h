@@ -1,0 +1,19 @@
+// The functions that we stand in for.
+#pragma once
+
+#include "base/symbols.h"
+
+typedef long plain_function(long, ...);
+
+struct next {
+    plain_function *_Atomic function; // NULL until it is found, and if there is none
+    atomic_bool is_looked_up;
+    atomic_bool is_libc; // and not another preloaded library's wrapper, behind whose back we must not serve
+};
+
+void find_next(struct next *, const char *name, enum version);
+
+static inline struct next *next_of(struct next *next, const char *name, enum version version) {
+    if (RARELY(!next->is_looked_up)) find_next(next, name, version);
+    return next;
+}

@@ -1,0 +1,67 @@
+// Functions whose arguments cannot be passed on one by one. Each ends in the form of it that takes a list, which has a
+// row in table.h.
+#include <stdarg.h>
+
+#include "base/base.h"
+
+// Under C names of our own, since libc's headers would choose among the forms by the C standard.
+#define DECLARE(name, ...) EXPORT int wrap_##name(__VA_ARGS__) __asm__(#name)
+#define STAND_IN(name, ...)                                                                                            \
+    DECLARE(name, __VA_ARGS__);                                                                                        \
+    int wrap_##name(__VA_ARGS__)
+
+// ---- Formats ----
+
+#define PASS_REST(function, ...)                                                                                       \
+    va_list rest;                                                                                                      \
+    va_start(rest, format);                                                                                            \
+    int count = wrap_##function(__VA_ARGS__, rest);                                                                    \
+    va_end(rest);                                                                                                      \
+    return count
+
+#define SCANNERS(prefix)                                                                                               \
+    DECLARE(prefix##vscanf, const char *, va_list);                                                                    \
+    DECLARE(prefix##vfscanf, void *, const char *, va_list);                                                           \
+    STAND_IN(prefix##scanf, const char *format, ...) { PASS_REST(prefix##vscanf, format); }                            \
+    STAND_IN(prefix##fscanf, void *stream, const char *format, ...) { PASS_REST(prefix##vfscanf, stream, format); }
+
+SCANNERS()
+SCANNERS(__isoc99_)
+SCANNERS(__isoc23_)
+
+DECLARE(vdprintf, int, const char *, va_list);
+DECLARE(__vdprintf_chk, int, int, const char *, va_list);
+STAND_IN(dprintf, int fd, const char *format, ...) { PASS_REST(vdprintf, fd, format); }
+STAND_IN(__dprintf_chk, int fd, int level, const char *format, ...) { PASS_REST(__vdprintf_chk, fd, level, format); }
+
+// ---- Commands ----
+
+// Declares `words`, and leaves `rest` after their NULL.
+#define GATHER_WORDS                                                                                                   \
+    va_list rest;                                                                                                      \
+    va_start(rest, first);                                                                                             \
+    size_t count = 1;                                                                                                  \
+    for (const char *word = first; word; word = va_arg(rest, char *)) count++;                                         \
+    va_end(rest);                                                                                                      \
+    char *words[count];                                                                                                \
+    va_start(rest, first);                                                                                             \
+    for (size_t i = 0; i < count; i++) words[i] = i ? va_arg(rest, char *) : first
+
+STAND_IN(execl, const char *path, char *first, ...) {
+    GATHER_WORDS;
+    va_end(rest);
+    return execv(path, words);
+}
+
+STAND_IN(execlp, const char *name, char *first, ...) {
+    GATHER_WORDS;
+    va_end(rest);
+    return execvp(name, words);
+}
+
+STAND_IN(execle, const char *path, char *first, ...) {
+    GATHER_WORDS;
+    char **environment = va_arg(rest, char **);
+    va_end(rest);
+    return execve(path, words, environment);
+}
