@@ -78,6 +78,7 @@ static void before_kernel_queue(struct invocation *invocation) {
 }
 
 const struct call_class MAPS = {.after = after_mmap};
+const struct call_class UNMAPS = {0};
 const struct call_class QUEUES_WRITE = {.before = before_queueing};
 const struct call_class QUEUES_LIST = {.before = before_queueing_list};
 const struct call_class USES_KERNEL_QUEUE = {.before = before_kernel_queue};
