@@ -23,7 +23,13 @@ export function addShimOptions(command: Command): Command {
     .addOption(repeatable('--queue <[graph=]n>', `use io_uring, with a queue of n, ${range('queue')}`))
     .addOption(repeatable('--threads <[graph=]n>', `use a pool of n threads, ${range('threads')}`))
     .option('--sqe-async', 'set IOSQE_ASYNC on submissions to io_uring')
-    .addOption(warmOnlyOption());
+    .addOption(warmOnlyOption())
+    .addOption(
+      repeatable(
+        '--mount <[dir=]entry>',
+        "take a mount, or all remote ones, for this kind of file system; see 'doctor'",
+      ),
+    );
 }
 
 export function addTimingOptions(command: Command, runsDescription: string, defaultRuns: number): Command {

@@ -11,7 +11,13 @@ build/cli/%.o: cli/%.cc $(wildcard cli/native/*.h) | $(NODE_MODULES)
 	    -DBUILT_WITH_LIBURING=$(if $(LIBURING),true,false) -isystem "$(call package_folder,node-addon-api)" \
 	    -isystem "$(call package_folder,node-api-headers)/include" -c $< -o $@
 
-build/cli.node: $(CLI_OBJECTS)
+build/cli/native/mounts.o: cli/native/mounts.c cli/native/mounts.h $(wildcard shim/storage/*.h)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(SHIM_CFLAGS) -c $< -o $@
+
+MOUNT_OBJECTS := build/cli/native/mounts.o $(patsubst %,build/shim/%.o,storage/mount storage/file_systems base/object base/heap base/clock)
+
+build/cli.node: $(CLI_OBJECTS) $(MOUNT_OBJECTS)
 	$(CXX) $(LDFLAGS) -shared -pthread $^ -o $@
 
 build/describe-caller: cli/native/describe-caller.c

@@ -6,6 +6,7 @@ import { describeChoices, findGraph, loadGraphs } from './graphs.js';
 import type { Changes, Environment } from './launch/environment.js';
 import { foreignPreloads, joinPreloads } from './launch/preload.js';
 import { learnChanges, type LearnOptions } from './learn.js';
+import { joinMountChoices } from './machine/mounts.js';
 import { whyNoRing } from './machine/ring.js';
 import { say } from './output.js';
 
@@ -17,6 +18,8 @@ export interface ShimOptions extends LearnOptions {
   readonly threads?: readonly string[];
   readonly sqeAsync?: boolean;
   readonly warmOnly?: boolean;
+  /** Values of the form `[DIR=]ENTRY`. */
+  readonly mount?: readonly string[];
 }
 
 export interface Settings {
@@ -110,6 +113,7 @@ export async function resolveSettings(
   };
   if (widened.length > 0) changes.FOREACTOR_PLUGINS = widened.join(':');
   if (options.warmOnly) changes.FOREACTOR_SERVE = 'no';
+  if (options.mount) changes.FOREACTOR_MOUNTS = joinMountChoices(options.mount, environment);
   for (const graph of graphs) {
     Object.assign(changes, changesFor(graph, choices));
     if (options.sqeAsync) changes[`SQE_ASYNC_FLAG_${graph.id}`] = 'yes';

@@ -8,7 +8,7 @@ import { loadGraphs } from '../graphs.js';
 import { findObstacle, findProgram, requireProgram } from '../launch/binary.js';
 import { caller } from '../launch/caller.js';
 import { type Forecast, forecast, LEAST_USEFUL_WAIT_MS } from '../machine/forecast.js';
-import { fileSystemOf } from '../machine/mounts.js';
+import { describeEntry, fileSystemOf } from '../machine/mounts.js';
 import { whyNoRing } from '../machine/ring.js';
 import { type Cost, type Kind, type Sample, sampleTree, type Tally } from '../machine/sample.js';
 import { examples } from '../options.js';
@@ -97,14 +97,17 @@ function forecasts(sample: Sample, program: Program | undefined): Rows {
 }
 
 function examineStorage(directory: string, program: Program | undefined): Rows {
-  const heading = ['storage', `${directory} (${fileSystemOf(directory) ?? 'unknown file system'})`];
+  const heading = [
+    ['storage', `${directory} (${fileSystemOf(directory) ?? 'unknown file system'})`],
+    ['entry', describeEntry(directory, caller.environment)],
+  ];
   const sample = sampleTree(directory, !ONLY_LOOK.includes(program?.name ?? ''));
   const kinds = (Object.keys(KINDS) as Kind[]).filter((kind) => sample.costs[kind].alone.calls > 0);
   if (kinds.length === 0) {
-    return [heading, ['expect', 'not measured: there is no file here to read; choose a folder with --path']];
+    return [...heading, ['expect', 'not measured: there is no file here to read; choose a folder with --path']];
   }
   return [
-    heading,
+    ...heading,
     ...kinds.map((kind) => [KINDS[kind], describeCost(sample.costs[kind])]),
     ...forecasts(sample, program),
   ];

@@ -11,6 +11,7 @@ const VARIABLES = [
   ['USE_FOREACTOR', "'yes' turns on the library, once it is in LD_PRELOAD. 'foreactor env' sets both."],
   ['DEPTH_n, QUEUE_n, UTHREADS_n, SQE_ASYNC_FLAG_n', '--depth, --queue, --threads and --sqe-async for graph n.'],
   ['FOREACTOR_SERVE', "'no' is --warm-only."],
+  ['FOREACTOR_MOUNTS', "The values of --mount, with ':' between them."],
   ['XDG_CACHE_HOME', 'Compiled plugins and recordings are kept in its folder foreactor. The default is ~/.cache.'],
   ['CC, CXX', 'The compilers that build plugins.'],
 ] as const;

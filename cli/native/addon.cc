@@ -4,6 +4,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "mounts.h"
 #include "process.h"
 #include "storage.h"
 
@@ -80,6 +81,18 @@ Napi::Value time_batch(Call call) {
     return result;
 }
 
+std::string find_entry(Call call) {
+    std::string path = call[0].As<Napi::String>(), choices = call[1].As<Napi::String>();
+    const char *entry = entry_of_path(path.c_str(), choices.c_str());
+    return entry ? entry : entry_at_index(0);
+}
+
+Napi::Array list_entries(Napi::Env env) {
+    auto names = Napi::Array::New(env);
+    for (unsigned i = 0; entry_at_index(i); i++) names[i] = entry_at_index(i);
+    return names;
+}
+
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     auto define = [&](const char *name, auto function) {
         exports[name] =
@@ -95,6 +108,8 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     define("evict", [](Call call) { return -posix_fadvise(to_int(call[0]), 0, 0, POSIX_FADV_DONTNEED); });
     define("timeCalls", time_batch);
     define("probeIoUring", [](Call) { return probe_io_uring(); });
+    define("entryOfPath", find_entry);
+    exports["entries"] = list_entries(env);
     exports["builtWithLiburing"] = bool{BUILT_WITH_LIBURING};
     return exports;
 }

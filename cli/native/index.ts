@@ -54,6 +54,10 @@ interface Addon {
   /** See storage.h. */
   timeCalls(kind: number, paths: readonly Buffer[], threads: number, mostBytes: number): Timing;
   probeIoUring(): number;
+  /** See mounts.h. */
+  entryOfPath(path: string, choices: string): string;
+  /** Of the table of file systems, the most careful first. */
+  readonly entries: readonly string[];
   readonly builtWithLiburing: boolean;
 }
 

@@ -261,12 +261,26 @@ describe('doctor', () => {
 
   const forecastIn = (report: string) => Number(/^expect .*about ([\d.]+)x/m.exec(report)[1]);
 
+  test("names the mount's entry, and the user's choice of another", async (context) => {
+    const home = new Home();
+    const { path } = await mountSlowStorage(context, 'net', wideTree(home), { latencyUs: 100 });
+    const entryWith = (choices) =>
+      /^entry +(.*)/m.exec(
+        succeeded(home.foreactor(['doctor', 'du', path], { env: { FOREACTOR_MOUNTS: choices } })),
+      )[1];
+    expect(entryWith('/elsewhere=nfs')).toMatch(/^careful, which is safe on any/);
+    expect(entryWith(`nfs:${path}=sshfs`)).toBe('sshfs, as FOREACTOR_MOUNTS says; by its type it would be careful');
+    expect(succeeded(home.foreactor(['doctor', '--path', '/proc/sys/kernel/random']))).toMatch(/^entry +pseudo$/m);
+  });
+
   test('times the calls that the program will make, and leaves most of the tree cold', async (context) => {
     const home = new Home();
     const mount = await mountSlowStorage(context, 'net', wideTree(home), { latencyUs: 5000 });
     const report = succeeded(home.foreactor(['doctor', 'du', mount.path]));
     expect(Number(/^listings +([\d.]+) ms each/m.exec(report)[1])).toBeGreaterThanOrEqual(5);
-    expect(report).toMatch(/^storage .*\(fuse.*\nlistings .*\n(.* look-ups .*\n){2}expect +for du, /m);
+    expect(report).toMatch(
+      /^storage .*\(fuse.*\nentry +careful, .*\nlistings .*\n(.* look-ups .*\n){2}expect +for du, /m,
+    );
     expect(forecastIn(report)).toBeGreaterThan(2);
     expect(report).toMatch(/^listings .* for 6 in turn; .* for 16 in parallel$/m);
     const counts = await mount.unmount();

@@ -12,7 +12,7 @@ function variables(options: string, env = {}) {
   const home = new Home();
   const [launched, exported] = [`"$0" run ${options} -- env`, `eval "$("$0" env ${options})"; env`].map((script) => {
     const lines = succeeded(home.shell(script, { env })).match(/^(DEPTH|QUEUE|UTHREADS|SQE|FOREACTOR)_.*/gm) ?? [];
-    return Object.fromEntries(lines.map((line) => line.split('=')));
+    return Object.fromEntries(lines.map((line) => line.split(/=(.*)/, 2)));
   });
   expect(exported).toEqual(launched);
   return launched;
@@ -112,6 +112,21 @@ test('the switches set their variables', () => {
     FOREACTOR_SERVE: 'no',
     FOREACTOR_PLUGINS: 'tar:du',
   });
+});
+
+test('--mount names mount points by their real paths, the last first, and keeps earlier choices', () => {
+  expect(variables('--mount careful --mount /proc/../proc/=nfs', { FOREACTOR_MOUNTS: '/mnt=smb' })).toEqual({
+    FOREACTOR_MOUNTS: '/proc=nfs:careful:/mnt=smb',
+  });
+});
+
+test.for([
+  ['NFS', /there is no entry 'NFS'; the entries are careful, .*sshfs/],
+  ['/proc', /there is no entry '\/proc'/],
+  ['/proc/sys/kernel=nfs', /\/proc\/sys\/kernel is not a mount point; it lies on \/proc/],
+  ['/no/such/folder=nfs', /cannot read \/no\/such\/folder/],
+] as const)('--mount %s is refused', ([value, message]) => {
+  expectRefused(new Home().foreactor(['run', '--mount', value, '--', 'true']), message);
 });
 
 test('variables in the environment hold unless an option overrides them', () => {

@@ -1,0 +1,15 @@
+// The library's own table of file systems, and its way of choosing an entry.
+#pragma once
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+// The name of each entry in turn, and then NULL.
+const char *entry_at_index(unsigned index);
+// The entry that applies, with these choices as FOREACTOR_MOUNTS. NULL if the path leads nowhere.
+const char *entry_of_path(const char *path, const char *choices);
+
+#ifdef __cplusplus
+}
+#endif
