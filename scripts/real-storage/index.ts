@@ -5,7 +5,7 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { packagePath } from '../../cli/paths.js';
 
-export const FUSE_KINDS = ['sshfs', 'rclone', 's3fs'] as const;
+export const FUSE_KINDS = ['sshfs', 'rclone', 's3fs', 'seaweedfs'] as const;
 /** These need the kernel of the guest. */
 export const GUEST_KINDS = ['nfs3', 'nfs4', 'smb'] as const;
 export type RealKind = (typeof FUSE_KINDS)[number] | (typeof GUEST_KINDS)[number];

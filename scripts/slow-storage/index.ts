@@ -44,6 +44,8 @@ export interface Habits {
   readonly mostHandles?: number;
   /** Closing a file is a round trip, as on NFS 4 and SMB. */
   readonly closeWaits?: boolean;
+  /** The table of mounts gives it the type of sshfs. Otherwise it is an unknown one, and gets the most careful entry. */
+  readonly posesAsSshfs?: boolean;
 }
 
 export interface MountOptions extends Habits {
@@ -61,7 +63,7 @@ export interface StorageCounts {
   readonly bytesRead: number;
   /** Of files, and not of directories. */
   readonly opens: number;
-  /** How often a directory was read from its start. */
+  /** How often a directory was read from its start. With `typesOnce`, later listings are from a cache, and do not count. */
   readonly listings: number;
   /** Reads that did not start where the last one of the same open file ended. */
   readonly seeks: number;

@@ -1,4 +1,4 @@
-/** The real mounts that this run tests: sshfs and rclone, or under `make test-network` s3fs, NFS and SMB. */
+/** The real mounts that this run tests: sshfs and rclone, or under `make test-network` s3fs, SeaweedFS, NFS and SMB. */
 import type { TestContext } from 'vitest';
 import {
   isInGuest,
@@ -27,7 +27,9 @@ const IN_GUEST: Record<string, MountCase> = {
   SMB: { kind: 'smb', latencyUs: 5000 },
 };
 
-const onNetwork: Record<string, MountCase> = isInGuest ? IN_GUEST : { s3fs: { kind: 's3fs' } };
+const onNetwork: Record<string, MountCase> = isInGuest
+  ? IN_GUEST
+  : { s3fs: { kind: 's3fs' }, SeaweedFS: { kind: 'seaweedfs' } };
 export const MOUNTS = Object.entries(process.env.TEST_NETWORK ? onNetwork : EVERYDAY);
 
 /** Skips the test, with the reason, where this kind cannot be mounted. */
