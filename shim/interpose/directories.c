@@ -2,6 +2,7 @@
 #include "coherence/recovery.h"
 #include "follow/learning.h"
 #include "interpose/classes.h"
+#include "storage/descriptors.h"
 #include "storage/types.h"
 #include "window/entries.h"
 
@@ -20,7 +21,7 @@ static bool recover_listing(struct invocation *invocation, unsigned tries) {
 static void note_entry(struct invocation *invocation, struct dirent64 *entry) {
     int fd = call_of(invocation)->fd;
     if (entry) observe_entry(entry->d_name);
-    if (!types_any_marked() || !has_succeeded(invocation)) return;
+    if (!types_mark_count || !has_succeeded(invocation)) return;
     entry ? types_restore(fd, entry->d_name, &entry->d_type) : types_note_end(fd, "");
 }
 
@@ -71,6 +72,7 @@ static void after_readdir_r(struct invocation *invocation) {
 
 static void make_rewinddir(struct invocation *invocation) {
     entries_detach(entries_of(invocation->stream));
+    if (!call_of(invocation)->offset_bytes) descriptor_clear(call_of(invocation)->fd, HAS_RESTORED_TYPE);
     call_next(invocation);
 }
 
@@ -101,7 +103,7 @@ const struct call_class TELLS_DIRECTORY = {.make = make_telldir};
 static void after_getdents(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
     char *records = call->buffer;
-    if (!call->result) types_note_end(call->fd, "");
+    if (!call->result) descriptor_clear(call->fd, HAS_RESTORED_TYPE), types_note_end(call->fd, "");
     unsigned short record_bytes;
     for (int64_t at = 0; at < call->result; at += record_bytes) {
         memcpy(&record_bytes, records + at + offsetof(struct dirent64, d_reclen), sizeof record_bytes);

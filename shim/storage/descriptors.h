@@ -11,7 +11,7 @@ enum descriptor_fact {
     HOLDS_NO_LIST = 1 << 1,     // so its reads need not be looked at: see follow/inputs.h
     IS_BEING_COPIED = 1 << 2,   // as a list, and its next read goes on from the last
     HAS_KNOWN_FORMAT = 1 << 3,  // its header has been read: see follow/seeks.c
-    HAS_RESTORED_TYPE = 1 << 4, // in the last entry that was read from it: see storage/types.h
+    HAS_RESTORED_TYPE = 1 << 4, // in the listing that it is giving: see storage/types.h
     IS_RECORDED = 1 << 5,       // `recorded` is this file's
     HAS_KNOWN_PATH = 1 << 6,    // to a recorder
     // A stream stays with its number whatever file that comes to mean, so only its own close ends this one.

@@ -72,13 +72,18 @@ unsigned char type_of_entry(int fd, const char *name) {
     return IFTODT(status.stx_mode);
 }
 
+// An open directory keeps the listing that it got, which has no types after a seek back either.
 void types_restore(int fd, const char *name, unsigned char *type) {
-    if (!types_any_marked()) return;
-    // A listing that gives some types is hiding none. s3fs leaves out those of directories, which are slow to look up.
-    if (*type != DT_UNKNOWN && descriptor_has(fd, HAS_RESTORED_TYPE)) types_note_end(fd, "");
-    if (*type != DT_UNKNOWN || !is_marked(mark_of(fd, ""))) return descriptor_clear(fd, HAS_RESTORED_TYPE);
-    descriptor_set(fd, HAS_RESTORED_TYPE);
-    *type = type_of_entry(fd, name);
+    bool has_restored = descriptor_has(fd, HAS_RESTORED_TYPE);
+    if (*type == DT_UNKNOWN && (has_restored || (types_any_marked() && is_marked(mark_of(fd, ""))))) {
+        descriptor_set(fd, HAS_RESTORED_TYPE);
+        *type = type_of_entry(fd, name);
+    } else if (has_restored) {
+        // A listing that gives some types is hiding none. s3fs leaves out those of directories, which are slow to look
+        // up.
+        descriptor_clear(fd, HAS_RESTORED_TYPE);
+        types_note_end(fd, "");
+    }
 }
 
 void types_restore_in(int fd, const char *path, struct dirent64 *entry) {

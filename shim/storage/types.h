@@ -22,7 +22,7 @@ void types_restore(int fd, const char *name, unsigned char *type);
 void types_restore_in(int fd, const char *path, struct dirent64 *);
 // It has come to a directory's end. An empty path means `fd` itself.
 void types_note_end(int fd, const char *path);
-// Whether those above have anything to do.
+// Whether any directory is marked.
 extern atomic_uint *_Atomic types_mark_count;
 static inline bool types_any_marked(void) {
     atomic_uint *count = types_mark_count;
