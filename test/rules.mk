@@ -1,16 +1,16 @@
-TEST_PACKAGES += bindfs fakeroot git perl python3 rsync sqlite3 strace time valgrind
+TEST_PACKAGES += bindfs fakeroot git libfuse3-dev procps perl python3 rsync sqlite3 strace time valgrind
 TEST_PACKAGES += $(if $(filter x86_64,$(shell uname -m)),libc6-i386)
 
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
 PROPERTY_PRODUCTS := $(addprefix build/test/,perform replay)
-TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so false-clock.so controller-model walker)
+TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so false-clock.so controller-model walker object-store)
 
 build/test:
 	@mkdir -p $@
 
 build/test/scenarios: $(wildcard test/transparency/scenarios/*) | build/test
-	$(CC) $(TEST_CFLAGS) $(filter %.c,$^) -lutil -lrt -o $@
+	$(CC) $(TEST_CFLAGS) $(filter %.c,$^) -ldl -lutil -lrt -o $@
 
 build/test/%.so: test/transparency/programs/%.c | build/test
 	$(CC) $(TEST_CFLAGS) -shared -fPIC $< -o $@
@@ -19,6 +19,9 @@ PERFORM_SOURCES := $(addprefix test/property/,perform.c streams.c tasks.c perfor
 
 build/test/perform: $(PERFORM_SOURCES) | build/test
 	$(CC) $(TEST_CFLAGS) $(filter %.c,$^) -ldl -lrt -o $@
+
+build/test/object-store: test/coherence/object-store.c | build/test
+	$(CC) $(TEST_CFLAGS) -I/usr/include/fuse3 $< -lfuse3 -o $@
 
 build/test/walker: test/sources/walker.c | build/test
 	$(CC) $(TEST_CFLAGS) $< -o $@
@@ -81,7 +84,7 @@ QUICK_TESTS := coherence/ control/ $(addprefix transparency/,stale-results wrong
 test-quick: test-products
 	$(BIN)/vitest run --project tests $(addprefix test/,$(QUICK_TESTS))
 
-# The tests of real mounts again, on s3fs and then on the guest's NFS and SMB.
+# The tests of real mounts again, on s3fs and SeaweedFS, and then on the guest's NFS and SMB.
 ON_NETWORK := env TEST_NETWORK=yes $(BIN)/vitest run --project tests test/storage/real- test/sources/real- --passWithNoTests
 
 .PHONY: test-network
@@ -96,6 +99,7 @@ SOAK_CALLS ?= 1000000
 SOAK_MOUNT_CALLS ?= 100000
 SOAK_PLUGINS ?= 50
 SOAK_ENTRIES ?= 1000000
+SOAK_ROUNDS ?= 20
 
 .PHONY: soak
 soak: test-products
@@ -103,7 +107,16 @@ soak: test-products
 	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory test/learn/files
 	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) \
 	    $(BIN)/vitest run --project tests test/storage/real-calls --testNamePattern '^sshfs$$'
-	@$(MAKE) --no-print-directory fuzz SOAK_SEED=$(SOAK_SEED)
+	@$(MAKE) --no-print-directory soak-versions fuzz SOAK_SEED=$(SOAK_SEED)
+
+# Files change at the server while the program runs. The guest is slow, and gets a fifth of the rounds.
+VERSIONS_TEST := $(BIN)/vitest run --project tests test/storage/real-versions
+
+.PHONY: soak-versions
+soak-versions: test-products
+	@scripts/install-packages $(GUEST_PACKAGES)
+	SOAK_SEED=$(SOAK_SEED) SOAK_ROUNDS=$(SOAK_ROUNDS) $(VERSIONS_TEST)
+	scripts/in-guest env TEST_NETWORK=yes SOAK_SEED=$(SOAK_SEED) SOAK_ROUNDS=$$((($(SOAK_ROUNDS) + 4) / 5)) $(VERSIONS_TEST) --maxWorkers 1
 
 # The patching of functions again, with the library built for arm64 and run by an emulator.
 ARM64 := aarch64-linux-gnu

@@ -10,6 +10,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+#include "../support/bypass.h"
 #include "demo.h"
 
 // With O_DIRECT where the file system has it, since only then are all reads served.
@@ -34,13 +35,13 @@ static inline uint64_t sum_blocks(int fd, uint64_t first, uint64_t count) {
 static inline void pass_time(void) {
     static int naps;
     const struct timespec millisecond = {0, 1000000};
-    syscall(SYS_nanosleep, &millisecond, NULL);
+    bypass(nanosleep, &millisecond, NULL);
     if (++naps > 10000) errx(EXIT_FAILURE, "the early call never came");
 }
 
 static inline void await_size(int fd, off_t size_bytes) {
     struct stat status;
-    while (syscall(SYS_fstat, fd, &status) == 0 && status.st_size < size_bytes) pass_time();
+    while (bypass(fstat, fd, &status) == 0 && status.st_size < size_bytes) pass_time();
 }
 
 static inline void await_cached(void *page) {

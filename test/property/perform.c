@@ -7,6 +7,7 @@
 // will reach in n steps, which is where the shim is, or `@n/name` for a name in that. No path has `..` in it, so all
 // stay inside the working directory.
 #include "perform.h"
+#include "../support/bypass.h"
 
 #include <aio.h>
 #include <linux/aio_abi.h>
@@ -288,7 +289,7 @@ static void act_on_descriptors(const struct line *line) {
     if (IS("rawopen")) *slot = (int)DO(syscall(SYS_openat, at.directory, at.name, FLAGS[line->b % 4]));
     if (IS("walkfd") && walker.depth) *slot = walker.levels[walker.depth - 1].fd;
     if (IS("close")) DO(close(fd));
-    if (IS("rawclose")) DO(syscall(SYS_close, fd));
+    if (IS("rawclose")) DO(bypass(close, fd));
     if (IS("threadclose")) in_a_thread(close_apart, slot);
     if (IS("closefrom")) close_streams(), DO(close_range(FIRST_OWN_FD + line->a, ~0U, 0));
     if (IS("dup")) *slot = (int)DO(dup(other));
@@ -374,7 +375,7 @@ void *perform(void *part) {
         if (IS("way")) walker.way = line->a % WAYS;
         if (IS("parallel")) walk_in_parallel();
         // The shim drops its results after any sleep that it sees.
-        if (IS("pause")) syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = line->a * 20000L}, NULL);
+        if (IS("pause")) bypass(nanosleep, &(struct timespec){.tv_nsec = line->a * 20000L}, NULL);
         if (!opens_a_block(line)) continue;
 
         long length = line->a % 8 < end - line ? line->a % 8 : 0;

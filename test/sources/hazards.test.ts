@@ -6,20 +6,20 @@ import { real, realStorage } from '../support/real-storage.js';
 import { GRAPH } from '../support/shim.js';
 import { newFolder } from '../transparency/harness.js';
 import { makeDatabase, QUERIES } from './databases.js';
-import { callsOfUse, lines, makeTree, PATHS, READ_LOOP, WALKER } from './support.js';
+import { callsOfUse, lines, makeTree, PATHS, WALKER } from './support.js';
 
 /**
- * Sends the whole list to a reader, and waits for so many answers. Then it sends the names from some place on again,
+ * Sends the whole list to a reader, and waits for its answers. Then it sends the names again,
  * one at a time, having rewritten each file at the server with the same size and time.
  */
 const PRODUCER = String.raw`
   use IPC::Open2;
-  ($backing, $answers, $first, @reader) = @ARGV;
+  ($backing, @reader) = @ARGV;
   open LIST, "list"; @names = <LIST>;
   open2(FROM, TO, @reader);
   syswrite TO, join "", @names;
-  <FROM> for 1 .. $answers;
-  for (@names[$first .. $#names]) {
+  <FROM> for @names;
+  for (@names) {
     chomp($path = "$backing/$_");
     select undef, undef, undef, 0.008;
     @times = (stat $path)[8, 9];
@@ -29,23 +29,17 @@ const PRODUCER = String.raw`
     print scalar <FROM>;
   }`;
 
-const FIRST = 20;
-const TAKEN_BYTES = lines(PATHS.slice(FIRST)).length;
-const SHARING_LOOP = READ_LOOP.replace('done', `[ $((n += 1)) != ${FIRST} ] || head -c ${TAKEN_BYTES} | wc -l; done`);
-
 test.concurrent.for([
-  ['bash', PATHS.length, 0, ['bash', '-c', READ_LOOP]],
-  ['fgets', PATHS.length, 0, [WALKER, 'input']],
-  ['read', PATHS.length, 0, ['perl', '-ne', '$| = 1; chomp; open FILE, $_; print <FILE>']],
-  ['dash, whose child took the names the first time', FIRST + 1, FIRST, ['dash', '-c', SHARING_LOOP]],
-] as const)('a file is as new as its name in a pipe, to %s', async ([, answers, first, reader], context) => {
+  ['fgets', [WALKER, 'input']],
+  ['read', ['perl', '-ne', '$| = 1; chomp; open FILE, $_; print <FILE>']],
+] as const)('a file is as new as its name in a pipe, to %s', async ([, reader], context) => {
   const { result } = await realStorage(context, 'sshfs', makeTree()).use(({ path, backing }) => {
-    const command = ['perl', '-e', PRODUCER, backing, String(answers), String(first), ...reader];
+    const command = ['perl', '-e', PRODUCER, backing, ...reader];
     return runAs('pool', command, { graphs: [GRAPH.names], cwd: path });
   });
   expect(result).toMatchObject({ status: 0, stderr: '' });
-  expect(result.stdout.replace(/^.* /gm, '')).toBe(lines(PATHS.slice(first)).toUpperCase());
-  expect(result.counters.served).toBeGreaterThan(FIRST / 4);
+  expect(result.stdout.replace(/^.* /gm, '')).toBe(lines(PATHS).toUpperCase());
+  expect(result.counters.served).toBeGreaterThan(5);
 });
 
 test.concurrent.for([

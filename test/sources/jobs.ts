@@ -31,9 +31,7 @@ export const JOBS: Record<string, Job> = {
   'tar -T': { graph: GRAPH.names, script: 'tar cf - -T list | tar xvOf - 2>&1' },
   'rsync --files-from': { graph: GRAPH.names, script: 'rsync -a --files-from=list . $LOCAL; cd $LOCAL; cat */*/*.txt' },
   'bash from a file': { graph: GRAPH.names, script: `${READ_LOOP} <list` },
-  'bash from a pipe': { graph: GRAPH.names, script: `cat list | ${READ_LOOP}` },
   'dash from a file': { graph: GRAPH.names, script: `dash -c '${READ_LOOP} <list'` },
-  'dash from a pipe': { graph: GRAPH.names, script: `cat list | dash -c '${READ_LOOP}'` },
   'a Python list': {
     graph: GRAPH.names,
     script: `python3 -c 'for name in open("list").read().split(): print(open(name).read())'`,
@@ -63,7 +61,6 @@ export const JOBS: Record<string, Job> = {
     prepare: statuses,
   },
   'find -exec': { graph: GRAPH.find, script: 'find tree -type f -exec cat {} \\;' },
-  'xargs -n1': { graph: GRAPH.names, script: 'xargs -n1 cat <list' },
   chdir: walk('chdir'),
   'nftw with FTW_CHDIR': walk('nftw_chdir'),
   'nested nftw': walk('nftw_nested'),

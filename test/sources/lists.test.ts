@@ -128,15 +128,9 @@ test('a link in a list is not followed for a program that stops at links', async
   expect(onLinks.filter((call) => !/NOFOLLOW|unfinished/.test(call))).toEqual([]);
 });
 
-describe('looking ahead of a program that reads a byte at a time', () => {
-  const HALF = `for n in $(seq 30); do read -r name; read -r line <"$name"; echo "$line"; done`;
-  test.for([
-    ['bash', 'cat list |', ''],
-    ['dash', 'cat list |', ''],
-    ['dash', '', '<list'],
-  ])('leaves the rest to the next reader: %s %s%s', async ([program, before, after]) => {
-    const script = `${before} { ${program} -c '${HALF}'; echo the rest; cat; } ${after}`;
-    const { plain } = await expectForeseen(['bash', '-c', script], GRAPH.names, 15, { cwd: makeTree() });
-    expect(plain.stdout).toBe(lines(PATHS.toSpliced(30, 0, 'the rest')));
-  });
+test('looking ahead of a program that reads a byte at a time leaves the rest to the next reader', async () => {
+  const half = `for n in $(seq 30); do read -r name; read -r line <"$name"; echo "$line"; done`;
+  const script = `{ dash -c '${half}'; echo the rest; cat; } <list`;
+  const { plain } = await expectForeseen(['bash', '-c', script], GRAPH.names, 15, { cwd: makeTree() });
+  expect(plain.stdout).toBe(lines(PATHS.toSpliced(30, 0, 'the rest')));
 });

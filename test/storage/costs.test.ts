@@ -39,13 +39,6 @@ async function costOf(context: TestContext, folder: string, mount: MountOptions,
 }
 
 function expectNothingFetchedTwice({ plain, ours }: Awaited<ReturnType<typeof costOf>>): void {
-  console.log(
-    'M',
-    (ours.bytesRead / mostBytesFor(plain.bytesRead)).toFixed(2),
-    (ours.opens / (1.25 * plain.opens + 4)).toFixed(2),
-    (ours.listings / (1.25 * plain.listings + 10)).toFixed(2),
-    (ours.requests / plain.requests).toFixed(2),
-  );
   expect(ours.bytesRead, 'bytes').toBeLessThanOrEqual(mostBytesFor(plain.bytesRead));
   expect(ours.opens, 'opens').toBeLessThan(1.25 * plain.opens + 4);
   // Each time that a graph wakes, it lists the directory that the program is in, and the one above.

@@ -67,7 +67,7 @@ test('a graph whose guesses are all wrong comes to rest', async (context) => {
   const plugin = await compiled(pluginText('graph(fd: Fd) { pread(fd, 4096, 0); pread(fd, 4096, 1020 * 4096); }'));
   const folder = newFolder();
   writeFileSync(join(folder, 'data'), Buffer.alloc(1024 * 4096));
-  const storage = simulated(context, folder, { latencyUs: 500 });
+  const storage = simulated(context, folder, { latencyUs: 500, posesAsSshfs: true });
   const { plain, shimmed } = await compareCold(storage, [program], { graphs: [1], plugins: [plugin] }, ['adaptive']);
   for (const [, { counters, counts }] of shimmed) {
     expect(counters.preIssued).toBeGreaterThan(0);

@@ -82,17 +82,21 @@ function makeCases(mount: MountCase, round: number) {
 /** On SMB a file that is removed while open keeps its link until the cached attributes expire. */
 const resultsIn = (output: string) => output.replace(/ links=\d+/g, '').split('\n');
 
-/** `uncounted` is `adaptive` with no counters, which is just as a user runs it. */
-type Way = Setup | 'uncounted';
+/** `uncounted` is `adaptive` with no counters, which is just as a user runs it. `careful` is `pool` with that entry. */
+type Way = Setup | 'uncounted' | 'careful';
+const VARIANTS = {
+  uncounted: { setup: 'adaptive', env: { FOREACTOR_STATS: undefined } },
+  careful: { setup: 'pool', env: { FOREACTOR_MOUNTS: 'careful' } },
+};
 
 /** One program at a time, since sshfs keeps the old size of a file that is opened with O_TRUNC while another writes. */
 async function performAll(storage: ColdStorage, way: Way, cases) {
   const perform = (path, { program, script }) =>
-    runAs(way === 'uncounted' ? 'adaptive' : way, [PERFORM, script], {
+    runAs(VARIANTS[way]?.setup ?? way, [PERFORM, script], {
       graphs: [GRAPH[program], GRAPH.stream],
       argv0: program,
       cwd: join(path, program),
-      env: way === 'uncounted' ? { FOREACTOR_STATS: undefined } : {},
+      env: VARIANTS[way]?.env,
       timeoutMs: 300_000,
     });
   const result = [];
@@ -118,6 +122,7 @@ async function compareRound(context: TestContext, mount: MountCase, round: numbe
   for (const seen of plain.seen) expect(seen).toMatchObject({ stderr: '', status: 0 });
   // Options change what the mount does, and not how the engines differ.
   const ways: Way[] = mount.options ? ['ring', 'adaptive'] : [...SHIMMED, 'uncounted'];
+  if (mount.kind !== 'rclone') ways.push('careful');
   for (const way of ways) {
     const { seen, preIssued } = await performAll(storage, way, cases);
     for (const [at, ours] of seen.entries()) {

@@ -15,21 +15,23 @@ const SCRIPT = String.raw`
 const folder = newFolder();
 for (const directory of ['tree/d1', 'tree/d2']) makeFiles(folder, directory, 20);
 
-// rclone's own server keeps what it has listed, so it promises nothing about a change behind its back.
-const mounts = MOUNTS.filter(([, { kind }]) => kind !== 'rclone' && kind !== 's3fs');
+// The others have a server or a cache of their own, which promises nothing about a change behind its back.
+const mounts = MOUNTS.filter(([, { kind }]) => /sshfs|nfs|smb/.test(kind));
 
 test.concurrent.for(mounts)('on %s, the program reads the new bytes', async ([, { kind, ...options }], context) => {
   const storage = realStorage(context, kind, folder);
-  for (const setup of ['plain' as const, ...SHIMMED]) {
+  const serving = (['plain', ...SHIMMED] as const).map((setup) => [setup, 'auto'] as const);
+  for (const [setup, serve] of [...serving, ['pool', 'no'] as const]) {
     const { result } = await storage.use(({ path, backing }) => {
       const env = { SERVER: backing, LOCAL: newFolder() };
-      return runAs(setup, ['bash', '-eo', 'pipefail', '-c', SCRIPT], { graphs: [GRAPH.tar], cwd: path, env });
+      return runAs(setup, ['bash', '-eo', 'pipefail', '-c', SCRIPT], { graphs: [GRAPH.tar], cwd: path, env, serve });
     }, options);
     expect(result, setup).toMatchObject({
       status: 0,
       stderr: '',
       stdout: expect.stringMatching(/^ +20 tree\n +20 TREE\n$/),
     });
-    if (setup === 'pool' || setup === 'ring') expect(result.counters.served, setup).toBeGreaterThan(0);
+    const proof = serve === 'no' ? 'warmed' : 'served';
+    if (setup === 'pool' || setup === 'ring') expect(result.counters[proof], setup).toBeGreaterThan(0);
   }
 });

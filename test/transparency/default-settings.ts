@@ -67,9 +67,14 @@ async function runBothOnDisk(command: string[], options: RunOptions): Promise<Ru
 
 /**
  * These run on a slow disk. SFTP cannot exchange two names, and sshfs lists nothing after a change and a rewind.
- * Nor does it show that two names are of one file.
+ * Nor does it show that two names are of one file, and a read shows in an access time only once its cache is renewed.
  */
-const BEYOND_SSHFS = ['own_exchange', 'listing_rewound_and_sought', 'own_write_by_a_hard_link'];
+const BEYOND_SSHFS = [
+  'own_exchange',
+  'listing_rewound_and_sought',
+  'own_write_by_a_hard_link',
+  'access_times_of_files',
+];
 const needsDisk = (command: string[]) => command.some((word) => BEYOND_SSHFS.includes(word));
 
 /** Why the command cannot be run at default settings here, if it cannot. */

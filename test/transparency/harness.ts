@@ -117,8 +117,9 @@ export async function compare(name: string, options = WALKING): Promise<Record<M
 }
 
 /** The same, for a scenario that proves nothing unless early results were being handed to the program. */
-export async function compareServed(name: string, options = WALKING): Promise<Record<Mode, Run>> {
-  const runs = await compare(name, options);
+export const compareServed = (name: string, options = WALKING) => compare(name, options).then(expectServed);
+
+export function expectServed(runs: Record<Mode, Run>): Record<Mode, Run> {
   for (const engine of ENGINES) expect(runs[engine].counters.served, `served on the ${engine}`).toBeGreaterThan(0);
   return runs;
 }

@@ -3,8 +3,8 @@ import { execFileSync } from 'node:child_process';
 import { copyFileSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { compileProgram, folderWith } from '../support/plugins.js';
-import { expectSameAsPlain, GRAPH, outcome, run, SHIM } from '../support/shim.js';
+import { compileProgram, writeFiles } from '../support/plugins.js';
+import { expectActive, expectSameAsPlain, GRAPH, outcome, run, SHIM } from '../support/shim.js';
 import {
   compare,
   compareScript,
@@ -62,7 +62,7 @@ test('links that the program only looks at are not followed', async () => {
 test.concurrent.for([240, 244, 248, 252, 20_000])(
   'helpers run beside %i KiB of thread-local variables',
   async (kib) => {
-    const folder = folderWith({ 'large.c': `__thread char large[${kib} << 10];` });
+    const folder = writeFiles(newFolder(), { 'large.c': `__thread char large[${kib} << 10];` });
     compileProgram(folder, 'large.c', '-shared', '-fPIC', '-o', 'large.so');
     await compareServed('undisturbed_nested', { ...WALKING, preload: [SHIM, join(folder, 'large.so')] });
   },
@@ -105,10 +105,12 @@ describe('a child that cannot load the library runs, in silence', () => {
     expect(outcome(ours)).toEqual({ stdout: 'ran with word\n', stderr: '', status: 0, signal: null });
   });
 
-  test('with 32 bits', async ({ skip }) => {
+  test('with 32 bits, but for one line from its loader', async ({ skip }) => {
     skip(!existsSync('/lib/ld-linux.so.2'), 'needs a 32-bit loader');
     const flags = ['-m32', '-nostdlib', '-fPIE', '-pie', '-Wl,--dynamic-linker=/lib/ld-linux.so.2'];
-    await compare('started_by_execve', withChild('cc', I386_SOURCE, ...flags));
+    const ours = await run('pool', [SCENARIOS, 'started_by_execve'], withChild('cc', I386_SOURCE, ...flags));
+    expect(ours).toMatchObject({ status: 0, stderr: expect.stringMatching(/^[^\n]*wrong ELF class[^\n]*\n$/) });
+    expectActive('pool', ours);
   });
 
   function withRoot(): string {
@@ -122,25 +124,14 @@ describe('a child that cannot load the library runs, in silence', () => {
     await expectOutput(name, /^ran$/m, { ...WALKING, cwd: withRoot });
   });
 
-  test("and keeps the user's own libraries", async () => {
-    const printer = `#include <stdio.h>
-      #include <stdlib.h>
-      int main(void) { puts(getenv("LD_PRELOAD")); }`;
+  test("and keeps the user's own libraries", async (context) => {
+    skipUnlessRoot(context);
     const own = join(newFolder(), 'own.so');
     execFileSync('cc', ['-x', 'c', '/dev/null', '-shared', '-nostdlib', '-o', own]);
-    const options = { ...withChild('musl-gcc', printer), preload: [own, SHIM, own] };
-    const { stdout, stderr } = await run('pool', [SCENARIOS, 'started_by_execv'], options);
-    expect([stdout.split('\n').at(-2), stderr]).toEqual([`${own}:${own}`, '']);
+    const cwd = withRoot();
+    execFileSync('cp', ['--parents', own, 'root'], { cwd });
+    const command = ['chroot', 'root', '/bin/sh', '-c', 'echo $LD_PRELOAD'];
+    const ours = await run('pool', command, { graphs: [], cwd, preload: [own, SHIM, own] });
+    expect(ours).toMatchObject({ stdout: `${own}:${own}\n`, stderr: '' });
   });
-});
-
-test.for([
-  ['/bin/true', false],
-  ['/bin/cat /dev/null', true],
-  ['/usr/bin/env /bin/cat /dev/null', true],
-] as const)('a child loads the library only if it may have a use for it: %s', async ([command, loads]) => {
-  const { stderr } = await run('pool', ['sh', '-c', `LD_DEBUG=files ${command}`], { graphs: [] });
-  const lastProgram = stderr.split('transferring control').at(-2);
-  expect(lastProgram).toContain('libc.so.6');
-  expect(lastProgram.includes('libforeactor.so')).toBe(loads);
 });

@@ -1,7 +1,7 @@
 /** On a network or FUSE file system a removed file lingers while open, and attributes are cached. */
 import { describe, expect, test, type TestContext } from 'vitest';
 import { ENGINES, expectSameAsPlain, GRAPH } from '../support/shim.js';
-import { compareServed, makeFiles, makeFixture, mountMirror, newFolder, WALKING } from './harness.js';
+import { expectServed, makeFiles, makeFixture, mountMirror, newFolder, SCENARIOS, WALKING } from './harness.js';
 
 /** Runs the script in a mirror of its own in each mode. `$SERVER` is the folder behind that, and `$LOCAL` another. */
 async function compareOnNetwork(context: TestContext, script: string, graphs: number[]) {
@@ -54,6 +54,10 @@ test("another machine's change is seen once the program has heard of it", async 
 
 test('a link that has changed is not served once its attributes have been renewed', async (context) => {
   const cwd = () => mountMirror(context, makeFixture()).path;
-  const { plain } = await compareServed('own_link_retargeted_before_a_pause', { ...WALKING, cwd });
+  // Only that entry serves links.
+  const options = { ...WALKING, cwd, env: { FOREACTOR_MOUNTS: 'smb' } };
+  const { plain } = await expectSameAsPlain([SCENARIOS, 'own_link_retargeted_before_a_pause'], options).then(
+    expectServed,
+  );
   expect(plain.stdout).toContain('somewhere else');
 });

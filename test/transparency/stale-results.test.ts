@@ -73,7 +73,11 @@ describe('a direct read sees a write that libc or the kernel has made', () => {
 
   describe('through FUSE', () =>
     eachScenario('written_', (name, context) =>
-      expectChanged(name, { ...STREAMING, cwd: () => mountMirror(context, makeBlocks()).path }),
+      expectChanged(name, {
+        ...STREAMING,
+        cwd: () => mountMirror(context, makeBlocks()).path,
+        env: { FOREACTOR_MOUNTS: 'sshfs' },
+      }),
     ));
 });
 

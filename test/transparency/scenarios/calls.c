@@ -15,6 +15,9 @@ ssize_t __pread64_chk(int, void *, size_t, off_t, size_t);
 ssize_t __readlink_chk(const char *, char *, size_t, size_t);
 ssize_t __readlinkat_chk(int, const char *, char *, size_t, size_t);
 
+int __open(const char *, int, ...);
+ssize_t __read(int, void *, size_t);
+
 // What programs that were built before glibc 2.33 call for stat.
 #if defined(__x86_64__)
 #define OLDEST(name, x86_version) __asm__(".symver old_" #name ", __" #name "@GLIBC_" x86_version)
@@ -25,9 +28,11 @@ enum { STAT_VERSION = 0 };
 #endif
 int old_xstat(int, const char *, struct stat *);
 int old_lxstat64(int, const char *, struct stat *);
+int old_fxstat(int, int, struct stat *);
 int old_fxstatat(int, int, const char *, struct stat *, int);
 OLDEST(xstat, "2.2.5");
 OLDEST(lxstat64, "2.2.5");
+OLDEST(fxstat, "2.2.5");
 OLDEST(fxstatat, "2.4");
 
 enum { READING = O_RDONLY | O_NOFOLLOW };
@@ -43,6 +48,11 @@ static long by_statx(int directory, const char *name) {
     int result = statx(directory, name, AT_SYMLINK_NOFOLLOW, STATX_SIZE, &extended);
     status.plain.st_size = (off_t)extended.stx_size;
     return result;
+}
+
+static long by_openat2(int directory, const char *name) {
+    const uint64_t how[] = {READING, 0, 0};
+    return syscall(SYS_openat2, directory, name, how, sizeof how);
 }
 
 // A walk that makes its calls in the given spellings only, so that the counters tell whether the shim knows them.
@@ -79,11 +89,25 @@ SPELLING(spelled_openat_2, "files", readdir, old_fxstatat(STAT_VERSION, at, name
          READ_BY(__openat_2(at, name, READING), __pread_chk(fd, text, 32, 0, sizeof text)))
 SPELLING(spelled_openat64_2, "files", readdir, by_statx(at, name),
          READ_BY(__openat64_2(at, name, READING), read(fd, text, 32)))
+SPELLING(spelled_with_underscores, "files", readdir, lstat(path, &status.plain),
+         READ_BY(__open(path, READING), __read(fd, text, 32)))
+SPELLING(spelled_by_number, "files", readdir, syscall(SYS_newfstatat, at, name, &status.plain, AT_SYMLINK_NOFOLLOW),
+         READ_BY(syscall(SYS_openat, at, name, READING), syscall(SYS_read, fd, text, 32)))
+SPELLING(spelled_openat2, "files", readdir, by_statx(at, name), READ_BY(by_openat2(at, name), read(fd, text, 32)))
 SPELLING(spelled_readlink, "links", readdir, lstat(path, &status.plain), SHOW(readlink(path, text, 32)))
 SPELLING(spelled_readlink_chk, "links", readdir, lstat(path, &status.plain),
          SHOW(__readlink_chk(path, text, 32, sizeof text)))
 SPELLING(spelled_readlinkat_chk, "links", readdir, by_statx(at, name),
          SHOW(__readlinkat_chk(at, name, text, 3, sizeof text)))
+
+#define FSTAT_BY(spelling, call) \
+    SPELLING(fstat_by_##spelling, "files", readdir, lstat(path, &status.plain), \
+             READ_BY(open(path, READING), (let_helpers_run(), MUST(call), read(fd, text, 4))))
+
+FSTAT_BY(fstat, fstat(fd, &status.plain))
+FSTAT_BY(fxstat, old_fxstat(STAT_VERSION, fd, &status.plain))
+FSTAT_BY(number, syscall(SYS_fstat, fd, &status.plain))
+FSTAT_BY(statx, statx(fd, "", AT_EMPTY_PATH, STATX_BASIC_STATS, &(struct statx){0}))
 // clang-format on
 
 MID_WALK(fortified_open, "files") { __open_2(victim_path(walk), O_WRONLY | O_CREAT); }

@@ -57,9 +57,9 @@ SCENARIO(flock_on_a_served_file) {
         int fd = (int)MUST(openat(walk.fd, name, O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
         MUST(syscall(SYS_flock, fd, LOCK_EX));
         MUST(close(fd));
-        int again = (int)MUST(syscall(SYS_openat, walk.fd, name, O_RDONLY));
+        int again = (int)MUST(bypass(openat, walk.fd, name, O_RDONLY));
         SHOW(syscall(SYS_flock, again, LOCK_EX | LOCK_NB));
-        MUST(syscall(SYS_close, again));
+        MUST(bypass(close, again));
     }
 }
 
@@ -88,7 +88,7 @@ SCENARIO(watched_by_inotify) {
 SCENARIO(watched_by_a_lease) {
     signal(SIGIO, SIG_IGN);
     // By number, or the shim would take this for the start of a walk.
-    int fd = (int)MUST(syscall(SYS_openat, AT_FDCWD, future_victim(), O_RDONLY));
+    int fd = (int)MUST(bypass(openat, AT_FDCWD, future_victim(), O_RDONLY));
     MUST(fcntl(fd, F_SETLEASE, F_WRLCK));
     pid_t walker = fork_flushed();
     if (walker == 0) {

@@ -84,7 +84,7 @@ static void show_age(const struct walk *walk, const char *name) {
     printf("%s is %s\n", name, status.st_atime == 1000 ? "unread" : "read");
 }
 
-static void show_ages_around_reads(const char *path) {
+static void show_ages_around_reads(const char *path, bool also_afterwards) {
     open_to_all(path);
     make_old(path);
     MUST(setuid(NOBODY));
@@ -92,10 +92,11 @@ static void show_ages_around_reads(const char *path) {
     while (walk.next < walk.count) {
         show_age(&walk, walk.names[walk.next]);
         visit_next(&walk);
-        show_age(&walk, walk.names[walk.next - 1]);
+        if (also_afterwards) show_age(&walk, walk.names[walk.next - 1]);
         let_helpers_run();
     }
 }
 
-SCENARIO(access_times_of_files) { show_ages_around_reads("files"); }
-SCENARIO(access_times_of_directories) { show_ages_around_reads("nested"); }
+SCENARIO(access_times_of_files) { show_ages_around_reads("files", true); }
+SCENARIO(access_times_of_unread_files) { show_ages_around_reads("files", false); }
+SCENARIO(access_times_of_directories) { show_ages_around_reads("nested", true); }

@@ -1,6 +1,7 @@
 // The program lists, in every way there is, a directory that a helper has listed first.
 //
 // These run in a folder made by `makeListings` in ../../storage/listings.ts.
+#include <pthread.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -99,6 +100,15 @@ MID_WALK(listed_again_from_an_offset_in_an_entry, "nested") {
     show_entries(stream, ALL);
     seekdir(stream, place);
     show_rest(stream);
+}
+
+static void *show_rest_in_thread(void *stream) { return show_rest(stream), NULL; }
+
+MID_WALK(listed_by_two_threads, "nested") {
+    DIR *stream = fdopendir(open_next(walk));
+    pthread_t thread;
+    show_entries(stream, A_FEW);
+    if (pthread_create(&thread, NULL, show_rest_in_thread, stream) || pthread_join(thread, NULL)) abort();
 }
 
 MID_WALK(listed_after_a_rewind, "nested") {

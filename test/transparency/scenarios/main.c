@@ -30,7 +30,7 @@ long show(long result, const char *call) {
 
 void let_helpers_run(void) {
     struct timespec left = {.tv_nsec = 10 * 1000 * 1000};
-    while (syscall(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &left, &left)) continue;
+    while (bypass(clock_nanosleep, CLOCK_MONOTONIC, 0, &left, &left)) continue;
 }
 
 void wait_for_storage(void) {

@@ -166,6 +166,8 @@ AWAITING(recvmsg) {
 }
 AWAITING(fgets) { MUST(fgets(line, sizeof line, stdin)); }
 AWAITING(fread) { MUST(fread(line, 1, 1, stdin)); }
+size_t __fread_chk(void *, size_t, size_t, size_t, FILE *);
+AWAITING(a_fortified_fread) { MUST(__fread_chk(line, sizeof line, 1, 1, stdin)); }
 AWAITING(getc) { MUST(getc(stdin)); }
 AWAITING(getc_unlocked) { MUST(getc_unlocked(stdin)); }
 AWAITING(fgetc) { MUST(fgetc(stdin)); }
@@ -227,6 +229,7 @@ static const struct timespec MOMENT = {.tv_nsec = 1000 * 1000};
 AWAITING(poll_timeout) { SLEEP_UNTIL_DONE(poll(NULL, 0, 1)); }
 AWAITING(select_timeout) { SLEEP_UNTIL_DONE(select(0, NULL, NULL, NULL, &(struct timeval){.tv_usec = 1000})); }
 AWAITING(usleep) { SLEEP_UNTIL_DONE(usleep(1000)); }
+AWAITING(a_raw_nanosleep) { SLEEP_UNTIL_DONE(syscall(SYS_nanosleep, &MOMENT, NULL)); }
 AWAITING(nanosleep) { SLEEP_UNTIL_DONE(nanosleep(&MOMENT, NULL)); }
 AWAITING(clock_nanosleep) { SLEEP_UNTIL_DONE(clock_nanosleep(CLOCK_MONOTONIC, 0, &MOMENT, NULL)); }
 

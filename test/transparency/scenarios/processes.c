@@ -277,3 +277,41 @@ static void walk_under_a_hail_of_signals(void (*handler)(int)) {
 
 SCENARIO(signals_interrupt_nothing) { walk_under_a_hail_of_signals(note_thread); }
 SCENARIO(signals_whose_handler_calls_the_wrappers) { walk_under_a_hail_of_signals(call_wrappers); }
+
+static void *walk_on_half_a_stack(void *unused) {
+    volatile char used[8 << 10];
+    used[0] = 0;
+    DIR *stream = opendir("files");
+    for (struct dirent *entry; (entry = readdir(stream));) {
+        MUST(fstatat(dirfd(stream), entry->d_name, &(struct stat){0}, AT_SYMLINK_NOFOLLOW));
+        int fd = (int)MUST(openat(dirfd(stream), entry->d_name, O_RDONLY));
+        used[1] = (char)read(fd, &(char){0}, 1);
+        MUST(close(fd));
+    }
+    return used[0] ? NULL : unused;
+}
+
+// Binding a function at its first call takes more stack than anything here, so the main thread goes first.
+SCENARIO(smallest_stack_half_used) {
+    MUST(chdir("nested"));
+    MUST(mkdir("files", 0700));
+    walk_on_half_a_stack(NULL);
+    MUST(chdir(".."));
+    pthread_join(start_thread(walk_on_half_a_stack, NULL, PTHREAD_STACK_MIN), NULL);
+}
+
+static void do_nothing(int number) { (void)number; }
+
+// Helpers cannot start while a handler may be running, and a fork is no chance to make up for that.
+SCENARIO(forked_with_a_signal_blocked) {
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGCHLD);
+    signal(SIGCHLD, do_nothing);
+    MUST(sigprocmask(SIG_BLOCK, &set, NULL));
+    begin_walk("files", stdout);
+    pid_t child = fork_flushed();
+    child ? show_exit(child) : _exit(0);
+    MUST(sigprocmask(SIG_UNBLOCK, &set, NULL));
+    whole_walk("others", stdout);
+}

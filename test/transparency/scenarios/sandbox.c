@@ -3,6 +3,7 @@
 #include <linux/seccomp.h>
 #include <sched.h>
 #include <stddef.h>
+#include <sys/file.h>
 #include <sys/prctl.h>
 
 #include "scenario.h"
@@ -51,6 +52,18 @@ static struct sock_fprog strict_filter(void) {
 MID_WALK(confined_by_prctl, "files") {
     struct sock_fprog program = strict_filter();
     SHOW(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program));
+}
+
+// The library looks at the file before each of these, unless it is off.
+MID_WALK(confined_and_then_changing, "files") {
+    struct sock_fprog program =
+        filter(CALLS(SYS_statx, SYS_getpid, SYS_rt_sigprocmask), SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW);
+    SHOW(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program));
+    SHOW(close((int)MUST(creat("new", 0600))));
+    SHOW(chmod("new", 0644));
+    SHOW(rename("new", "newer"));
+    SHOW(unlink("newer"));
+    SHOW(flock(walk->fd, LOCK_SH));
 }
 
 // As libseccomp does it, and for every thread.

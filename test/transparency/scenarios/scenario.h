@@ -15,6 +15,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "../../support/bypass.h"
+
 #define SCENARIO(name)                                                                                                 \
     static void name(void);                                                                                            \
     __attribute__((constructor)) static void add_##name(void) { add_scenario(#name, name); }                           \

@@ -84,8 +84,8 @@ static pid_t end_program(bool reads_guess) {
 
     MUST(close(program.input));
     SHOW(read(program.output, &(char){0}, 1));
-    // By number, so that the shim does not start guessing in the server too.
-    SHOW(flock((int)MUST(syscall(SYS_openat, AT_FDCWD, "spare", O_RDONLY)), LOCK_EX));
+    // Unseen, so that the shim does not start guessing in the server too.
+    SHOW(flock((int)MUST(bypass(openat, AT_FDCWD, "spare", O_RDONLY)), LOCK_EX));
     return program.pid;
 }
 

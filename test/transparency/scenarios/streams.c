@@ -16,7 +16,7 @@ static void show_block(long size_bytes) { printf("%ld '%.24s'\n", size_bytes, si
 
 static void read_run(int fd) {
     for (int i = 0; i < RUN_BLOCKS; i++) show_block(read(fd, block, BLOCK_BYTES));
-    printf("at %ld\n", syscall(SYS_lseek, fd, 0, SEEK_CUR));
+    printf("at %ld\n", bypass(lseek, fd, 0, SEEK_CUR));
     let_helpers_run();
 }
 
@@ -46,7 +46,7 @@ static void next_preads(int fd) { pread_run(fd, RUN_BLOCKS); }
     static void during_##name(__attribute__((unused)) int fd)
 
 static void reopen_unseen(int fd, const char *path, int flags) {
-    if (syscall(SYS_openat, AT_FDCWD, path, flags) != fd) abort();
+    if (bypass(openat, AT_FDCWD, path, flags) != fd) abort();
 }
 
 MID_PREAD(reused_after_fclose) {
@@ -55,11 +55,11 @@ MID_PREAD(reused_after_fclose) {
 }
 
 MID_PREAD(reused_after_a_raw_close) {
-    MUST(syscall(SYS_close, fd));
+    MUST(bypass(close, fd));
     reopen_unseen(fd, "other-blocks", O_RDONLY | O_DIRECT);
 }
 
-MID_PREAD(reused_by_a_raw_dup3) { MUST(syscall(SYS_dup3, MUST(open("other-blocks", O_RDONLY | O_DIRECT)), fd, 0)); }
+MID_PREAD(reused_by_a_raw_dup3) { MUST(bypass(dup3, MUST(open("other-blocks", O_RDONLY | O_DIRECT)), fd, 0)); }
 MID_PREAD(reused_by_freopen) { MUST(fileno(freopen("other-blocks", "r", fdopen(fd, "r")))); }
 
 MID_WALK(directory_reused_after_closedir, "files") {
@@ -69,12 +69,12 @@ MID_WALK(directory_reused_after_closedir, "files") {
 }
 
 MID_WALK(directory_reused_after_a_raw_close, "files") {
-    MUST(syscall(SYS_close, walk->fd));
+    MUST(bypass(close, walk->fd));
     reopen_unseen(walk->fd, "others", O_RDONLY | O_DIRECTORY);
 }
 
 MID_READ(offset_after_lseek) { SHOW(lseek(fd, -2 * BLOCK_BYTES, SEEK_CUR)); }
-MID_READ(offset_after_a_raw_lseek) { SHOW(syscall(SYS_lseek, fd, BLOCK_BYTES, SEEK_CUR)); }
+MID_READ(offset_after_a_raw_lseek) { SHOW(bypass(lseek, fd, BLOCK_BYTES, SEEK_CUR)); }
 MID_READ(offset_after_dup) { read_run((int)MUST(dup(fd))); }
 MID_READ(offset_after_readv) { show_block(readv(fd, &(struct iovec){block, BLOCK_BYTES}, 1)); }
 MID_READ(offset_after_sendfile) { SHOW(sendfile(creat("copy", 0600), fd, NULL, BLOCK_BYTES)); }

@@ -1,0 +1,34 @@
+/** Rule 8: early work has let go before a child starts, and a barrier holds on any thread. */
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { compileProgram, writeFiles } from '../support/plugins.js';
+import { compare, eachScenario, makeFiles, newFolder, SCENARIOS } from '../transparency/harness.js';
+import { compareOnMount } from './support.js';
+
+/** As glibc 2.39 has it: a child that starts by no function that another wrapper sees. */
+function laterLibc(): string {
+  const source = `#include <dlfcn.h>
+    int pidfd_spawn(long a, long b, long c, long d, long e, long f) {
+      return ((int (*)())dlsym(dlopen("libc.so.6", RTLD_NOW), "posix_spawn"))(a, b, c, d, e, f);
+    }`;
+  const folder = writeFiles(newFolder(), { 'later.c': source });
+  compileProgram(folder, 'later.c', '-shared', '-fPIC', '-ldl', '-o', 'later.so');
+  return join(folder, 'later.so');
+}
+
+describe('on sshfs, a child can remove the folder that its parent has begun to read', () =>
+  eachScenario('cleaned_by_', async (name, context) => {
+    const later = name.endsWith('pidfd_spawn') ? [laterLibc()] : [];
+    const { plain, shimmed } = await compareOnMount(context, {
+      mount: { kind: 'sshfs' },
+      fill: (folder) => makeFiles(folder, 'files', 24),
+      command: ['sh', '-c', `LD_PRELOAD="$LD_PRELOAD ${later}" exec bash -c 'exec -a tar ${SCENARIOS} ${name}'`],
+      options: { argv0: undefined },
+    });
+    expect(plain.stdout).toContain('ENOENT = 1');
+    expect(shimmed[0].counters.served).toBeGreaterThan(0);
+  }));
+
+test('no helper is left after barriers that contended for their lock', async () => {
+  expect((await compare('contended_barriers')).plain.stdout).toContain('CLONE_THREAD) = 0');
+});
