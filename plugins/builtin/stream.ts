@@ -1,9 +1,10 @@
 import { definePlugin, type Fd, fstat, pread } from 'foreactor/plugin';
 
+// The graph serves reads with O_DIRECT. The library's window for all other reads goes by this plugin's id and settings.
 export default definePlugin({
   id: 109,
   name: 'stream',
-  description: 'reads ahead of sequential and strided reads, O_DIRECT among them',
+  description: 'reads ahead in large files: in order, strided, scattered, mapped or O_DIRECT',
   serve: true,
   on: 'read',
   graph(file: Fd, size: number, offset: number, stride: number) {

@@ -5,6 +5,7 @@
 #include "coherence/internal.h"
 #include "control/budget.h"
 #include "fetch/job.h"
+#include "fetch/readahead.h"
 #include "helpers/helpers.h"
 
 enum action {
@@ -93,9 +94,17 @@ static void close_remote_files(void) {
     brief_lock_drop(&opens_lock);
 }
 
+// A file that the program has closed stays open at its server until the last read of it is over.
+static void await_reads_of_closed_files(void) {
+    int64_t time_ns = readahead_lands_ns();
+    struct timespec until = timespec_of(time_ns + RELEASE_NS);
+    while (time_ns && sys(clock_nanosleep, CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == -EINTR) continue;
+}
+
 // The child of vfork has our memory and none of our helpers, and its parent has passed a barrier for it.
 static void act(unsigned actions, int64_t away_ns) {
     if (actions & INVALIDATE) invalidate_all();
+    if (actions & CLOSE_REMOTE) await_reads_of_closed_files();
     if (actions & REVIEW_VIEW) mounts_expire(), preload_doubt_reach();
     if (!(actions & STOP) && (actions == INVALIDATE || !helpers_any_started())) return;
     if (!host_is_this_process()) return;
@@ -115,7 +124,8 @@ void coherence_barrier(enum event_kind event) {
 
 // The kernel orders early requests and changes in its own caches, so only a server in user space needs a drain.
 bool coherence_begin_change(enum event_kind event, int directory, const char *path) {
-    if (!helpers_any_started() || !host_is_this_process() || (path && !host_can_read_path(path))) return false;
+    if (!helpers_any_started() && !readahead_lands_ns()) return false;
+    if (!host_is_this_process() || (path && !host_can_read_path(path))) return false;
     struct statx place = {0};
     if (!(path ? peek_status_of_parent(directory, path, &place) : peek_status(directory, "", &place))) return false;
     const struct mount *mount = mount_learn(&place);

@@ -38,6 +38,14 @@ int64_t budget_bytes_ahead(void) {
     return known_bytes = MIN(MAX(share_bytes, 1), MOST_BYTES_AHEAD);
 }
 
+int64_t budget_free_memory_bytes(void) {
+    char text[128];
+    const char *field = read_text("/proc/meminfo", text, sizeof text) ? strstr(text, "MemAvailable:") : NULL;
+    int64_t machines_bytes = field ? MAX(number_at(field + strcspn(field, "0123456789")), 0) << 10 : 0;
+    int64_t groups_bytes = cgroup_memory_left_bytes();
+    return MAX(MIN(machines_bytes, groups_bytes), 0);
+}
+
 unsigned budget_open_files(void) {
     int64_t limit = limit_on(RLIMIT_NOFILE);
     return (unsigned)MIN(limit - limit / 8, MAX_OPEN_FILES);

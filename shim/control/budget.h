@@ -7,6 +7,9 @@
 // not fit is evicted before the program gets to it. The first call reads the limit.
 int64_t budget_bytes_ahead(void);
 
+// What the page cache could have now, on the machine and in the control group.
+int64_t budget_free_memory_bytes(void);
+
 // Descriptors that the process holds at servers, or is about to, or has yet to close. See SERVER_FILES.
 extern atomic_int server_files;
 // How many those may be. It falls for good each time that a server seems to be full.

@@ -9,6 +9,7 @@ struct limit {
     const char *prefix; // of its line in /proc/self/cgroup
     const char *root, *file;
     const char *used_file; // optional: what is taken off it
+    const char *used_key;  // optional: what that number follows
 };
 
 // On the heap, since the program's stack may be small.
@@ -17,10 +18,11 @@ struct scratch {
 };
 
 // -1 for a file that is missing, or says "max". `end` is where the folder's path ends.
-static int64_t number_in(const char *path, char *end, const char *file) {
-    char text[32];
+static int64_t number_in(const char *path, char *end, const char *file, const char *key) {
+    char text[64];
     stpcpy(stpcpy(end, "/"), file);
-    return read_text(path, text, sizeof text) ? number_at(text) : -1;
+    const char *found = !read_text(path, text, sizeof text) ? NULL : key ? strstr(text, key) : text;
+    return found ? number_at(found + (key ? strlen(key) : 0)) : -1;
 }
 
 // The least in a group and in those above it. A container may see only the upper ones, as the root.
@@ -28,8 +30,8 @@ static int64_t least_above(char *path, const char *group, const struct limit *li
     int64_t least = INT64_MAX;
     char *top = stpcpy(path, limit->root);
     for (char *end = mempcpy(top, group, strcspn(group, "\n")); end; end = memrchr(top, '/', (size_t)(end - top))) {
-        int64_t most = number_in(path, end, limit->file);
-        int64_t used = most >= 0 && limit->used_file ? number_in(path, end, limit->used_file) : 0;
+        int64_t most = number_in(path, end, limit->file, NULL);
+        int64_t used = most >= 0 && limit->used_file ? number_in(path, end, limit->used_file, limit->used_key) : 0;
         if (most >= 0) least = MIN(least, most - MAX(used, 0));
     }
     return least;
@@ -53,6 +55,15 @@ int64_t cgroup_memory_bytes(void) {
         {":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes"},
         {"0::", "/sys/fs/cgroup", "memory.max"},
         {"0::", "/sys/fs/cgroup", "memory.high"},
+    };
+    return least_of(LIMITS, COUNT_OF(LIMITS));
+}
+
+int64_t cgroup_memory_left_bytes(void) {
+    static const struct limit LIMITS[] = {
+        {":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.stat", "rss "},
+        {"0::", "/sys/fs/cgroup", "memory.max", "memory.stat", "anon "},
+        {"0::", "/sys/fs/cgroup", "memory.high", "memory.stat", "anon "},
     };
     return least_of(LIMITS, COUNT_OF(LIMITS));
 }

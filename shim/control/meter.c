@@ -62,6 +62,7 @@ static void note_stall(struct meter *meter, int64_t taken_ns) {
         meter->stalled_ns2 /= 2;
     }
     meter->waited_ns += taken_ns;
+    meter->total_waited_ns += taken_ns;
     meter->stalled_ns += (double)taken_ns;
     meter->stalled_ns2 += (double)taken_ns * (double)taken_ns;
     int memory_calls = (int)MIN(MAX(taken_ns / JOB_COST_NS, SHORTEST_SPELL_CALLS), LONGEST_SPELL_CALLS);

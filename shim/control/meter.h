@@ -29,6 +29,7 @@ struct meter {
     struct progress mark[2]; // an earlier and a later point in this spell
     int64_t fair_wait_ns;    // earned by the bytes that were read
     long blocked_count;
+    int64_t total_waited_ns; // in all spells
 };
 
 // For all threads. In a sandbox, even reading the clock may kill the process.

@@ -156,11 +156,38 @@
 #define READAHEAD_BYTES (128 << 10)
 // One request of a stream. Storage and helpers both charge by the request.
 #define CHUNK_BYTES (256 << 10)
-// Warmed of one file. A file with more than this to come is worth following as a stream.
+// Warmed of one file before the program has opened it.
 #define MOST_WARM_BYTES (4 << 20)
 // glibc passes reads of this size to the kernel nearly as they are, and a smaller gap between reads may lie within
 // what the kernel reads ahead.
 #define LARGE_READ_BYTES (16 << 10)
+
+// ---- How is a large file read? (fetch/readahead.c, follow/large_reads.c, follow/mappings.c) ----
+
+// Reads in order that are longer than two of the kernel's windows are likely to go on.
+#define LEAST_RUN_BYTES (2 * READAHEAD_BYTES)
+// A call or a mapping of this size takes so many round trips that one more, to try the storage, hardly counts.
+#define LARGE_CALL_BYTES (2 << 20)
+// One piece of advice. A busy FUSE mount drops advice, and is busy with nine requests, of which the kernel's own
+// read-ahead makes two. So the pieces are large and few.
+#define ADVICE_BYTES (512 << 10)
+#define FUSE_WINDOW_BYTES (6 * ADVICE_BYTES)
+// Until it has been measured, storage is taken to do this many reads in the time of one. sshfs does.
+#define PARALLEL_READS 10
+// A file is fetched whole once scattered reads have waited this often, which a header and an index do not, and for this
+// share of the time that it would take. It must fit in this share of the free memory.
+#define WAITS_TO_BUY 8
+#define RENT_SHARE 4
+#define WHOLE_FILE_SHARE 4
+// A mapping is looked at this often, between these bounds, and for at most this share of the time. A barrier may have
+// to wait for the longer.
+#define SHORTEST_LOOK_NS (2 * NS_PER_MS)
+#define LONGEST_LOOK_NS (32 * NS_PER_MS)
+#define LOOKING_SHARE 8
+// The page map of this much is read in a few milliseconds.
+#define PAGE_MAP_SECTION_BYTES ((int64_t)1 << 30)
+// A mapping that is not touched is watched for this long, which covers the imports between a load and its use.
+#define WATCH_NS (10 * NS_PER_S)
 
 // ---- When does a run start and end? (follow/) ----
 

@@ -1,6 +1,7 @@
 #include "follow/learning.h"
 
 #include "base/host.h"
+#include "follow/large_files.h"
 #include "follow/replay.h"
 #include "follow/replay_graph.h"
 #include "recording/recorder.h"
@@ -25,7 +26,7 @@ static bool enter(void) { return settings.learns && thread_attach() && !self->ex
 
 void learn_before_leaving(void) {
     if (!settings.has_session || !thread_enter()) return;
-    if (settings.learns) replay_note_libraries();
+    if (settings.learns) replay_note_libraries(), mappings_record();
     save_before_leaving();
     thread_leave();
 }
@@ -60,7 +61,7 @@ void learn_before_scan(int directory, const char *path) {
     thread_leave();
 }
 
-// Which of its pages are touched cannot be seen, so it counts as a read of them all.
+// A small mapping counts as a read of all its pages.
 void learn_after_mapping(int fd, int64_t offset_bytes, size_t size_bytes) {
     if (!enter()) return;
     replay_note_unseen(&(struct call){FOREACTOR_READ, fd, .size_bytes = size_bytes, .offset_bytes = offset_bytes});

@@ -7,6 +7,7 @@
 #include "base/preload.h"
 #include "control/budget.h"
 #include "follow/follower.h"
+#include "follow/large_files.h"
 #include "follow/learning.h"
 #include "helpers/hazards.h"
 #include "report/findings.h"
@@ -90,6 +91,8 @@ static void in_child(void) {
     graphs_forget();
     prefetchers_forget();
     threads_forget();
+    transfers_forget();
+    mappings_forget();
     descriptors_forget(0, ~0U); // they share positions with the parent's, and their reads are no part of its records
     learn_in_child();
 }

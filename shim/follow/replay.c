@@ -1,11 +1,13 @@
 #include "follow/replay.h"
 
+#include "follow/large_files.h"
 #include "follow/replay_graph.h"
 #include "recording/libraries.h"
 #include "recording/place.h"
 #include "recording/recorder.h"
 #include "recording/save.h"
 #include "recording/session.h"
+#include "storage/descriptors.h"
 
 // A thread that takes over the prefetcher of one that has ended goes on with its track.
 struct replayer {
@@ -16,6 +18,8 @@ struct replayer {
     unsigned hits;      // since the place was last searched for
     unsigned misses;    // in a row
     bool is_in_doubt;   // the place before this one came to nothing
+    bool is_at_open;    // the place is the record of an open that has yet to return
+    int advised_fd;     // plus one: the last descriptor, if all of its recorded reads have been asked for
     int64_t loading_ns; // when dlopen was called
 };
 
@@ -77,7 +81,8 @@ static bool follow(struct replayer *replayer, struct call *call, enum noted note
     graph_count_call(prefetcher->graph);
     bool is_found = find_place(replayer);
     if (!knows_place(replayer)) return end_run(prefetcher), false;
-    if (!is_found) return true;
+    if (!is_found || (call->kind == FOREACTOR_READ && call->fd + 1 == replayer->advised_fd)) return true;
+    replayer->is_at_open = kind_of_record(&replayer->place.cursor.record) == RECORD_OPEN;
 
     struct run *run = prefetcher->runs;
     if (run) run_catch_up(run);
@@ -126,9 +131,36 @@ static bool find(const struct follower *follower, struct call *call, struct matc
 
 // ---- The other hooks ----
 
+// The program's own open may have emptied the cache, as a helper's would. So the reads that follow it in the recording
+// are asked for through its descriptor. True if one window holds them all.
+static bool advise_recorded_reads(struct place *place, int fd) {
+    struct readahead ahead = {.stall_ns = meter_stall_ns(&self->meter)};
+    if (!thread_shows(graph_on(FOREACTOR_ON_READ)) || !large_file_examine(fd, &ahead, &(struct identity){0}))
+        return false;
+    int64_t left_bytes = readahead_window_bytes(&ahead);
+    cursor_copy(&place->scout, &place->cursor);
+    const struct record *record = &place->scout.record;
+    do {
+        int64_t start_bytes = (int64_t)record->first_page * PAGE_BYTES;
+        int64_t size_bytes = record->pages == UNKNOWN_PAGES ? 0 : record->pages * PAGE_BYTES;
+        readahead_ask(&ahead, (struct range){start_bytes, start_bytes + MIN(size_bytes, left_bytes)});
+        left_bytes -= roundup(size_bytes, ADVICE_BYTES);
+    } while (left_bytes >= 0 && place_scout_next_read(place));
+    return left_bytes >= 0;
+}
+
 static void watch(const struct call *call) {
     struct replayer *replayer = settings.learns ? this_threads() : NULL;
-    if (replayer) recorder_note_result(&replayer->recorder, call);
+    if (!replayer) return;
+    recorder_note_result(&replayer->recorder, call);
+    if (call->kind != FOREACTOR_OPEN) return;
+    int fd = (int)call->result;
+    if (fd + 1 == replayer->advised_fd) replayer->advised_fd = 0;
+    if (replayer->is_at_open && fd >= 0 && !descriptor_has(fd, IS_SERVED) && thread_enter()) {
+        if (advise_recorded_reads(&replayer->place, fd)) replayer->advised_fd = fd + 1;
+        thread_leave();
+    }
+    replayer->is_at_open = false;
 }
 
 void replay_note_entry(void) {

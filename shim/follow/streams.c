@@ -1,8 +1,8 @@
-// Graphs that go through a file, started by reads that advance evenly.
+// Graphs that go through a file that is open with O_DIRECT, started by reads that advance evenly. large_reads.c has
+// those that go through the page cache, unless the user has brought a graph for them.
 //
-// Where the reads leave no gaps, the graph is given chunks of many reads each, since the storage and
-// the helpers both charge by the request. With O_DIRECT the program is served slices of a chunk.
-// Otherwise a chunk only has to be in the page cache before the program gets there.
+// Where the reads leave no gaps, the graph is given chunks of many reads each, since the storage and the helpers both
+// charge by the request. The program is served slices of a chunk.
 #include "follow/follower.h"
 
 // The last reads of a descriptor that no run follows.
@@ -111,19 +111,11 @@ static bool is_worth_following(const struct file *file, const struct stream *str
     bool forwards = stream->stride_bytes > 0;
     int64_t rest_bytes = forwards ? (int64_t)status->stx_size - stream->offset_bytes : stream->offset_bytes;
     if (rest_bytes / LEAST_RUN_CALLS < (forwards ? stream->stride_bytes : -stream->stride_bytes)) return false;
-    if (file->open_flags & O_DIRECT)
-        return graph_on(FOREACTOR_ON_READ)->serves && writers_of(file->identity) != WRITERS_UNSEEN;
-    // The kernel's own read-ahead does for less, and on some file systems opening a file again empties its cache.
-    return rest_bytes >= MOST_WARM_BYTES;
-}
-
-// On FUSE our second open empties the file's cache, which costs a reader that leaves no gaps more than it gains.
-static bool suits_mount(const struct file *file, const struct stream *stream) {
-    const struct mount *mount = mount_learn(&file->fetch.status);
+    const struct graph *graph = graph_on(FOREACTOR_ON_READ);
+    const struct mount *mount = mount_learn(status);
     if (!mount_has(mount, SEEKS)) return false;
-    if (file->open_flags & O_DIRECT) return mount_serves(mount, SERVED_BYTES);
-    bool has_gaps = stream->stride_bytes < 0 || stream->stride_bytes - (int64_t)stream->read_bytes >= LARGE_READ_BYTES;
-    return mount_has(mount, CACHES_READS) && (has_gaps || mount_has(mount, KEEPS_CACHE));
+    if (!(file->open_flags & O_DIRECT)) return graph->plugin->id < FIRST_BUILTIN_ID && mount_has(mount, CACHES_READS);
+    return graph->serves && mount_serves(mount, SERVED_BYTES) && writers_of(file->identity) != WRITERS_UNSEEN;
 }
 
 static void finish(struct run *run) {
@@ -154,8 +146,7 @@ static void back_off(struct stream *stream) { backoff_fail(&stream->looks, strea
 static void consider(struct prefetcher *prefetcher, struct stream *stream) {
     struct file *file = file_named(NULL, "", 0, true);
     if (file) file_import(file, stream->fd, true, false);
-    if (file && is_worth_following(file, stream) && suits_mount(file, stream) &&
-        prefetcher_try_wake_for(prefetcher, file))
+    if (file && is_worth_following(file, stream) && prefetcher_try_wake(prefetcher))
         start_run(prefetcher, file, stream);
     back_off(stream);
     stream->even_reads = 0;

@@ -20,10 +20,10 @@ struct thread {
     unsigned opens_after_fork;    // in which it may yet count the process's threads
     uint64_t between_runs_until;  // in calls: a walk that has left one directory need not prove slow again in the next
     unsigned live_runs;
-    unsigned exact_runs;   // while there is one, every call is shown to it, and no graph that only guesses gets any
-    long sleeps;           // see report/waits.h
-    const char *fault;     // why the strand that is running cannot go on
-    struct backoff copies; // see interpose/copy.c
+    unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
+    long sleeps;         // see report/waits.h
+    const char *fault;   // why the strand that is running cannot go on
+    struct backoff large_calls; // see follow/large_reads.c
     struct meter meter;
     struct usage usage;
     struct file *next_directory; // whose listing the next stream that it reads may be served

@@ -1,6 +1,7 @@
 // Reading through stdio. Its own system calls are invisible, so each function that may make one stands for it.
 #include "coherence/recovery.h"
 #include "follow/inputs.h"
+#include "follow/large_files.h"
 #include "interpose/classes.h"
 
 // ---- Errors, which show only in the stream's flag ----
@@ -33,6 +34,16 @@ static bool may_hold_list(struct invocation *invocation) {
     return fd >= 0 && (invocation->seen.start_ns || self->live_runs || !descriptor_has(fd, HOLDS_NO_LIST));
 }
 
+// The call may have filled the buffer, and the descriptor's position is at the end of that.
+static void observe_transfer(struct invocation *invocation, void (*observe)(struct invocation *), size_t size_bytes) {
+    struct transfer transfer = {call_of(invocation)->fd, AT_POSITION, size_bytes};
+    transfer_begin(&transfer);
+    observe(invocation);
+    const FILE *stream = invocation->stream;
+    int64_t buffered_bytes = unread_part(stream).end ? stream->_IO_read_end - stream->_IO_buf_base : 0;
+    transfer_end(&transfer, MAX(call_of(invocation)->result, buffered_bytes), invocation->seen.follower);
+}
+
 // ---- Blocks ----
 
 // The rest of the arguments are the size of an item, and their count.
@@ -44,15 +55,15 @@ static void make_item_call(struct invocation *invocation) {
 // With large reads the file's position advances evenly, so they can be followed as a stream.
 static void observe_items(struct invocation *invocation) {
     struct call *call = call_of(invocation);
-    if (call->fd < 0 || (descriptor_has(call->fd, HOLDS_NO_LIST) && observe_skips()))
-        return make_plain_call(invocation);
+    size_t size_bytes = (size_t)invocation->rest[0] * (size_t)invocation->rest[1];
+    if (call->fd < 0) return make_plain_call(invocation);
+    if (descriptor_has(call->fd, HOLDS_NO_LIST) && observe_skips())
+        return observe_transfer(invocation, make_plain_call, size_bytes);
     const char *items = call->buffer;
     int64_t old_bytes = (int64_t)text_length(unread_part(invocation->stream));
-    *call = (struct call){.fd = call->fd,
-                          .size_bytes = (size_t)invocation->rest[0] * (size_t)invocation->rest[1],
-                          .offset_bytes = AT_POSITION,
-                          .must_be_plain = true};
-    call->size_bytes < LARGE_READ_BYTES || self->exact_runs ? time_call(invocation) : predict_always(invocation);
+    *call = (struct call){.fd = call->fd, .size_bytes = size_bytes, .offset_bytes = AT_POSITION, .must_be_plain = true};
+    observe_transfer(invocation, size_bytes < LARGE_READ_BYTES || self->exact_runs ? time_call : predict_always,
+                     size_bytes);
     if (!may_hold_list(invocation)) return;
     if (call->result > old_bytes) inputs_note_bytes(call->fd, (struct text){items + old_bytes, items + call->result});
     inputs_note_bytes(call->fd, unread_part(invocation->stream));
@@ -71,20 +82,20 @@ static void note_refill(struct invocation *invocation) {
 }
 
 static void observe_refill(struct invocation *invocation) {
-    time_call(invocation);
+    observe_transfer(invocation, time_call, 0);
     note_refill(invocation);
 }
 
 static void observe_scan(struct invocation *invocation) {
     struct text before = unread_part(invocation->stream);
-    time_call(invocation);
+    observe_transfer(invocation, time_call, 0);
     if (!text_length(before) || unread_part(invocation->stream).start < before.start) note_refill(invocation);
 }
 
 // A seek fills the buffer at the new position.
 static void observe_seek(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
-    time_call(invocation);
+    observe_transfer(invocation, time_call, 0);
     usage_note_seek(&self->usage, call->fd, call->offset_bytes, call->flags);
 }
 

@@ -5,6 +5,7 @@
 #include "base/host.h"
 #include "follow/learning.h"
 #include "interpose/classes.h"
+#include "interpose/transfers.h"
 #include "storage/descriptors.h"
 #include "storage/writers.h"
 
@@ -15,7 +16,18 @@ static void observe_read(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
     bool may_skip = call->offset_bytes == AT_POSITION ? call->size_bytes == 1 || descriptor_has(call->fd, HOLDS_NO_LIST)
                                                       : call->offset_bytes;
+    struct transfer transfer = {call->fd, call->offset_bytes, call->size_bytes};
+    transfer_begin(&transfer);
     may_skip ? predict(invocation) : predict_always(invocation);
+    transfer_end(&transfer, call->result, invocation->seen.follower);
+}
+
+static void observe_other_read(struct invocation *invocation) {
+    bool has_offset = invocation->number == SYS_preadv || invocation->number == SYS_preadv2;
+    struct transfer transfer = {call_of(invocation)->fd, has_offset ? own_arguments(invocation)[3] : AT_POSITION};
+    transfer_begin(&transfer);
+    time_call(invocation);
+    transfer_end(&transfer, call_of(invocation)->result, false);
 }
 
 void after_read(struct invocation *invocation) {
@@ -31,7 +43,7 @@ static void after_plain_read(struct invocation *invocation) {
 
 const struct call_class READS = {READ_HOOKS, .observe = observe_read, .after = after_plain_read,
                                  .kind = FOREACTOR_READ};
-const struct call_class READS_OTHERWISE = {READ_HOOKS, .observe = time_call, .after = after_read};
+const struct call_class READS_OTHERWISE = {READ_HOOKS, .observe = observe_other_read, .after = after_read};
 const struct call_class SEEKS_FILE = {.observe = predict, .recover = recover_read, .kind = FOREACTOR_LSEEK};
 
 // ---- Writing ----
@@ -47,17 +59,23 @@ const struct call_class WRITES = {
     .observe = predict, .after = after_write, .waits = WAIT_WRITE, .kind = FOREACTOR_WRITE};
 const struct call_class WRITES_OTHERWISE = {.observe = make_plain_call, .after = after_write, .waits = WAIT_WRITE};
 const struct call_class FLUSHES = {.observe = predict, .waits = WAIT_WRITE, .kind = FOREACTOR_FSYNC};
-// An error may be the target's, which reports it only once. So the call is not made again.
-const struct call_class COPIES = {.observe = time_call, .after = after_copy, .waits = WAIT_READ};
 
 // ---- Routes by which a file is read or written unseen ----
 
 static void after_mmap(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
-    if (!has_succeeded(invocation) || call->flags & MAP_ANONYMOUS) return;
+    if (!has_succeeded(invocation)) return;
+    uintptr_t address = (uintptr_t)invocation->value;
+    mappings_remove(address, call->size_bytes);
+    if (call->flags & MAP_ANONYMOUS) return;
     if (self) usage_note_mapping(&self->usage, call->fd);
-    learn_after_mapping(call->fd, call->offset_bytes, call->size_bytes);
+    if (!mappings_add(call->fd, call->offset_bytes, address, call->size_bytes))
+        learn_after_mapping(call->fd, call->offset_bytes, call->size_bytes);
     if (call->flags & MAP_SHARED) writers_note_mapping(call->fd);
+}
+
+static void before_unmapping(struct invocation *invocation) {
+    mappings_remove((uintptr_t)call_of(invocation)->buffer, call_of(invocation)->size_bytes);
 }
 
 static void note_queued(const struct aiocb *request) {
@@ -78,7 +96,7 @@ static void before_kernel_queue(struct invocation *invocation) {
 }
 
 const struct call_class MAPS = {.after = after_mmap};
-const struct call_class UNMAPS = {0};
+const struct call_class UNMAPS = {.before = before_unmapping};
 const struct call_class QUEUES_WRITE = {.before = before_queueing};
 const struct call_class QUEUES_LIST = {.before = before_queueing_list};
 const struct call_class USES_KERNEL_QUEUE = {.before = before_kernel_queue};

@@ -48,6 +48,7 @@ enum {
     RECORD_KIND_BITS = 7,
     RECORD_NOFOLLOW = 1 << 3,
     RECORD_STDIO = 1 << 4,
+    RECORD_MAPPED = RECORD_STDIO,    // of a read: see touches.h
     RECORD_CALL_BITS = (1 << 5) - 1, // those so far say what the call is, and the others what came of it
     RECORD_FAILED = 1 << 5,
     RECORD_LISTED = 1 << 6,

@@ -47,3 +47,13 @@ bool place_has_calls_ahead(struct place *place, unsigned count) {
     while (count && cursor_advance(&place->scout) && kind_of_record(&place->scout.record) != RECORD_CHILD) count--;
     return !count;
 }
+
+bool place_scout_next_read(struct place *place) {
+    const struct record *record = &place->scout.record;
+    for (unsigned others = 0; others < NEAR_RECORDS && cursor_advance(&place->scout); others++) {
+        if (strcmp(record->path, place->cursor.record.path)) continue;
+        if (kind_of_record(record) == RECORD_OPEN) return false;
+        if (kind_of_record(record) == RECORD_READ) return true;
+    }
+    return false;
+}

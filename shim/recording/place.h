@@ -20,3 +20,5 @@ bool place_find_anywhere(struct place *, const struct record *call);
 
 // Whether at least this many calls follow, before the track ends or the thread turns to a child.
 bool place_has_calls_ahead(struct place *, unsigned count);
+// Moves the scout on to the next read of the cursor's file, if one is near and comes before that is opened again.
+bool place_scout_next_read(struct place *);

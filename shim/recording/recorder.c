@@ -107,10 +107,13 @@ void recorder_note_change(struct recorder *recorder, int directory, const char *
 
 // ---- Calls ----
 
-static bool is_repeat(struct recorder *recorder) {
+// A read repeats only one that followed the same `opening`, since an open may empty the cache.
+static bool is_repeat(struct recorder *recorder, const uint8_t *opening) {
     const struct record *record = &recorder->record;
     uint32_t hash = checksum_add(FIRST_CHECKSUM + record->type, record->path, record->length);
     hash = checksum_add(hash, &record->first_page, sizeof record->first_page);
+    hash = checksum_add(hash, &record->pages, sizeof record->pages);
+    if (opening) hash = checksum_add(hash, &opening, sizeof opening);
     uint32_t *recent = recorder->last_recent = &recorder->recent[(hash ^ hash >> 16) % RECENT_CALLS];
     bool is_recent = *recent == hash;
     *recent = hash;
@@ -157,7 +160,7 @@ static enum noted note_read(struct recorder *recorder, const struct call *call) 
     file->start_bytes = offset_bytes - offset_bytes % PAGE_BYTES;
     file->end_bytes = end_bytes;
     record->pages = pages_for(end_bytes - offset_bytes + offset_bytes % PAGE_BYTES);
-    bool repeats = is_repeat(recorder);
+    bool repeats = is_repeat(recorder, opening);
     file->reading = repeats ? NULL : draft_add(&recorder->track, record);
     return repeats ? NOTED_REPEAT : NOTED_RECORD;
 }
@@ -201,7 +204,7 @@ static enum noted note_name(struct recorder *recorder, const struct call *call, 
     record->pages = UNKNOWN_PAGES;
     // On a network file system each open is a round trip, however many went before.
     bool opens = kind_of_record(record) == RECORD_OPEN || kind_of_record(record) == RECORD_DIRECTORY;
-    if (was_changed(record) || (!opens && is_repeat(recorder))) return NOTED_REPEAT;
+    if (was_changed(record) || (!opens && is_repeat(recorder, NULL))) return NOTED_REPEAT;
     recorder->opening = draft_add(&recorder->track, record);
     return NOTED_RECORD;
 }

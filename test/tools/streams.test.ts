@@ -27,7 +27,10 @@ async function withDefaults(
   const storage = slowStorage(context, kind, folder);
   const env = { [`DEPTH_${graph}`]: undefined, [`UTHREADS_${graph}`]: undefined };
   const runOn = (mode: 'plain' | 'pool') =>
-    storage.use((cwd) => run(mode, shell(script), { graphs: [graph], serve: 'auto', cwd, env }), { latencyUs });
+    storage.use((cwd) => run(mode, shell(script), { graphs: [graph], serve: 'auto', cwd, env }), {
+      latencyUs,
+      posesAsSshfs: true,
+    });
   const [plain, shim] = [await runOn('plain'), await runOn('pool')];
   expect(plain.result).toMatchObject({ status: 0, stderr: '' });
   expect(outcome(shim.result)).toEqual(outcome(plain.result));
@@ -90,6 +93,15 @@ for at in ${offsets}:
     else: digest.update(block[:size])
 print(digest.hexdigest())`);
 
+  /** The program's own thread gives most advice, so there may be no engine. Returns the plain run. */
+  async function expectWarmed(command: string[], options: RunOptions, leastCalls = 0) {
+    const [plain, shim] = [await run('plain', command, options), await run('pool', command, options)];
+    expect(outcome(shim)).toEqual(outcome(plain));
+    expect(shim.counters.preIssued).toBeGreaterThan(0);
+    expect(shim.counters.warmed).toBeGreaterThanOrEqual(leastCalls);
+    return plain;
+  }
+
   describe('with O_DIRECT', () => {
     test.for(['bs=4k', 'bs=16k', 'bs=100k', 'bs=1M', 'bs=16k skip=33 count=200'])('dd %s', async (operands) => {
       const script = `dd if=large iflag=direct status=none ${operands} | sha1sum`;
@@ -143,14 +155,12 @@ with open(fd, "rb", 0) as file:
     test.for(['cat large | sha1sum', 'sha1sum large', 'wc -l large', 'dd if=large bs=1000 status=none | sha1sum'])(
       '%s',
       async (script) => {
-        const runs = await expectSameAsPlain(shell(script), streaming());
-        for (const engine of ENGINES) expect(runs[engine].counters.warmed).toBeGreaterThan(40);
+        await expectWarmed(shell(script), streaming(), 40);
       },
     );
 
     test('reads with gaps', async () => {
-      const runs = await expectSameAsPlain(readAt('range(0, 12 << 20, 40000)', 'os.O_RDONLY'), streaming());
-      for (const engine of ENGINES) expect(runs[engine].counters.warmed).toBeGreaterThan(290);
+      await expectWarmed(readAt('range(0, 12 << 20, 40000)', 'os.O_RDONLY'), streaming(), 290);
     });
 
     test('the default settings leave a cached file alone', () => {
@@ -185,9 +195,8 @@ print(hashlib.sha1(mmap.mmap(os.open('copy', os.O_RDONLY), 0, prot=mmap.PROT_REA
       ['read and write', 'cp --reflink=never large copy'],
     ])('by cp, with %s', async ([, script], context) => {
       const check = 'USE_FOREACTOR=no cmp large copy && echo same';
-      const runs = await expectSameAsPlain(shell(`${script} && ${check}`), await onExt4(context));
-      expect(runs.plain.stdout).toBe('same\n');
-      for (const engine of ENGINES) expect(runs[engine].counters.warmed).toBeGreaterThan(40);
+      const plain = await expectWarmed(shell(`${script} && ${check}`), await onExt4(context));
+      expect(plain.stdout).toBe('same\n');
     });
 
     test.for([
@@ -213,7 +222,7 @@ copy(source, target, 1 << 60)`,
         `${9 * MIB} 0 ${9 * MIB}\n${MIB} `,
       ],
     ])('one call of copy_file_range gives its usual result: %s', async ([, steps, start], context) => {
-      const { plain } = await expectSameAsPlain(copy(steps), await onExt4(context));
+      const plain = await expectWarmed(copy(steps), await onExt4(context));
       expect(plain.stdout.slice(0, start.length)).toBe(start);
     });
 
@@ -222,7 +231,7 @@ copy(source, target, 1 << 60)`,
       async (script, context) => {
         // The graph wakes by the clock, so the storage's waits must stand out from those of a busy machine.
         const { counters } = await withDefaults(context, 'disk', largeFile(48 * MIB), script, GRAPH.stream, 10_000);
-        expect(counters.warmed).toBeGreaterThan(50);
+        expect(counters.preIssued).toBeGreaterThan(50);
       },
     );
   });
