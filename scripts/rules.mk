@@ -20,7 +20,7 @@ build/delay-proxy: scripts/real-storage/delay-proxy.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) -pthread $< -o $@.$$$$ && mv $@.$$$$ $@
 
-BENCH_PACKAGES += gdu git perl python3 python3-pil python3-sympy ripgrep rsync sqlite3 time
+BENCH_PACKAGES += gdu git perl python3 python3-h5py python3-netcdf4 python3-pil python3-sympy ripgrep rsync sqlite3 time
 BENCHMARKS += bench-suites
 .PHONY: bench-suites
 

@@ -32,7 +32,7 @@ const START_UPS = { sympy: importSympy, npm: npmList, 'g++': compileCxx };
 const NEAR_STORAGES = ['sshfs-1ms', 'disk'] as const;
 const MOST_COST = 1.05;
 
-class Runs {
+export class Runs {
   readonly #trees = new Map<Job, string>();
   readonly #recordings = new Map<Job, string>();
 

@@ -4,6 +4,7 @@ import { adaptive, depthCurves, latencyCurves } from './depth.js';
 import { firstRuns } from './first-runs.js';
 import { guessing } from './guessing.js';
 import type { Suite } from './harness.js';
+import { oneFile, oneFileInGuest } from './large-files.js';
 import { launcher } from './launcher.js';
 import { learn, learnInGuest } from './learning.js';
 import { guest, mounts } from './real.js';
@@ -18,6 +19,8 @@ export const SUITES: readonly Suite[] = [
   firstRuns,
   learn,
   learnInGuest,
+  oneFile,
+  oneFileInGuest,
   tools,
   modules,
   largeFiles,
