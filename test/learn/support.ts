@@ -1,4 +1,5 @@
 /** Recordings, read and written from docs/learn.md alone, and runs that make and replay them. */
+import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { checksumOf } from '../../cli/learn.js';
@@ -98,6 +99,8 @@ export function makeFolder(): string {
   symlinkSync('nowhere', join(folder, 'dangling'));
   mkdirSync(join(folder, 'prepared'));
   writeFileSync(join(folder, 'prepared/late'), 'prepared');
+  // At a server, nothing is taken on trust from a file or a directory that has only just changed.
+  execFileSync('find', [folder, '-exec', 'touch', '-h', '-d', '@1000000000', '{}', '+']);
   return folder;
 }
 
