@@ -5,7 +5,7 @@ export default definePlugin({
   id: 105,
   name: 'cp',
   description: 'stats, opens and reads the source tree, in order of inode',
-  programs: ['cp'],
+  programs: ['cp', 'mv'],
   serve: true,
   on: 'list',
   graph(directory: Directory) {

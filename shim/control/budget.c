@@ -51,11 +51,6 @@ unsigned budget_open_files(void) {
     return (unsigned)MIN(limit - limit / 8, MAX_OPEN_FILES);
 }
 
-unsigned budget_files_in_sockets(void) {
-    int64_t share = limit_on(RLIMIT_NOFILE) / SOCKET_SHARE;
-    return (unsigned)MIN(share, SOCKET_FILES);
-}
-
 // ---- Tasks ----
 
 // A process's folder of tasks has a link for each, and two more.

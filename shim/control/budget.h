@@ -25,9 +25,8 @@ static inline bool may_mean_server_is_full(int64_t result) {
 // cleanly while it is open.
 extern atomic_bool has_opened_remote_files;
 
-// Descriptors that may be in the helpers' table, and in sockets. All of a user's processes share the second limit.
+// Descriptors that may be in the helpers' table.
 unsigned budget_open_files(void);
-unsigned budget_files_in_sockets(void);
 
 // Measures the room under the limits on tasks and on address space, and holds the heap to its share. Returns how many
 // threads may start now.

@@ -138,9 +138,6 @@
 #define TASK_SHARE 8
 // Stacks and heap take at most this share of the address space that a limit leaves. A refused malloc cannot be mended.
 #define ADDRESS_SHARE 32
-// Open files on their way to the program: two batches, or this share of the limit that the user's processes share.
-#define SOCKET_FILES 16
-#define SOCKET_SHARE 64
 // Helpers end, and close all that they hold, after this long without work. That leaves nothing held after a second.
 #define IDLE_NS (640 * NS_PER_MS)
 // Requests on a graph's ring at once, which is as many as a fast SSD takes.

@@ -54,7 +54,6 @@ static void keep(struct helper *self, void *argument) {
     if (engine->ring) ring_stop(engine->ring);
     pool_stop(&engine->pool);
     // A caller that has given up may have let the shared numbers go before the table was copied.
-    if (options->before_closing && !engine->is_abandoned) options->before_closing(options);
     // The table would go with its last thread, but only after that has been joined.
     if (options->private_descriptors) table_close_all();
 }

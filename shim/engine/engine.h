@@ -97,7 +97,6 @@ struct engine_options {
     void (*on_thread_start)(void);                         // on each one that has thread-local storage of its own
     bool (*must_end)(void *owner);                         // now and then, and after a signal: true stops it
     bool (*is_needed)(void *owner);                        // while it is idle: true keeps it going
-    void (*before_closing)(const struct engine_options *); // all requests are done, and the table is still there
     void (*before_exit)(void);                             // on the last helper
 };
 

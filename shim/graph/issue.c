@@ -35,10 +35,7 @@ static void stop_at_links_as_program_does(const struct prefetcher *prefetcher, s
 static void issue(struct run *run, struct prediction *prediction, int priority) {
     struct prefetcher *prefetcher = run->prefetcher;
     stop_at_links_as_program_does(prefetcher, prediction);
-    if (prediction->kind == FOREACTOR_OPEN) {
-        channel_claim(window_channel(&prefetcher->window), &prefetcher->window);
-        apply_open_pattern(prefetcher, prediction);
-    }
+    if (prediction->kind == FOREACTOR_OPEN) apply_open_pattern(prefetcher, prediction);
     if (prediction->file && !prediction->is_named && !may_read_beside_program(prediction->file)) return;
     if (prediction->kind == FOREACTOR_READ && !prediction->file->is_open && !prediction->file->approved) return;
     prediction_issue(prediction, &prefetcher->window, priority);

@@ -1,6 +1,5 @@
 // Opens that will be served, from their completion until the program makes them.
 #include "graph/pass.h"
-#include "window/handover.h"
 
 bool will_be_served(const struct pass *pass, const struct prediction *prediction) {
     if (prediction->file->keeping == KEEP_NEVER || !pass->run->prefetcher->open_patterns[prediction->site].is_known)
@@ -25,7 +24,6 @@ static void renew_if_stale(struct pass *pass, struct prediction *prediction) {
     bool has_other_flags =
         (file->fetch.flags ^ prefetcher->open_patterns[prediction->site].open_flags) & (O_NOFOLLOW | O_DIRECTORY);
     if (stamp_is_fresh(file->stamp) && !has_other_flags) return;
-    pass->sends = false;
     if (file->stamp.epoch != prefetcher->sync_interval.epoch) {
         run->refill.has_stale_opens = true;
         if (pass->opens > opens_worth_repeating(prefetcher)) return;
@@ -44,14 +42,7 @@ static void request_unread_directory(struct pass *pass, struct prediction *predi
 }
 
 void tend_open(struct pass *pass, struct prediction *prediction) {
-    struct file *file = prediction->file;
-    bool is_served = prediction->issued && will_be_served(pass, prediction);
-    if (is_served && prediction_is_servable_open(prediction)) renew_if_stale(pass, prediction);
-    if (is_served && prediction->flags & O_DIRECTORY) request_unread_directory(pass, prediction);
-
-    bool lacks_descriptor = is_served && prediction->flags & O_DIRECTORY && !(file->tried & STEP_OPEN_UNREAD);
-    if (!file_is_idle(file) || lacks_descriptor || (!prediction->issued && is_wanted(pass->run, prediction)))
-        pass->sends = false;
-    if (is_served && pass->sends && !file->ticket && prediction_is_servable_open(prediction))
-        pass->sends = handover_send(pass->window, file);
+    if (!prediction->issued || !will_be_served(pass, prediction)) return;
+    if (prediction_is_servable_open(prediction)) renew_if_stale(pass, prediction);
+    if (prediction->flags & O_DIRECTORY) request_unread_directory(pass, prediction);
 }

@@ -15,7 +15,6 @@ struct pass {
     bool after_listing;  // a strand before here waits for one, which may put any number of calls in between
     bool is_full;        // a file before here had no room, and those behind it must not take its turn
     bool effects_may_go; // all before here is certain, and its side effects have been issued
-    bool sends;          // every open before here that will be served has been sent
     bool has_evicted;
 };
 
@@ -40,5 +39,5 @@ bool take_back_open(struct run *, struct prediction *);
 bool will_be_served(const struct pass *, const struct prediction *);
 // How many stale ones are made again.
 unsigned opens_worth_repeating(const struct prefetcher *);
-// Keeps it fresh, and sends it on its way to the program.
+// Keeps it fresh.
 void tend_open(struct pass *, struct prediction *);

@@ -5,7 +5,6 @@
 #include "graph/run.h"
 #include "report/findings.h"
 #include "report/notes.h"
-#include "window/handover.h"
 
 static brief_lock unused_lock;
 static struct prefetcher *unused;
@@ -74,7 +73,6 @@ static void end_runs(struct prefetcher *prefetcher) {
     if (self->usage.allowance == &prefetcher->allowance) usage_end(&self->usage);
     release(self->next_directory);
     self->next_directory = NULL;
-    handover_end(&prefetcher->window);
     window_flush_closes(&prefetcher->window);
 }
 

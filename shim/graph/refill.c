@@ -77,7 +77,7 @@ static void go_along(struct pass *pass) {
         } else {
             pass->after_strand = true;
             pass->after_listing |= !strand_of(node)->only_waits_its_turn && !run->prefetcher->graph->is_exact;
-            pass->effects_may_go = pass->sends = false;
+            pass->effects_may_go = false;
             pass->weight += strand_of(node)->only_waits_its_turn ? 1 : STRAND_WEIGHT;
         }
         node = node->next;
@@ -106,7 +106,7 @@ static int64_t bytes_allowed(struct prefetcher *prefetcher) {
 
 static void refill(struct run *run, unsigned max_opens) {
     struct prefetcher *prefetcher = run->prefetcher;
-    struct pass pass = {.run = run, .window = &prefetcher->window, .issues = run_may_issue(run), .sends = true};
+    struct pass pass = {.run = run, .window = &prefetcher->window, .issues = run_may_issue(run)};
     pass.max_opens = max_opens;
     pass.max_weight = CALL_WEIGHT * (pass.issues ? prefetcher->controller.depth : DORMANT_DEPTH);
     pass.effects_may_go = prefetcher->graph->serves && prefetcher->graph->is_exact && !run->effects.are_stopped;
@@ -134,7 +134,7 @@ void run_refill(struct run *run) {
     refill(run, UINT_MAX);
 }
 
-// The channel holds only the nearest files, and only those are opened again.
+// Only the nearest files are opened again after a synchronisation.
 static bool nearest_opens_are_due(struct run *run) {
     struct prefetcher *prefetcher = run->prefetcher;
     bool holds_files = !prefetcher->window.is_local || settings.serving == SERVE_ALWAYS;

@@ -27,10 +27,6 @@ static bool is_needed(void *helpers) { return ((struct helpers *)helpers)->holds
 // libc changes the rights of each thread that it knows by a signal. The bare ones would keep the old rights.
 static bool must_end(void *helpers) { return ((struct helpers *)helpers)->rights != rights_now(); }
 
-static void before_closing(const struct engine_options *options) {
-    if (options->shared_count) channel_empty(options->shared_fds[CHANNEL_PROGRAMS_END]);
-}
-
 // A process whose threads end one by one has the status of the last. A program may have ended its own unseen.
 static void before_exit(void) {
     int status = host_main_thread_status();
@@ -66,17 +62,16 @@ static struct engine_options options_for(struct helpers *helpers, int64_t stall_
         .on_thread_start = on_thread_start,
         .must_end = must_end,
         .is_needed = is_needed,
-        .before_closing = before_closing,
         .before_exit = before_exit,
     };
 }
 
-static bool try_start(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
+static bool try_start(struct helpers *helpers, int64_t stall_ns) {
     unsigned most_threads = hazards_exist() ? 0 : budget_measure();
     if (most_threads <= ENGINE_OWN_THREADS) return false;
     struct engine_options options = options_for(helpers, stall_ns, most_threads - ENGINE_OWN_THREADS);
     if (helpers->wants_channel && !helpers->channel) helpers->channel = channel_new();
-    if (channel_open(helpers->channel, asking, options.shared_fds)) options.shared_count = COUNT_OF(options.shared_fds);
+    if (channel_open(helpers->channel, options.shared_fds)) options.shared_count = COUNT_OF(options.shared_fds);
     helpers->rights = rights_now();
     bool has_started = engine_start(&options, &helpers->engine) == 0;
     for (unsigned i = 0; i < options.shared_count; i++) sys(close, options.shared_fds[i]);
@@ -84,12 +79,12 @@ static bool try_start(struct helpers *helpers, const struct window *asking, int6
     return has_started;
 }
 
-static void start(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
+static void start(struct helpers *helpers, int64_t stall_ns) {
     int64_t time_ns = now_ns();
     if (time_ns < away_until_ns || !backoff_allows(&helpers->starts, time_ns)) return;
     if (helpers->engine) engine_free(helpers->engine);
     helpers->engine = NULL;
-    if (!try_start(helpers, asking, stall_ns)) return backoff_charge(&helpers->starts, time_ns);
+    if (!try_start(helpers, stall_ns)) return backoff_charge(&helpers->starts, time_ns);
     stats_note_engine(helpers->graph_id, engine_has_ring(helpers->engine) ? ENGINE_RING : ENGINE_POOL);
     helpers->next_started = started;
     started = helpers;
@@ -145,13 +140,13 @@ static bool is_started(const struct helpers *helpers) {
     return other;
 }
 
-struct engine *helpers_engine(struct helpers *helpers, const struct window *asking, int64_t stall_ns) {
+struct engine *helpers_engine(struct helpers *helpers, int64_t stall_ns) {
     ASSERT_RULE(8, thread_context == CONTEXT_PROGRAM);
     struct holder holder;
     if (away_until_ns == NEVER || !take_lock(&holder)) return NULL;
     // One that has ended by itself was idle, or had lost its rights.
     if (is_started(helpers) && !engine_is_running(helpers->engine)) stop(helpers, HANG_NS);
-    if (!is_started(helpers)) start(helpers, asking, stall_ns);
+    if (!is_started(helpers)) start(helpers, stall_ns);
     struct engine *engine = is_started(helpers) ? engine_share(helpers->engine) : NULL;
     drop_lock(&holder);
     return engine;

@@ -28,7 +28,7 @@ struct helpers {
 // A running engine, for the caller to give to engine_free, or NULL if there is none to be had now. Starting one
 // allocates, so it is not for signal handlers. `stall_ns` is how long the window that asks
 // expects a request to take.
-struct engine *helpers_engine(struct helpers *, const struct window *asking, int64_t stall_ns);
+struct engine *helpers_engine(struct helpers *, int64_t stall_ns);
 
 // Whether any have been started and not stopped since. They may have ended for being idle.
 bool helpers_any_started(void);

@@ -22,7 +22,6 @@ static void close_all(struct file *file) {
     if (file->fetch.unread_fd >= 0) close_later(file, &file->fetch.unread_fd, true);
     if (file->is_open) close_later(file, &file->fetch.fd, !file_is_directory(file));
     file->is_open = false;
-    file->ticket = 0;
 }
 
 static void *finish_file(void *object) {
@@ -123,16 +122,15 @@ static void forget_steps(struct file *file, unsigned steps) {
 }
 
 bool file_close_unread(struct file *file) {
-    if (!file_is_idle(file) || file->fetch.unread_fd < 0 || file->is_being_sent) return false;
+    if (!file_is_idle(file) || file->fetch.unread_fd < 0) return false;
     close_later(file, &file->fetch.unread_fd, true);
-    file->ticket = 0;
     forget_steps(file, STEP_OPEN_UNREAD);
     return true;
 }
 
 bool file_rewind(struct file *file) {
     if (!file_is_idle(file) || !(file->is_open || file->fetch.is_deferred)) return false;
-    if (file->borrowers || file->is_being_sent || file->fetch.import.kind) return false;
+    if (file->borrowers || file->fetch.import.kind) return false;
     if (file->open_flags & O_ACCMODE || file->open_flags & O_CREAT) return false;
     close_all(file);
     int64_t warm_bytes = file_take_bytes(file);

@@ -19,8 +19,6 @@ struct file {
     unsigned connection;  // whose table its descriptors are in
     struct identity identity;
     struct stamp stamp, listed; // of the open or the link, and of the listing
-    uint32_t ticket;            // its place in the channel, or 0
-    bool is_being_sent;
     int server_files;       // that it counts for
     int64_t stalled_ns;     // that its jobs have waited, until the program uses it
     unsigned type_lookups;  // each of which holds a reference

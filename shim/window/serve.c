@@ -46,7 +46,7 @@ static bool serve_open(struct prediction *prediction, struct window *window, str
     if ((call->flags ^ file->fetch.flags) & ~ADJUSTABLE_FLAGS) return false;
     int at_flags = call->flags & O_NOFOLLOW ? AT_SYMLINK_NOFOLLOW : 0;
     if (!may_serve_file(call, file, kind_of_open(file), call->path, at_flags)) return false;
-    call->result = handover_receive(window, file, call->flags & O_CLOEXEC);
+    call->result = handover(window, file, call->flags & O_CLOEXEC);
     if (call->result < 0) return false;
     sys(fcntl, call->result, F_SETFL, call->flags); // takes off our O_NOATIME and O_NONBLOCK
     note_served((int)call->result, file->stamp);

@@ -11,7 +11,7 @@ bool window_connect(struct window *window) {
     if (window_is_connected(window)) return true;
     window_flush_closes(window);
     struct helpers *helpers = window->helpers;
-    struct engine *engine = helpers_engine(helpers, window, window->stall_ns);
+    struct engine *engine = helpers_engine(helpers, window->stall_ns);
     if (!engine) return false;
     if (window->engine) engine_free(window->engine);
     window->engine = engine;

@@ -15,7 +15,6 @@ struct window {
     uint64_t rights;       // of that engine's helpers
     struct batch queued;
     struct close_job *closing;        // still gathering descriptors
-    struct sending *sending;          // at most one is on its way, which keeps the order: see handover.c
     struct type_lookup *type_lookups; // see types.c
     unsigned jobs;                    // queued or in flight
     unsigned overdue_jobs;            // while one hangs, helpers may all be stuck, and nothing is waited for
@@ -42,7 +41,7 @@ static inline struct window *window_of(const struct job *job) { return CONTAINER
 
 static inline struct channel *window_channel(const struct window *window) { return window->helpers->channel; }
 static inline bool window_has_channel(const struct window *window) {
-    return channel_belongs_to(window_channel(window), window);
+    return window_channel(window) && window_channel(window)->is_open;
 }
 
 // Starts the helpers if need be. False if there are none to be had.
