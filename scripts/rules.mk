@@ -10,8 +10,10 @@ build/slowfs: scripts/slow-storage/slowfs.c
 # What sshfs and rclone mounts need, and what s3fs and the guest's NFS and SMB need besides.
 SSHFS_PACKAGES := fuse3 openssh-sftp-server sshfs
 REAL_STORAGE_PACKAGES := $(SSHFS_PACKAGES) iproute2 rclone
+# Programs that list in one pass or thread, and read in another.
+TWO_PASS_PACKAGES := p7zip-full ripgrep squashfs-tools
 GUEST_PACKAGES := busybox-static cifs-utils cpio kmod nfs-kernel-server qemu-system-x86 s3fs samba xz-utils
-TEST_PACKAGES += $(REAL_STORAGE_PACKAGES)
+TEST_PACKAGES += $(REAL_STORAGE_PACKAGES) $(TWO_PASS_PACKAGES)
 BENCH_PACKAGES += $(REAL_STORAGE_PACKAGES) $(GUEST_PACKAGES)
 TEST_PRODUCTS += build/delay-proxy
 
@@ -20,7 +22,7 @@ build/delay-proxy: scripts/real-storage/delay-proxy.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) -pthread $< -o $@.$$$$ && mv $@.$$$$ $@
 
-BENCH_PACKAGES += gdu git perl python3 python3-h5py python3-netcdf4 python3-pil python3-sympy ripgrep rsync sqlite3 time
+BENCH_PACKAGES += gdu git perl python3 python3-h5py python3-netcdf4 python3-pil python3-sympy rsync sqlite3 time $(TWO_PASS_PACKAGES)
 BENCHMARKS += bench-suites
 .PHONY: bench-suites
 

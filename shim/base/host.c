@@ -137,9 +137,23 @@ bool host_has_spare_descriptor(void) {
     return spare != -EMFILE;
 }
 
-bool host_may_be_in_handler(void) {
+static _Atomic uint64_t new_threads_signals;
+
+static uint64_t blocked_signals(void) {
     uint64_t blocked = 0;
     sys(rt_sigprocmask, SIG_BLOCK, NULL, &blocked, KERNEL_SIGSET_BYTES);
+    return blocked;
+}
+
+void host_note_new_thread(void) {
+    uint64_t blocked = blocked_signals();
+    if (blocked) new_threads_signals = blocked;
+}
+
+// Many programs start their workers with signals blocked, so that only the main thread handles those.
+bool host_may_be_in_handler(void) {
+    uint64_t blocked = blocked_signals();
+    if (blocked == new_threads_signals && sys(gettid, 0) != process_id) return false;
     for (; blocked; blocked &= blocked - 1) {
         struct sigaction action;
         if (sigaction(__builtin_ctzll(blocked) + 1, NULL, &action)) continue;

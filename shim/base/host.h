@@ -33,6 +33,8 @@ bool host_has_spare_descriptor(void);
 
 // True if this thread blocks a signal that has a handler, as it does while it runs that handler.
 bool host_may_be_in_handler(void);
+// Before the program starts one, which inherits what this thread blocks.
+void host_note_new_thread(void);
 
 // One line on standard error.
 __attribute__((format(printf, 1, 2))) void host_tell(const char *format, ...);

@@ -16,6 +16,7 @@ enum action {
     STOP = 1 << 4,         // no helper is left, and so none of the above
     AWAIT_EXIT = 1 << 5,   // nor any of a ring's workers
     REVIEW_VIEW = 1 << 6,  // of the mounts, and of whether a child can load the library
+    BACK_OFF = 1 << 7,     // helpers stay away the longer, the more often they have been stopped for it
 };
 
 static const struct {
@@ -29,14 +30,13 @@ static const struct {
     [EVENT_REMOVAL] = {DRAIN | CLOSE_REMOTE},
     // A helper's copy would keep the lock past the program's close.
     [EVENT_FILE_LOCK] = {INVALIDATE | CLOSE_SERVED},
-    // It may change or remove anything.
-    [EVENT_CHILD] = {INVALIDATE | DRAIN | CLOSE_REMOTE},
+    // It may change, remove or unmount anything. And some programs count their threads just after a fork.
+    [EVENT_CHILD] = {INVALIDATE | DRAIN | CLOSE_REMOTE | STOP | BACK_OFF, .away_ns = 10 * NS_PER_MS},
     [EVENT_FULL_SERVER] = {INVALIDATE | CLOSE_REMOTE | STOP},
     // Many such calls change only the calling thread, or fail if there are others, or if a file is open.
     [EVENT_CREDENTIALS] = {INVALIDATE | STOP | REVIEW_VIEW},
     [EVENT_NAMESPACE] = {INVALIDATE | STOP | AWAIT_EXIT | REVIEW_VIEW},
     [EVENT_LIMIT] = {INVALIDATE | STOP},
-    [EVENT_THREAD_COUNT] = {INVALIDATE | STOP, .away_ns = 10 * NS_PER_MS},
     // Our stacks and buffers would count towards it.
     [EVENT_MEMORY_LOCK] = {INVALIDATE | STOP, .away_ns = NEVER},
     [EVENT_SANDBOX] = {INVALIDATE | STOP, .away_ns = NEVER},
@@ -49,15 +49,15 @@ static void (*let_go)(bool of_all);
 static atomic_uint changes_in_progress;
 static atomic_bool has_given_up;
 
-static brief_lock opens_lock;
-static struct backoff opens;
+static brief_lock backoffs_lock;
+static struct backoff opens, starts;
 static _Atomic int64_t no_opens_until_ns;
 
 void coherence_start(void (*function)(bool)) { let_go = function; }
 
 void coherence_forget(void) {
     if (changes_in_progress) changes_in_progress = 0;
-    if (opens_lock) brief_lock_drop(&opens_lock);
+    if (backoffs_lock) brief_lock_drop(&backoffs_lock);
 }
 
 // ---- The actions ----
@@ -80,6 +80,15 @@ static enum stop_outcome stop(int64_t away_ns) {
     return outcome;
 }
 
+// Returns when the pause ends.
+static int64_t charge(struct backoff *backoff, int64_t start_ns) {
+    if (!brief_lock_take(&backoffs_lock)) return 0;
+    backoff_charge(backoff, start_ns);
+    int64_t until_ns = backoff->until;
+    brief_lock_drop(&backoffs_lock);
+    return until_ns;
+}
+
 // Other threads' runs are out of our reach, so the helpers end, and their table of descriptors with them.
 static void close_remote_files(void) {
     bool holds_files = has_opened_remote_files;
@@ -88,10 +97,7 @@ static void close_remote_files(void) {
     if (!holds_files || stop(0) == HELPERS_WERE_IDLE) return;
     struct timespec pause = timespec_of(RELEASE_NS);
     while (sys(nanosleep, &pause, &pause) == -EINTR) continue;
-    if (!brief_lock_take(&opens_lock)) return;
-    backoff_charge(&opens, start_ns);
-    no_opens_until_ns = opens.until;
-    brief_lock_drop(&opens_lock);
+    no_opens_until_ns = charge(&opens, start_ns);
 }
 
 // A file that the program has closed stays open at its server until the last read of it is over.
@@ -108,9 +114,11 @@ static void act(unsigned actions, int64_t away_ns) {
     if (actions & REVIEW_VIEW) mounts_expire(), preload_doubt_reach();
     if (!(actions & STOP) && (actions == INVALIDATE || !helpers_any_started())) return;
     if (!host_is_this_process()) return;
+    int64_t start_ns = actions & BACK_OFF && helpers_any_started() ? now_ns() : 0;
     if (actions & DRAIN) drain();
     if (actions & CLOSE_REMOTE) close_remote_files();
     if (actions & STOP || (actions & CLOSE_SERVED && take_has_served())) stop(away_ns);
+    if (start_ns) stop(charge(&starts, start_ns) - now_ns());
     if (actions & AWAIT_EXIT) helpers_await_exit();
     ASSERT_RULE(8, away_ns != NEVER || has_given_up || !helpers_any_started());
 }

@@ -91,7 +91,6 @@ enum event_kind {
     EVENT_CREDENTIALS, // or the root, or the mounts
     EVENT_NAMESPACE,
     EVENT_LIMIT, // the program may need what helpers have: room under a limit, or a file to itself for a lease
-    EVENT_THREAD_COUNT,
     EVENT_MEMORY_LOCK,
     EVENT_SANDBOX,
 };

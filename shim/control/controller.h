@@ -74,6 +74,10 @@ void controller_wake(struct controller *, int fixed_depth, const struct meter *)
 void controller_sleep(struct controller *, const struct meter *);
 // What was issued before a rest has been used up, so the rate is now the program's own.
 void controller_start_baseline(struct controller *, const struct meter *);
+// The program has gone on to other names than those that earned the rest. Another failure still makes the next longer.
+static inline void controller_end_rest(struct controller *controller, const struct meter *meter) {
+    controller->verdict.rest_until_ns = MIN(controller->verdict.rest_until_ns, meter->last_ns);
+}
 
 // For each predicted call that the program makes.
 void controller_note_hit(struct controller *, const struct meter *, bool had_to_wait);

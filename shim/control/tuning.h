@@ -210,13 +210,15 @@
 
 // ---- How much of a list is copied? (follow/inputs.c, follow/lists.c) ----
 
-// Until the program turns to its names: this much, and then what takes a fortieth of the thread's work and waiting.
+// While a thread's calls are quick: this much, and then what takes a fortieth of its time.
 #define FIRST_COPIED_BYTES (64 << 10)
 #define NS_PER_COPIED_BYTE 40
 // Of one input, which is about a hundred thousand paths.
 #define MOST_INPUT_BYTES ((size_t)4 << 20)
 // One run goes through this much, which is parsed in under a millisecond.
 #define RUN_INPUT_BYTES (256 << 10)
+// Two names that have this many between them show no order.
+#define MOST_SKIPPED_NAMES 8
 
 // ---- How is a recording followed and kept? (recording/, follow/replay.c) ----
 

@@ -94,10 +94,10 @@ struct engine_options {
 
     // Each is optional, and is called on a helper.
     void *owner;
-    void (*on_thread_start)(void);                         // on each one that has thread-local storage of its own
-    bool (*must_end)(void *owner);                         // now and then, and after a signal: true stops it
-    bool (*is_needed)(void *owner);                        // while it is idle: true keeps it going
-    void (*before_exit)(void);                             // on the last helper
+    void (*on_thread_start)(void);  // on each one that has thread-local storage of its own
+    bool (*must_end)(void *owner);  // now and then, and after a signal: true stops it
+    bool (*is_needed)(void *owner); // while it is idle: true keeps it going
+    void (*before_exit)(void);      // on the last helper
 };
 
 enum {

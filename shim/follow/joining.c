@@ -29,7 +29,7 @@ static unsigned site_count_of(const struct run *run) { return run->prefetcher->g
 
 static void finish(struct run *run) {
     struct name_run *names = (struct name_run *)run;
-    uint64_t *proven = &((struct name_prefetcher *)run->prefetcher)->proven_sites;
+    uint64_t *proven = &names->account->proven_sites;
     *proven = 0;
     for (unsigned site = 0; site < site_count_of(run); site++)
         *proven |= (uint64_t)(run->confidence[site] == MOST_SCORE) << site % 64;
@@ -41,18 +41,22 @@ static void finish(struct run *run) {
 }
 
 // The graph is a guess at any of several programs, so no site starts trusted. But a list comes in pieces, and the run
-// for each goes on as the last one ended.
+// for each goes on as the last one ended. The call that a run joins at proves nothing, so after a wasted run the next
+// issues nothing until it has predicted another rightly.
 struct name_run *names_start(struct name_prefetcher *prefetcher, void *first, void *second) {
     static const struct run_class class = {sizeof(struct name_run), .admits = admits, .finish = finish};
     foreactor_value arguments[] = {{first, 0}, {second, 0}};
     struct name_run *run = first ? (void *)run_start(&class, &prefetcher->prefetcher, 1 + !!second, arguments) : NULL;
     if (!run) return release(first), release(second), NULL;
+    struct account *account = run->account = prefetcher->account;
+    run->run.allowance = &account->allowance;
     memcpy(run->arguments, arguments, sizeof arguments);
-    run->run.guess = prefetcher->guess;
+    run->run.guess = account->guess;
     run->root = object_as(&file_class, first);
     run->sought_directory = retain(run->root);
-    for (unsigned site = 0; !run->root && site < site_count_of(&run->run); site++)
-        run->run.confidence[site] = prefetcher->proven_sites >> site % 64 & 1;
+    run->is_on_probation = account->wasted_joins > 1;
+    for (unsigned site = 0; site < site_count_of(&run->run); site++)
+        run->run.confidence[site] = run->is_on_probation ? -1 : !run->root && account->proven_sites >> site % 64 & 1;
     return run;
 }
 
@@ -90,7 +94,7 @@ static void join(const struct follower *follower, struct name_run *names, const 
     prefetcher_add_run(prefetcher, run);
     run_catch_up(run);
     if (names->root && file_is_idle(names->root) && names->root->fetch.listing)
-        ((struct name_prefetcher *)prefetcher)->last_root_entries = names->root->fetch.listing->count;
+        names->account->last_root_entries = names->root->fetch.listing->count;
 
     struct match match = {run, run_first_call(run)};
     if (match.prediction && match.prediction->hash == names->sought_hash) {
@@ -137,33 +141,52 @@ static struct name_run *run_to_go_on_with(struct prefetcher *prefetcher, struct 
 
 // ---- With a new one ----
 
+// A start costs a listing, so in a large directory it must get more hits, and wasted ones must be rarer still.
+static bool has_paid(const struct account *account) {
+    unsigned hits = FRUITFUL_HITS * (account->wasted_joins + 1) + account->last_root_entries / ENTRIES_PER_FRUITFUL_HIT;
+    return !account->wasted_joins || account->hits_since_join >= hits;
+}
+
+// A program that takes one name from each of many places would otherwise get a hopeful run in each.
+static void choose_account(struct name_prefetcher *names, const struct name_source *source, const struct call *call) {
+    uint32_t origin = source->origin_of ? source->origin_of(call) : 0;
+    bool is_doubtful = names->account && !has_paid(names->account);
+    for (unsigned i = 0; i < MIN(names->accounts_opened, (unsigned)MAX_ACCOUNTS); i++)
+        if (names->accounts[i].origin == origin) return (void)(names->account = &names->accounts[i]);
+    names->account = &names->accounts[names->accounts_opened++ % MAX_ACCOUNTS];
+    *names->account = (struct account){origin, .wasted_joins = is_doubtful, .joins.until = is_doubtful};
+    controller_end_rest(&names->prefetcher.controller, &self->meter);
+}
+
 static bool is_time_to_start(struct name_prefetcher *names) {
+    struct account *account = names->account;
     names_retire_runs(&names->prefetcher);
     names->miss_points += PENALTY;
     if (names->prefetcher.runs && names->miss_points <= PENALTY) return false;
-    // A start costs a listing, so in a large directory it must get more hits, and wasted ones must be rarer still.
-    unsigned entries = names->last_root_entries;
-    if (names->hits_since_join >= FRUITFUL_HITS * (names->wasted_joins + 1) + entries / ENTRIES_PER_FRUITFUL_HIT)
-        names->wasted_joins = 0, names->joins = (struct backoff){0};
-    if (!backoff_allows(&names->joins, names->misses++)) return false;
-    if (names->wasted_joins++ > FREE_JOINS) backoff_fail(&names->joins, names->misses, 4, WALK_MISSES + entries / 4);
+    if (has_paid(account)) account->wasted_joins = 0, account->joins = (struct backoff){0};
+    if (!backoff_allows(&account->joins, account->misses++)) return false;
+    if (account->wasted_joins++ > FREE_JOINS)
+        backoff_fail(&account->joins, account->misses, 4, WALK_MISSES + account->last_root_entries / 4);
     return true;
 }
 
-static bool expects_more(const struct run *run) {
-    FOR_EACH_PREDICTION(prediction, &run->timeline) {
-        if (run->confidence[prediction->site] > 0) return true;
+// Of a kind of call that it has got right.
+static bool expects_more(const struct name_run *names) {
+    FOR_EACH_PREDICTION(prediction, &names->run.timeline) {
+        if (names->run.confidence[prediction->site] + names->is_on_probation > 0) return true;
     }
     return false;
 }
 
 // With the right guess, a run lasts until the program has left its directory for good.
 static void reconsider_guess(struct name_prefetcher *names, struct name *name) {
-    const struct run *last = names->prefetcher.runs;
-    bool strayed = same_identity(names->last_root, name_directory(name)) || (last && expects_more(last));
-    names->guess += strayed && names->hits_since_join < PROVEN_HITS;
-    names->last_root = name_directory(name);
-    names->miss_points = names->hits_since_join = 0;
+    const struct name_run *last = (struct name_run *)names->prefetcher.runs;
+    struct account *account = names->account;
+    bool has_left_too_soon = last && last->account == account && expects_more(last);
+    bool strayed = same_identity(account->last_root, name_directory(name)) || has_left_too_soon;
+    account->guess += strayed && account->hits_since_join < PROVEN_HITS;
+    account->last_root = name_directory(name);
+    names->miss_points = account->hits_since_join = 0;
 }
 
 // The thread may be slow for other reasons, while these names are all cached.
@@ -189,9 +212,12 @@ void names_miss(const struct follower *follower, struct call *call) {
     if (!names || (names->prefetcher.runs && call->kind == FOREACTOR_STAT && names_is_last(names, &name))) return;
     if (names->prefetcher.is_draining) names_retire_runs(&names->prefetcher);
     prefetcher_review(&names->prefetcher);
+    if (call->has_stalled && names->account && !prefetcher_is_awake(&names->prefetcher))
+        choose_account(names, source, call);
     if (!try_wake(names, call)) return;
 
     struct name_run *run = run_to_go_on_with(&names->prefetcher, &name);
+    if (!run) choose_account(names, source, call);
     if (!run && is_time_to_start(names)) {
         reconsider_guess(names, &name);
         run = source->start(names, &name);

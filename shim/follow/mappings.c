@@ -193,7 +193,7 @@ static struct request *after_step(struct request *request) {
 static struct engine *engine_for(const struct readahead *ahead) {
     if (thread_context != CONTEXT_PROGRAM || host_may_be_in_handler()) return NULL;
     thread_become_host();
-    return helpers_engine(&graph_on(FOREACTOR_ON_READ)->helpers, NULL, ahead->stall_ns);
+    return helpers_engine(&graph_on(FOREACTOR_ON_READ)->helpers, ahead->stall_ns);
 }
 
 // The helper takes over one of `users`, and the reference to `foreseen`.

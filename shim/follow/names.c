@@ -111,7 +111,7 @@ void names_note_match(struct match match, const struct call *call) {
     struct name_prefetcher *names = (struct name_prefetcher *)match.run->prefetcher;
     const struct file *file = match.prediction->file;
     names->miss_points -= names->miss_points > 0;
-    names->hits_since_join++;
+    ((struct name_run *)match.run)->account->hits_since_join++;
     names->last_hash = file->hash;
     names->last_spelling = spelling_of(call);
     names->last_directory = is_entry(file) ? file->parent->identity : (struct identity){0};
@@ -154,7 +154,10 @@ void names_retire_runs(struct prefetcher *prefetcher) {
     }
 }
 
+// Another source's run may hold files at a server, for names that this one has taken over.
 void names_hit(struct run *run, bool served) {
     (void)served;
-    names_retire_runs(run->prefetcher);
+    const struct run_class *class = run->class;
+    for (struct prefetcher *prefetcher = self->prefetchers; prefetcher; prefetcher = prefetcher->next)
+        if (prefetcher->runs && prefetcher->runs->class == class) names_retire_runs(prefetcher);
 }

@@ -18,28 +18,42 @@ struct name {
     struct identity directory;
 };
 
+// How guesses have fared in one tree or one list. Waste is charged here, so that it does not starve the next.
+struct account {
+    uint32_t origin;
+    struct allowance allowance;
+    unsigned hits_since_join, wasted_joins; // the second counts the last join, until that has had enough hits
+    int64_t misses;                         // at which a run could have started
+    struct backoff joins;                   // in those
+    struct identity last_root;              // the directory of the last join
+    unsigned last_root_entries;
+    unsigned guess;        // see the SDK
+    uint64_t proven_sites; // of the last run, modulo 64
+};
+
+enum { MAX_ACCOUNTS = 4 };
+
 struct name_prefetcher {
     struct prefetcher prefetcher;
     // Of the last name that a run predicted. Its directory is known only if the graph went by that.
     uint32_t last_hash, last_spelling;
     struct identity last_directory;
 
-    unsigned miss_points; // rise with calls that no run predicted, and fall with those that one did
-    unsigned stalls;      // the meter's count at the last of them, plus one; or 0
-    unsigned hits_since_join, wasted_joins;
-    int64_t misses;            // at which a run could have started
-    struct backoff joins;      // in those
-    struct identity last_root; // the directory of the last join
-    struct block *last_place;  // and its path: see names_root
-    unsigned last_root_entries;
-    unsigned guess;        // see the SDK
-    uint64_t proven_sites; // of the last run, modulo 64
+    unsigned miss_points;     // rise with calls that no run predicted, and fall with those that one did
+    unsigned stalls;          // the meter's count at the last of them, plus one; or 0
+    struct block *last_place; // the path of the directory of the last join: see names_root
+
+    struct account accounts[MAX_ACCOUNTS];
+    struct account *account; // that of the last name at which a run could have started
+    unsigned accounts_opened;
 };
 
 struct name_run {
     struct run run;
-    unsigned misses;   // in a row
-    struct file *root; // the directory that it goes through, if it was given one
+    struct account *account;
+    bool is_on_probation; // the last run was wasted, so this one starts with less than no confidence
+    unsigned misses;      // in a row
+    struct file *root;    // the directory that it goes through, if it was given one
     foreactor_value arguments[2];
 
     // While it joins the program.
@@ -57,6 +71,8 @@ struct name_source {
     bool (*knows)(const struct call *);
     // Returns what names_start does.
     struct name_run *(*start)(struct name_prefetcher *, const struct name *);
+    // Optional. A hash of what a name that it knows has come from, which chooses the account.
+    uint32_t (*origin_of)(const struct call *);
 };
 
 #define NAME_HOOKS .find = names_find, .hit = names_hit, .miss = names_miss

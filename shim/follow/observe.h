@@ -8,6 +8,7 @@
 #pragma once
 
 #include "follow/follower.h"
+#include "follow/inputs.h"
 #include "follow/listed.h"
 #include "follow/replay.h"
 
@@ -38,9 +39,16 @@ void observe_unseen(struct call, int64_t start_ns);
 int64_t observe_wait_begin(void);
 void observe_wait_end(int64_t start_ns, int fd);
 
-// For each entry that the program reads from a directory.
+// For each entry that the program reads from a directory. It needs no `self`.
 static inline void observe_entry(const char *name) {
     if (RARELY(!graph_on(FOREACTOR_ON_LIST))) return;
     listed_note(name);
     if (RARELY(settings.learns)) replay_note_entry();
+}
+
+// The same, where it is known that `path` leads to the directory from `fd`.
+static inline void observe_entry_of(int fd, const char *path, const char *name, unsigned char type) {
+    observe_entry(name);
+    bool may_be_file = type == DT_REG || (type == DT_UNKNOWN && *name != '.');
+    if (may_be_file && self && RARELY(self->live_runs || self->meter.calls_left)) inputs_note_entry(fd, path, name);
 }

@@ -7,6 +7,7 @@
 #include "base/preload.h"
 #include "control/budget.h"
 #include "follow/follower.h"
+#include "follow/inputs.h"
 #include "follow/large_files.h"
 #include "follow/learning.h"
 #include "helpers/hazards.h"
@@ -14,8 +15,6 @@
 #include "report/notes.h"
 #include "report/trace.h"
 #include "storage/descriptors.h"
-
-enum { OPENS_TO_COUNT_THREADS = 12 };
 
 static void end_followers(void) { FOR_EACH_FOLLOWER_WITH(end, follower) follower->end(); }
 
@@ -27,13 +26,13 @@ static void on_thread_end(void) {
 // ---- Events ----
 
 void before_thread(void) {
+    host_note_new_thread();
     if (helpers_any_started() && !budget_allows_new_task()) coherence_barrier(EVENT_LIMIT);
 }
 
 void before_child(void) {
     learn_before_child(true);
     coherence_barrier(EVENT_CHILD);
-    before_thread();
 }
 
 void before_sandbox(void) {
@@ -47,35 +46,19 @@ void before_sandbox(void) {
     if (host_is_this_process()) thread_context = CONTEXT_SANDBOX;
 }
 
-// Python counts the threads of a process that has just forked, and warns if there are several. Ending the helpers at
-// every fork would cost `find -exec` and rsync all of their early work, so they end only for a program that looks.
-void note_path_after_fork(const char *path) {
-    if (USUALLY(!self || !self->opens_after_fork)) return;
-    self->opens_after_fork--;
-    if (!host_can_read_path(path) || strncmp(path, "/proc/self/", 11)) return;
-    if (!strncmp(path + 11, "stat", 4) || !strncmp(path + 11, "task", 4)) coherence_barrier(EVENT_THREAD_COUNT);
-}
-
 // ---- Handlers for fork, which see it by every route ----
-
-// AddressSanitizer allocates in each thread that starts or ends. Older ones do not guard that against a fork, and the
-// child would inherit a lock that nobody drops.
-__attribute__((weak)) void __asan_init(void);
 
 static void before_fork(void) {
     if (!settings.on || thread_context != CONTEXT_PROGRAM) return;
     int saved_errno = errno;
     thread_context = CONTEXT_FORK_HANDLER;
     before_child();
-    if (__asan_init) coherence_barrier(EVENT_LIMIT);
     thread_context = CONTEXT_PROGRAM;
     errno = saved_errno;
 }
 
 static void in_parent(void) {
-    if (!settings.on) return;
-    coherence_barrier(EVENT_SYNCHRONISATION);
-    if (self && helpers_any_started()) self->opens_after_fork = OPENS_TO_COUNT_THREADS;
+    if (settings.on) coherence_barrier(EVENT_SYNCHRONISATION);
 }
 
 // The helpers are gone, and other threads' work may have been cut off halfway, so all is left behind.
@@ -89,6 +72,7 @@ static void in_child(void) {
     helpers_forget_all();
     coherence_forget();
     graphs_forget();
+    inputs_forget();
     prefetchers_forget();
     threads_forget();
     transfers_forget();

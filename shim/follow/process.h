@@ -6,5 +6,3 @@ void before_child(void);
 void before_thread(void);
 // Before it restricts its own system calls. From then on we make none.
 void before_sandbox(void);
-// Before it opens a file.
-void note_path_after_fork(const char *path);

@@ -20,7 +20,7 @@ static void end(void) {
 static struct name_run *start(struct name_prefetcher *names, const struct name *name) {
     struct trail way = {0};
     struct file *root;
-    if (self->trail && trail_leads_to(self->trail, name->call) && names->wasted_joins % 2)
+    if (self->trail && trail_leads_to(self->trail, name->call) && names->account->wasted_joins % 2)
         way = *self->trail, root = names_import(way.top_fd, text_at_string("."));
     else if (names->prefetcher.graph->knows_program)
         root = names_import(name->call->fd, name_directory_text(name));
@@ -31,5 +31,17 @@ static struct name_run *start(struct name_prefetcher *names, const struct name *
     return run;
 }
 
+// A tree is all that can be reached by names that were listed. Trees that lie side by side count as one.
+static uint32_t origin_of(const struct call *call) {
+    struct block *path = path_from_top(call->fd, text_at_string(call->path));
+    if (!path) return 0;
+    struct text above = text_at_string(path->bytes);
+    for (struct text name; text_length(name = path_take_last(&above)) && name_was_listed(name);) continue;
+    path->bytes[text_length(above)] = '\0';
+    uint32_t origin = hash_path(path->bytes);
+    release(path);
+    return origin;
+}
+
 const struct name_source walks_source = {
-    {NAME_HOOKS, .end = end, .watch = watch}, FOREACTOR_ON_LIST, call_was_listed, start};
+    {NAME_HOOKS, .end = end, .watch = watch}, FOREACTOR_ON_LIST, call_was_listed, start, origin_of};

@@ -124,7 +124,7 @@ static bool is_allowed(const struct pass *pass) {
     const struct prefetcher *prefetcher = pass->run->prefetcher;
     if (pass->bytes > pass->max_bytes && (pass->calls > 1 || pass->max_bytes <= 0)) return false;
     return pass->calls <= LEAST_DEPTH || prefetcher->controller.is_fixed ||
-           spent + distance < allowance_requests(&prefetcher->allowance);
+           spent + distance < allowance_requests(pass->run->allowance);
 }
 
 // On a remote mount early results age. So where the distance is not yet known, only what leads to more names is

@@ -134,7 +134,8 @@ bool run_serve(struct run *run, struct prediction *prediction, struct call *call
 
 // Tells the controller and the allowance what came of the early work for a call. One job does the work of all the
 // calls on a name, and counts at the last of them.
-static void settle_accounts(struct prefetcher *prefetcher, struct prediction *prediction, bool served) {
+static void settle_accounts(struct run *run, struct prediction *prediction, bool served) {
+    struct prefetcher *prefetcher = run->prefetcher;
     struct file *file = prediction->file;
     int64_t stalled_ns = prediction->job.state == JOB_IDLE ? prediction->job.stalls.total_ns : 0;
     bool opens = prediction->kind == FOREACTOR_OPEN;
@@ -148,10 +149,10 @@ static void settle_accounts(struct prefetcher *prefetcher, struct prediction *pr
     if (!is_lost) controller_note_spared(&prefetcher->controller, stalled_ns);
 
     int64_t size_bytes = (int64_t)prediction->size_bytes;
-    allowance_charge_requests(&prefetcher->allowance, -REQUESTS_EARNED * requests_of(prediction));
-    allowance_note_bytes(&prefetcher->allowance, size_bytes, is_lost ? size_bytes + warmed_bytes : 0);
+    allowance_charge_requests(run->allowance, -REQUESTS_EARNED * requests_of(prediction));
+    allowance_note_bytes(run->allowance, size_bytes, is_lost ? size_bytes + warmed_bytes : 0);
     if (opens && !(prediction->flags & O_DIRECTORY) && !prefetcher->graph->is_exact)
-        usage_begin(&self->usage, file, &prefetcher->allowance, is_lost ? 0 : warmed_bytes);
+        usage_begin(&self->usage, file, run->allowance, is_lost ? 0 : warmed_bytes);
 }
 
 void run_consume(struct run *run, struct prediction *prediction, bool served) {
@@ -167,7 +168,7 @@ void run_consume(struct run *run, struct prediction *prediction, bool served) {
         file_close_unread(prediction->file);
         prefetcher->sync_interval.opens++;
     }
-    settle_accounts(prefetcher, prediction, served);
+    settle_accounts(run, prediction, served);
     controller_note_hit(&prefetcher->controller, &self->meter, run->has_waited);
     run->has_waited = false;
     // A call that was not issued shows that the refill is behind, or has just earned its site's trust. An open that was

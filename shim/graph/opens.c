@@ -29,7 +29,7 @@ static void renew_if_stale(struct pass *pass, struct prediction *prediction) {
         if (pass->opens > opens_worth_repeating(prefetcher)) return;
     }
     if (!(file_is_directory(file) ? file_close_unread(file) : take_back_open(run, prediction))) return;
-    if (prefetcher->allowance.has_weak_edge) allowance_charge_requests(&prefetcher->allowance, requests_of(prediction));
+    if (run->allowance->has_weak_edge) allowance_charge_requests(run->allowance, requests_of(prediction));
     if (!prediction->issued) try_issue(pass, prediction);
 }
 

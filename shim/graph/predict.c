@@ -144,7 +144,7 @@ static enum outcome describe(struct foreactor_strand *strand, struct prediction 
     case FOREACTOR_WARM_MAPPING:
         if (arguments[0].owner) return fault("warmMapping is given memory of the graph's own");
         return take_extent(prediction, arguments[1], arguments[0]) ? DONE : FAULT;
-    case FOREACTOR_MAY_LEAVE: allowance_note_weak_edge(&run->prefetcher->allowance); return DONE;
+    case FOREACTOR_MAY_LEAVE: allowance_note_weak_edge(run->allowance); return DONE;
     }
     return FAULT;
 }

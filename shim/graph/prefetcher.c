@@ -70,7 +70,7 @@ bool prefetcher_try_wake_for(struct prefetcher *prefetcher, const struct file *f
 
 static void end_runs(struct prefetcher *prefetcher) {
     while (prefetcher->runs) prefetcher_end_run(prefetcher, prefetcher->runs);
-    if (self->usage.allowance == &prefetcher->allowance) usage_end(&self->usage);
+    usage_end(&self->usage);
     release(self->next_directory);
     self->next_directory = NULL;
     window_flush_closes(&prefetcher->window);

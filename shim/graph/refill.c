@@ -95,13 +95,14 @@ static void give_up_endless_graph(struct run *run) {
 }
 
 // A wrapped function's graph says what the program will read. The others only guess.
-static int64_t bytes_allowed(struct prefetcher *prefetcher) {
-    allowance_note_bytes(&prefetcher->allowance, 0, prefetcher->window.wasted_bytes);
+static int64_t bytes_allowed(struct run *run) {
+    struct prefetcher *prefetcher = run->prefetcher;
+    allowance_note_bytes(run->allowance, 0, prefetcher->window.wasted_bytes);
     prefetcher->window.wasted_bytes = 0;
     int64_t budget_bytes = budget_bytes_ahead();
     bool is_sure = prefetcher->controller.is_fixed || prefetcher->graph->is_exact;
     int share = graph_predicts(prefetcher->graph, FOREACTOR_OPEN) && !self->usage.is_known ? BLIND_SHARE : 1;
-    return is_sure ? budget_bytes : MIN(budget_bytes, allowance_bytes(&prefetcher->allowance) / share);
+    return is_sure ? budget_bytes : MIN(budget_bytes, allowance_bytes(run->allowance) / share);
 }
 
 static void refill(struct run *run, unsigned max_opens) {
@@ -110,7 +111,7 @@ static void refill(struct run *run, unsigned max_opens) {
     pass.max_opens = max_opens;
     pass.max_weight = CALL_WEIGHT * (pass.issues ? prefetcher->controller.depth : DORMANT_DEPTH);
     pass.effects_may_go = prefetcher->graph->serves && prefetcher->graph->is_exact && !run->effects.are_stopped;
-    if (pass.issues) pass.max_bytes = bytes_allowed(prefetcher);
+    if (pass.issues) pass.max_bytes = bytes_allowed(run);
 
     prefetcher->window.fetches_acls = self->waits_for_acls;
     sync_interval_update(&prefetcher->sync_interval);

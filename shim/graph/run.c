@@ -16,6 +16,7 @@ struct run *run_start(const struct run_class *class, struct prefetcher *prefetch
     memset(run, 0, class->size_bytes);
     run->class = class;
     run->prefetcher = prefetcher;
+    run->allowance = &prefetcher->allowance;
     run->timeline = (struct node){&run->timeline, &run->timeline};
     run->confidence =
         memset((char *)run + class->size_bytes, class->starts_trusted, prefetcher->graph->plugin->site_count);
@@ -38,8 +39,8 @@ void run_discard(struct run *run, struct node *node) {
             if (prediction->job.state == JOB_IDLE)
                 controller_note_spared(&prefetcher->controller, prediction->job.stalls.total_ns);
         } else {
-            allowance_charge_requests(&prefetcher->allowance, requests_of(prediction));
-            allowance_note_bytes(&prefetcher->allowance, 0, (int64_t)prediction->size_bytes);
+            allowance_charge_requests(run->allowance, requests_of(prediction));
+            allowance_note_bytes(run->allowance, 0, (int64_t)prediction->size_bytes);
         }
     }
     prediction_drop(prediction);

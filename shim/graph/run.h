@@ -45,6 +45,7 @@ struct memory_line {
 struct run {
     const struct run_class *class;
     struct prefetcher *prefetcher;
+    struct allowance *allowance; // its prefetcher's, unless the follower keeps several
     struct run *next;
     struct node timeline;
     unsigned connection;     // of its window, once it has issued anything

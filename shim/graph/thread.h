@@ -17,7 +17,6 @@ struct thread {
     int saved_errno;
     unsigned stalls_by_last_name; // see `ends_stall` in base/call.h
     unsigned visits;              // so that the end of a call can tell whether anything happened since its start
-    unsigned opens_after_fork;    // in which it may yet count the process's threads
     uint64_t between_runs_until;  // in calls: a walk that has left one directory need not prove slow again in the next
     unsigned live_runs;
     unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
@@ -32,7 +31,7 @@ struct thread {
     // Each is one follower's, and NULL until that needs it. The child of a fork starts without them.
     struct entry *innermost_entry;
     struct history *history;
-    struct inputs *inputs;
+    struct reader *reader;
     struct recent_reads *recent_reads;
     struct trail *trail;
     struct block *opened_path;

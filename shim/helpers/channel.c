@@ -95,14 +95,17 @@ struct message {
 
 static void message_init(struct message *message) {
     *message = (struct message){.body = {&message->byte, 1}};
-    message->header = (struct msghdr){.msg_iov = &message->body, .msg_iovlen = 1, .msg_control = message->control,
+    message->header = (struct msghdr){.msg_iov = &message->body,
+                                      .msg_iovlen = 1,
+                                      .msg_control = message->control,
                                       .msg_controllen = sizeof message->control};
 }
 
 long channel_send(int helpers_end, int fd) {
     struct message message;
     message_init(&message);
-    *(struct cmsghdr *)message.control = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    *(struct cmsghdr *)message.control =
+        (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
     memcpy(message.control + CMSG_LEN(0), &fd, sizeof fd);
     return sys(sendmsg, helpers_end, &message.header, MSG_NOSIGNAL);
 }
@@ -114,8 +117,10 @@ int channel_receive(struct channel *channel, bool close_on_exec) {
     // Otherwise the file would stay in the socket, for the next caller.
     if (!brief_lock_take(&programs_end_lock)) return channel_close(channel), fd;
     if (channel->is_open && !is_still_ours(channel)) channel->is_open = false;
-    bool has_arrived = channel->is_open && sys(recvmsg, channel->programs_end, &message.header, close_on_exec ? MSG_CMSG_CLOEXEC : 0) > 0;
-    if (has_arrived && message.header.msg_controllen >= CMSG_LEN(sizeof fd)) memcpy(&fd, message.control + CMSG_LEN(0), sizeof fd);
+    bool has_arrived = channel->is_open &&
+                       sys(recvmsg, channel->programs_end, &message.header, close_on_exec ? MSG_CMSG_CLOEXEC : 0) > 0;
+    if (has_arrived && message.header.msg_controllen >= CMSG_LEN(sizeof fd))
+        memcpy(&fd, message.control + CMSG_LEN(0), sizeof fd);
     brief_lock_drop(&programs_end_lock);
     return fd;
 }

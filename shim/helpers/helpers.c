@@ -188,6 +188,7 @@ void helpers_forget(struct helpers *helpers) {
 
 void helpers_forget_all(void) {
     started = NULL;
+    if (away_until_ns != NEVER) away_until_ns = 0;
     server_files = 0;
     has_opened_remote_files = false;
     lock.state = LOCK_FREE;

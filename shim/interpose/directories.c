@@ -20,9 +20,9 @@ static bool recover_listing(struct invocation *invocation, unsigned tries) {
 
 static void note_entry(struct invocation *invocation, struct dirent64 *entry) {
     int fd = call_of(invocation)->fd;
-    if (entry) observe_entry(entry->d_name);
-    if (!types_mark_count || !has_succeeded(invocation)) return;
-    entry ? types_restore(fd, entry->d_name, &entry->d_type) : types_note_end(fd, "");
+    if (types_mark_count && has_succeeded(invocation))
+        entry ? types_restore(fd, entry->d_name, &entry->d_type) : types_note_end(fd, "");
+    if (entry) observe_entry_of(fd, "", entry->d_name, entry->d_type);
 }
 
 // Only the first stream that is read after a directory's open gets the chance to be served.
@@ -108,8 +108,9 @@ static void after_getdents(struct invocation *invocation) {
     for (int64_t at = 0; at < call->result; at += record_bytes) {
         memcpy(&record_bytes, records + at + offsetof(struct dirent64, d_reclen), sizeof record_bytes);
         const char *name = records + at + offsetof(struct dirent64, d_name);
-        observe_entry(name);
-        types_restore(call->fd, name, (unsigned char *)records + at + offsetof(struct dirent64, d_type));
+        unsigned char *type = (unsigned char *)records + at + offsetof(struct dirent64, d_type);
+        types_restore(call->fd, name, type);
+        observe_entry_of(call->fd, "", name, *type);
     }
 }
 
@@ -147,7 +148,8 @@ static void after_scan(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
     struct dirent64 ***list = (void *)invocation->rest[0];
     if (has_succeeded(invocation)) types_note_end(call->fd, call->path);
-    for (int64_t i = 0; i < call->result; i++) observe_entry((*list)[i]->d_name);
+    for (int64_t i = 0; i < call->result; i++)
+        observe_entry_of(call->fd, call->path, (*list)[i]->d_name, (*list)[i]->d_type);
 }
 
 const struct call_class SCANS_DIRECTORY = {before_scan, after_scan,        time_call,

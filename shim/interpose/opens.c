@@ -2,7 +2,6 @@
 #include "base/host.h"
 #include "coherence/recovery.h"
 #include "follow/opened.h"
-#include "follow/process.h"
 #include "interpose/classes.h"
 #include "storage/descriptors.h"
 #include "storage/early_reads.h"
@@ -11,7 +10,6 @@
 static void before_open(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
     if (call->flags & (O_CREAT | O_TRUNC)) begin_change(invocation, EVENT_CHANGE, call->fd, call->path);
-    note_path_after_fork(call->path);
 }
 
 // At once, since followers go on to note facts of their own.

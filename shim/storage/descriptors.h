@@ -14,6 +14,8 @@ enum descriptor_fact {
     HAS_RESTORED_TYPE = 1 << 4, // in the listing that it is giving: see storage/types.h
     IS_RECORDED = 1 << 5,       // `recorded` is this file's
     HAS_KNOWN_PATH = 1 << 6,    // to a recorder
+    IS_READ_BYTEWISE = 1 << 8,  // these two are for follow/inputs.c
+    HAS_NAMES_KEPT = 1 << 9,
     // A stream stays with its number whatever file that comes to mean, so only its own close ends this one.
     IS_WRITTEN_BY_LIBC = 1 << 7,
 };

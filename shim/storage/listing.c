@@ -162,23 +162,30 @@ static unsigned char path_byte(const struct dirent64 *entry, size_t at) {
     return entry->d_name[at] || entry->d_type != DT_DIR ? (unsigned char)entry->d_name[at] : '/';
 }
 
-static bool path_comes_before(const struct dirent64 *a, const struct dirent64 *b) {
+static bool entry_comes_before(const struct dirent64 *a, const struct dirent64 *b) {
     size_t at = 0;
     while (a->d_name[at] && a->d_name[at] == b->d_name[at]) at++;
     return path_byte(a, at) < path_byte(b, at);
 }
 
-static bool comes_before(const char *records, enum order order, uint32_t first, uint32_t second) {
+// Of two records, by their offsets.
+typedef bool ordering(const char *records, unsigned order, uint32_t first, uint32_t second);
+
+static bool paths_are_in_order(const char *records, unsigned order, uint32_t first, uint32_t second) {
+    return order == PATHS_BACKWARDS ? first > second : path_comes_before(records + first, records + second, order);
+}
+
+static bool entries_are_in_order(const char *records, unsigned order, uint32_t first, uint32_t second) {
     const struct dirent64 *a = record_at(records, first), *b = record_at(records, second);
     // Hard links keep their order, as they do in glibc's qsort.
     if (order == BY_INODE) return a->d_ino != b->d_ino ? a->d_ino < b->d_ino : first < second;
     if (order == REVERSED) return first > second;
-    if (order == BY_PATH) return path_comes_before(a, b);
+    if (order == BY_PATH) return entry_comes_before(a, b);
     return (order == BY_LOCALE ? strcoll(a->d_name, b->d_name) : strcmp(a->d_name, b->d_name)) < 0;
 }
 
 // Heapsort, because qsort allocates.
-static void sift_down(struct listing *listing, enum order order, uint32_t root, uint32_t end) {
+static void sift_down(struct listing *listing, ordering *comes_before, unsigned order, uint32_t root, uint32_t end) {
     const char *records = listing->records->bytes;
     uint32_t *heap = listing->offsets, sinking = heap[root];
     for (uint32_t child; (child = 2 * root + 1) < end; root = child) {
@@ -189,16 +196,31 @@ static void sift_down(struct listing *listing, enum order order, uint32_t root, 
     heap[root] = sinking;
 }
 
-struct listing *listing_sorted(struct listing *source, enum order order) {
-    struct listing *listing = listing_new(retain(source->records), source->count);
-    if (!listing) return NULL;
-    uint32_t *offsets = memcpy(listing->offsets, source->offsets, source->count * sizeof *offsets);
-    for (uint32_t root = listing->count / 2; root-- > 0;) sift_down(listing, order, root, listing->count);
+static void sort(struct listing *listing, ordering *comes_before, unsigned order) {
+    uint32_t *offsets = listing->offsets;
+    for (uint32_t root = listing->count / 2; root-- > 0;) sift_down(listing, comes_before, order, root, listing->count);
     for (uint32_t end = listing->count; end-- > 1;) {
         uint32_t largest = offsets[0];
         offsets[0] = offsets[end];
         offsets[end] = largest;
-        sift_down(listing, order, 0, end);
+        sift_down(listing, comes_before, order, 0, end);
     }
+}
+
+struct listing *listing_sorted(struct listing *source, enum order order) {
+    struct listing *listing = listing_new(retain(source->records), source->count);
+    if (!listing) return NULL;
+    memcpy(listing->offsets, source->offsets, source->count * sizeof *listing->offsets);
+    sort(listing, entries_are_in_order, order);
     return listing;
+}
+
+void listing_sort_paths(struct listing *paths, enum path_order order) {
+    if (order == PATHS_AS_GIVEN) return;
+    sort(paths, paths_are_in_order, order);
+    const char *records = paths->records->bytes;
+    uint32_t count = 0, *offsets = paths->offsets;
+    for (uint32_t i = 0; i < paths->count; i++)
+        if (!count || strcmp(records + offsets[count - 1], records + offsets[i])) offsets[count++] = offsets[i];
+    paths->count = count;
 }

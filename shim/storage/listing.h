@@ -5,6 +5,7 @@
 
 #include "base/object.h"
 #include "storage/identity.h"
+#include "storage/paths.h"
 
 struct listing {
     struct foreactor_object object;
@@ -39,3 +40,5 @@ static inline unsigned char entry_type(const struct dirent64 *entry) {
 struct listing *listing_of_texts(struct block *texts, uint32_t count);
 struct listing *listing_of_strings(char *const *strings);
 struct listing *listing_sorted(struct listing *, enum order);
+// In place, for a listing of texts. A sorted one keeps each path once.
+void listing_sort_paths(struct listing *, enum path_order);

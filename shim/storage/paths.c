@@ -21,6 +21,13 @@ struct text path_take_last(struct text *path) {
     return is_dot(name) ? path_take_last(path) : name;
 }
 
+bool path_comes_before(const char *first, const char *second, enum path_order order) {
+    while (*first && *first == *second) first++, second++;
+    if (order == PATHS_FILES_FIRST && !strchr(first, '/') != !strchr(second, '/')) return !strchr(first, '/');
+    if (order == PATHS_BY_NAMES && *first && *second && (*first == '/' || *second == '/')) return *first == '/';
+    return (unsigned char)*first < (unsigned char)*second;
+}
+
 bool paths_end_alike(const char *first, const char *second) {
     for (struct text a = text_at_string(first), b = text_at_string(second);;) {
         struct text name = path_take_last(&a), other = path_take_last(&b);

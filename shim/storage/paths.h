@@ -17,6 +17,19 @@ static inline bool same_text(struct text a, struct text b) {
 struct text path_take_first(struct text *path);
 struct text path_take_last(struct text *path);
 
+// The orders in which programs go through a list of paths.
+enum path_order {
+    PATHS_AS_GIVEN,
+    PATHS_BY_BYTES,
+    PATHS_BY_NAMES,    // a directory's contents come straight after it
+    PATHS_FILES_FIRST, // in each directory
+    PATHS_BACKWARDS,
+    PATH_ORDERS
+};
+
+// In one of the sorted orders.
+bool path_comes_before(const char *, const char *, enum path_order);
+
 // Whether one has all of the other's names at its end.
 bool paths_end_alike(const char *, const char *);
 

@@ -6,18 +6,22 @@
 
 static inline bool ends_record(char byte) { return !byte || byte == '\n' || byte == '\r'; }
 
-// Takes the next record that is not blank off the front of `rest`. It is empty once there is none.
-struct text records_next(struct text *rest);
+// The part of `text` that names this path, or an empty one: either the whole path, or a whole field that is the path's
+// last names. `prefix_length` is then how much of the path comes before those.
+struct text field_naming(struct text text, struct text path, size_t *prefix_length);
 
-// Where a path lies in each record, and what the program puts before it.
+// Where a path lies in each record, and what the program puts before it. Its texts are borrowed.
 struct column {
     struct text prefix;
-    char opener, closer; // the bytes on either side; or zeros, at the ends of the record
-    unsigned openers;    // how many of those come before it
+    struct text opener, closer; // the punctuation on either side; or nothing, at the ends of the record
+    unsigned openers;           // how many of those come before it, or 0 if each has a path after it
+    bool skips_comments;        // records that start with a sign, which its own do not
 };
 
-// The column that `field` is in. `text` is all that surrounds it.
-struct column column_of(struct text field, struct text text);
+// The column that two fields are in. `text` is all that surrounds them.
+struct column column_of(struct text field, struct text other_field, struct text text);
 
 // The records whole, or only one column of them. NULL if there is no memory.
 struct listing *records_in(struct text, const struct column *);
+// The start of the record that `at` is in.
+const char *record_start(struct text, const char *at);

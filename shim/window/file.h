@@ -19,10 +19,10 @@ struct file {
     unsigned connection;  // whose table its descriptors are in
     struct identity identity;
     struct stamp stamp, listed; // of the open or the link, and of the listing
-    int server_files;       // that it counts for
-    int64_t stalled_ns;     // that its jobs have waited, until the program uses it
-    unsigned type_lookups;  // each of which holds a reference
-    int64_t last_lookup_ns; // when one of them last ended
+    int server_files;           // that it counts for
+    int64_t stalled_ns;         // that its jobs have waited, until the program uses it
+    unsigned type_lookups;      // each of which holds a reference
+    int64_t last_lookup_ns;     // when one of them last ended
 
     int64_t expected_bytes; // that the program will read from its start, if the graph knows; or 0
 

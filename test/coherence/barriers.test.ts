@@ -2,7 +2,16 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { compileProgram, writeFiles } from '../support/plugins.js';
-import { compare, eachScenario, makeFiles, newFolder, SCENARIOS } from '../transparency/harness.js';
+import { expectSameAsPlain, GRAPH } from '../support/shim.js';
+import {
+  compare,
+  eachScenario,
+  makeFiles,
+  makeFixture,
+  newFolder,
+  SCENARIOS,
+  skipUnlessWorks,
+} from '../transparency/harness.js';
 import { compareOnMount } from './support.js';
 
 /** As glibc 2.39 has it: a child that starts by no function that another wrapper sees. */
@@ -28,6 +37,17 @@ describe('on sshfs, a child can remove the folder that its parent has begun to r
     expect(plain.stdout).toContain('ENOENT = 1');
     expect(shimmed[0].counters.served).toBeGreaterThan(0);
   }));
+
+test('a child can unmount what its parent has begun to read', async (context) => {
+  skipUnlessWorks(context, 'unshare', '--mount', 'true');
+  const script = `mount -t tmpfs tmpfs others && cp files/* others
+    for name in others/*; do read -r line <$name; ((++n < 8)) || break; done; umount others && echo unmounted`;
+  const { plain } = await expectSameAsPlain(['unshare', '--mount', 'bash', '-c', script], {
+    graphs: [GRAPH.walk],
+    cwd: makeFixture,
+  });
+  expect(plain.stdout).toBe('unmounted\n');
+});
 
 test('no helper is left after barriers that contended for their lock', async () => {
   expect((await compare('contended_barriers')).plain.stdout).toContain('CLONE_THREAD) = 0');

@@ -43,12 +43,20 @@ static void check_count(struct text text) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size_bytes) {
     struct input input = {bytes, size_bytes};
-    size_t allocations = take_byte(&input), field_start = take_byte(&input), field_length = take_byte(&input);
+    size_t allocations = take_byte(&input), places[4], prefix_length;
+    for (size_t i = 0; i < 4; i++) places[i] = take_byte(&input);
     char *copy = exact_copy(input.bytes, input.size_bytes);
     struct text text = {copy, copy + input.size_bytes};
-    field_start = MIN(field_start, input.size_bytes);
-    struct text field = {copy + field_start, copy + MIN(field_start + field_length, input.size_bytes)};
-    struct column column = column_of(field, text);
+    // Any two pieces of the text are looked for as paths, and what is found gives the column.
+    struct text fields[2];
+    for (size_t i = 0; i < 2; i++) {
+        size_t start = MIN(places[2 * i], input.size_bytes);
+        struct text path = {copy + start, copy + MIN(start + places[2 * i + 1], input.size_bytes)};
+        fields[i] = field_naming(text, path, &prefix_length);
+        CHECK(!text_length(fields[i]) || (text.start <= fields[i].start && fields[i].end <= text.end));
+        if (!text_length(fields[i])) fields[i] = path;
+    }
+    struct column column = column_of(fields[0], fields[1], text);
     column.prefix = text_at_string("prefix/");
 
     allocations_left = SIZE_MAX;

@@ -3,7 +3,7 @@ FUZZ_PACKAGES := clang libclang-rt-dev
 FUZZ_SECONDS ?= 60
 FUZZERS := lists recordings notes symbols
 
-build/fuzz/lists: $(addprefix shim/,storage/records.c storage/listing.c base/object.c)
+build/fuzz/lists: $(addprefix shim/,storage/records.c storage/listing.c storage/paths.c base/object.c)
 build/fuzz/recordings: $(RECORDING_READER)
 build/fuzz/notes: shim/base/patch.c
 build/fuzz/notes: FUZZ_CFLAGS := -Ddl_iterate_phdr=each_fuzzed_object

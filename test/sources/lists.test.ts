@@ -27,6 +27,17 @@ describe('a list as people save it', () => {
     'whole paths': (folder) => lines(PATHS.map((path) => join(folder, path))),
     'no final newline': () => PATHS.join('\n'),
     'a comment on top': () => `# the files to save\n${lines(PATHS)}`,
+    'several comments on top': () => `# Checked before the move\n# Ask before you edit this\n#\n${lines(PATHS)}`,
+    'a comment before each name': () => lines(PATHS.map((path, n) => `# ${n} bytes\n${path}`)),
+    'a title above the header': () =>
+      `Scans to check,,\nFrom the office,,\n,,\nid,path,score\n${lines(PATHS.map((path, n) => `${n},${path},-${n % 2}`))}`,
+    'indented JSON': () =>
+      JSON.stringify(
+        PATHS.map((path, id) => ({ id, label: 'a cat', path })),
+        null,
+        2,
+      ),
+    'JSON on one line': () => JSON.stringify(PATHS.map((path, id) => ({ id, path, label: 'a cat' }))),
     'a CSV column': () => `id,path,label\r\n${lines(PATHS.map((path, n) => `${n},${path},cat\r`))}`,
     'a quoted CSV column': () => `\ufeff${lines(PATHS.map((path, n) => `"${path}";"${n}"`))}`,
     'a TSV column': () => lines(PATHS.map((path, n) => `${n}\t${path}`)),
@@ -42,14 +53,25 @@ describe('a list as people save it', () => {
   });
 
   test.for([
-    ['no dot or slash', (n) => `part${n}`],
-    ['blanks and accents', (n) => `été ${n} à Nice.jpg`],
-  ] as const)('checksums of names with %s', async ([, nameOf]) => {
+    ['no dot or slash', '', (n) => `part${n}`],
+    ['blanks and accents', '', (n) => `été ${n} à Nice.jpg`],
+    ['brackets, in brackets', '--tag', (n) => `menu (copy ${n}).txt`],
+  ] as const)('checksums of names with %s', async ([, form, nameOf]) => {
     const names = PATHS.map((_, n) => nameOf(n));
     const cwd = writeFiles(newFolder(), Object.fromEntries(names.map((name) => [name, name])));
-    shell(cwd, 'md5sum * >.sums');
+    shell(cwd, `md5sum ${form} * >.sums`);
     const { plain } = await expectForeseen(['md5sum', '-c', '.sums'], GRAPH.names, MOST, { cwd });
     expect(plain.status).toBe(0);
+  });
+
+  test.for([
+    ['as it is', PATHS],
+    ['with a slash in front', PATHS.map((path) => `/${path}`)],
+  ] as const)('rsync, which sorts it, gets a list %s', async ([, names]) => {
+    const cwd = writeFiles(makeTree(), { list: lines([...names]) });
+    const script = 'copy=$(mktemp -d -p ..); rsync -t --files-from=list . $copy; cat $copy/tree/*/*.txt';
+    // More than one pass can give.
+    await expectForeseen(['bash', '-c', script], GRAPH.names, PATHS.length, { cwd });
   });
 
   test('names that are missing, repeated or too long', async () => {
@@ -81,7 +103,6 @@ test.for([
   writeFiles(near, { longer: lines([...Array(3000).fill(join(near, 'empty')), ...names]) });
   const storage = real(context, folder, { kind: 'sshfs', latencyUs: 5000 });
   const { result } = await storage((cwd) =>
-    // Counters and traces would have every call shown, so the helpers' threads are the proof.
     run('pool', ['perl', '-e', `${script} print STDERR scalar(() = glob "/proc/self/task/*")`], {
       graphs: [],
       depth: 'adaptive',
@@ -129,7 +150,7 @@ test('a link in a list is not followed for a program that stops at links', async
 });
 
 test('looking ahead of a program that reads a byte at a time leaves the rest to the next reader', async () => {
-  const half = `for n in $(seq 30); do read -r name; read -r line <"$name"; echo "$line"; done`;
+  const half = `for n in ${'x '.repeat(30)}; do read -r name; read -r line <"$name"; echo "$line"; done`;
   const script = `{ dash -c '${half}'; echo the rest; cat; } <list`;
   const { plain } = await expectForeseen(['bash', '-c', script], GRAPH.names, 15, { cwd: makeTree() });
   expect(plain.stdout).toBe(lines(PATHS.toSpliced(30, 0, 'the rest')));

@@ -11,6 +11,8 @@ export const INDEX_FORMS = {
   'version 4': ['', 4],
   'SHA-256': ['--object-format=sha256', 2],
   'SHA-256 and version 4': ['--object-format=sha256', 4],
+  split: ['', 2],
+  'split, SHA-256 and version 4': ['--object-format=sha256', 4],
 };
 
 /** Every file has been touched since it was added, so git must read them all. One has changed. */
@@ -22,6 +24,7 @@ export function makeRepository(folder: string, form: string): string {
     if [ ${version} != 2 ]; then
       ${GIT} update-index --skip-worktree tree/b/f4.txt; ${GIT} update-index --assume-unchanged tree/b/f5.txt
     fi
+    ${form.startsWith('split') ? `${GIT} update-index --split-index` : ''}
     [ $(od -An -j7 -N1 -tu1 .git/index) = ${version} ]
     echo change >>tree/c/f3.txt; find tree -type f -exec touch -d 2001-01-01 {} +`,
   );

@@ -25,7 +25,9 @@ test.concurrent.for([
 ])('a walk by %s', async (way) => {
   // ftw follows links, and gives up at one that leads to itself.
   const folder = way === 'ftw' ? makeTree() : cwd;
-  const { plain } = await expectForeseen([WALKER, ...way.split(' ')], GRAPH.walk, PATHS.length / 4, { cwd: folder });
+  // The names that it has listed are also a list, whose graph would take over some calls.
+  const options = { cwd: folder, env: { [`DEPTH_${GRAPH.names}`]: '0' } };
+  const { plain } = await expectForeseen([WALKER, ...way.split(' ')], GRAPH.walk, PATHS.length / 6, options);
   expect(plain).toMatchObject({ status: 0, stderr: '' });
   expect(plain.stdout).toContain('y/f7.txt');
 });
