@@ -5,7 +5,7 @@ import { TARGET } from './command.js';
 import { type Job, PYTHON, range, runIn, writeInto } from './jobs.js';
 
 /** So many files of 0.5 to 7.5 kB in each of so many folders, two levels below `data`. Returns their sorted paths. */
-function writeTree(folder: string, folders: number, files: number): string[] {
+export function writeTree(folder: string, folders: number, files: number): string[] {
   return range(folders)
     .flatMap((d) =>
       range(files).map((f) => {

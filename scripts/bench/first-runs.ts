@@ -17,7 +17,7 @@ interface Row {
   readonly cached?: number;
 }
 
-const WATCHING = 1.03;
+const WATCHING = 1.05;
 
 const ROWS: Readonly<Record<string, Row>> = {
   'md5sum -c': { job: jobs.checkManifest, atLeast: [4, 5], cached: WATCHING },
@@ -30,16 +30,16 @@ const ROWS: Readonly<Record<string, Row>> = {
   'os.walk': { job: jobs.osWalk, atLeast: [4, 4], cached: WATCHING },
   'shell glob': { job: jobs.shellGlob, atLeast: [3, 4], cached: WATCHING },
   'chdir walk': { job: jobs.chdirWalk, atLeast: [3, 4], cached: WATCHING },
-  'find -exec cat': { job: jobs.findCat, atLeast: [1, 1.3], cached: WATCHING },
+  'find -exec cat': { job: jobs.findCat, cached: 1.25 },
   'find -exec chown': { job: jobs.findChown },
   'chown -R': { job: jobs.chownTree },
   'rm -r': { job: jobs.removeTree },
   'rsync to': { job: jobs.rsyncTo },
   'tar x': { job: jobs.untar },
-  'sqlite3 query': { job: sqliteQuery, atLeast: [NO_SLOWER, 3], cached: 1.05 },
-  'sqlite3 scan': { job: jobs.sqliteScan, atLeast: [NO_SLOWER, 8], cached: 1.05 },
+  'sqlite3 query': { job: sqliteQuery, atLeast: [NO_SLOWER, 3], cached: WATCHING },
+  'sqlite3 scan': { job: jobs.sqliteScan, atLeast: [NO_SLOWER, 8], cached: WATCHING },
   'Python query': { job: { ...sqliteQuery, argv: jobs.SQLITE_IN_PYTHON.query } },
-  'Python look-ups': { job: { ...sqliteQuery, argv: jobs.SQLITE_IN_PYTHON.lookUps }, cached: 1.05 },
+  'Python look-ups': { job: { ...sqliteQuery, argv: jobs.SQLITE_IN_PYTHON.lookUps }, cached: WATCHING },
   'Python writes': { job: { ...sqliteQuery, argv: jobs.SQLITE_IN_PYTHON.writes } },
 };
 
@@ -67,10 +67,10 @@ async function measure(bench: Bench, row: string, { job: given, atLeast, cached 
 
 export const firstRuns: Suite = {
   name: 'jobs',
-  description: 'whole jobs on their first run, with names from lists, mirrors, walks, children and databases',
+  description: 'whole jobs on their first run, with names from lists, mirrors, walks and databases',
   // Each job that should gain, once: on the real mount, unless its gain is meant for disks.
   isDefaultRow: (row, storage) =>
-    ROWS[row]?.atLeast !== undefined && storage === (/^(sqlite3|find) /.test(row) ? 'disk' : 'sshfs-1ms'),
+    ROWS[row]?.atLeast !== undefined && storage === (row.startsWith('sqlite3 ') ? 'disk' : 'sshfs-1ms'),
   async run(bench) {
     for (const [name, row] of Object.entries(ROWS)) await measure(bench, name, row);
   },

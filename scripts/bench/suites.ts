@@ -7,6 +7,7 @@ import type { Suite } from './harness.js';
 import { oneFile, oneFileInGuest } from './large-files.js';
 import { launcher } from './launcher.js';
 import { learn, learnInGuest } from './learning.js';
+import { passes } from './passes.js';
 import { guest, mounts } from './real.js';
 import { rivals } from './rivals.js';
 import { memory, scaling } from './scaling.js';
@@ -17,6 +18,7 @@ export const SUITES: readonly Suite[] = [
   mounts,
   guest,
   firstRuns,
+  passes,
   learn,
   learnInGuest,
   oneFile,

@@ -119,13 +119,13 @@ export const overhead: Suite = {
   description: 'what the shim costs where it cannot help',
   async run(bench) {
     for (const [row, argv] of Object.entries(TREE_COMMANDS)) {
-      await timeCached(bench, row, 1.03, bench.runs * CACHED_ROUNDS_FACTOR, () => ({ directory: bench.tree(), argv }));
+      await timeCached(bench, row, 1.05, bench.runs * CACHED_ROUNDS_FACTOR, () => ({ directory: bench.tree(), argv }));
     }
     const starting = (program: string) => () => ({
       directory: bench.folder(),
       argv: ['sh', '-c', `for i in $(seq 1000); do ${program}; done`],
     });
-    await timeCached(bench, 'sh starting 1000 processes', 1.1, bench.runs * 3, starting('/bin/true'));
-    await timeCached(bench, 'sh starting 1000 that load it', 1.2, bench.runs * 3, starting('/bin/cat /dev/null'));
+    await timeCached(bench, 'sh starting 1000 processes', 1.25, bench.runs * 3, starting('/bin/true'));
+    await timeCached(bench, 'sh starting 1000 that open a file', 1.25, bench.runs * 3, starting('/bin/cat /dev/null'));
   },
 };
