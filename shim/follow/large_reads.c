@@ -91,9 +91,10 @@ static bool prepare_for(struct reading *reading, struct transfer *transfer) {
         if (!stall_ns) return false;
         readahead_note_waits(ahead, 1, stall_ns);
     }
-    if (size_bytes > readahead_window_bytes(ahead)) transfer->mapping = mapping_fetch(ahead, range);
-    range.end_bytes = MIN(range.end_bytes, offset_bytes + readahead_window_bytes(ahead));
-    if (!transfer->mapping) readahead_ask(ahead, range);
+    // A helper may be slow to start, so the first window does not wait for it.
+    int64_t window_bytes = readahead_window_bytes(ahead);
+    readahead_ask(ahead, (struct range){offset_bytes, offset_bytes + MIN(size_bytes, window_bytes)});
+    if (size_bytes > window_bytes) transfer->mapping = mapping_fetch(ahead, range);
     return true;
 }
 
