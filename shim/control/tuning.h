@@ -176,6 +176,8 @@
 #define WAITS_TO_BUY 8
 #define RENT_SHARE 4
 #define WHOLE_FILE_SHARE 4
+// RENT_SHARE holds in full for waits of this length, and in proportion for shorter ones.
+#define FAR_STALL_NS (10 * NS_PER_MS)
 // A mapping is looked at this often, between these bounds, and for at most this share of the time. A barrier may have
 // to wait for the longer.
 #define SHORTEST_LOOK_NS (2 * NS_PER_MS)

@@ -129,6 +129,11 @@ void readahead_note_hits(struct readahead *ahead, unsigned count) {
     if (bad_buys && ahead->spared_waits * ahead->stall_ns >= ahead->fetched_ns) bad_buys = 0;
 }
 
+// Buying early is a bet that the program will go on. Short waits leave little to win, so there we wait to break even.
+static double rent_share(const struct readahead *ahead) {
+    return MAX(RENT_SHARE * (double)MIN(ahead->stall_ns, FAR_STALL_NS) / FAR_STALL_NS, 1);
+}
+
 // A step is no longer than all of the waits so far, so a program that is about to stop loses little.
 void readahead_buy(struct readahead *ahead) {
     enum { MOST_DOUBLINGS = 8 };
@@ -138,7 +143,7 @@ void readahead_buy(struct readahead *ahead) {
     int64_t rent_ns = ahead->scattered_waits * ahead->stall_ns;
     unsigned bad_count = bad_buys, doublings = is_first ? MIN(bad_count, (unsigned)MOST_DOUBLINGS) : 0;
     if (ahead->scattered_waits >> doublings < WAITS_TO_BUY) return;
-    if ((double)(RENT_SHARE * rent_ns) < (double)range_bytes(rest) * ns_per_byte(ahead)) return;
+    if ((double)rent_ns * rent_share(ahead) < (double)range_bytes(rest) * ns_per_byte(ahead)) return;
 
     bool fits = !is_first || range_bytes(rest) <= readahead_room_bytes();
     bad_buys += is_first && fits;
