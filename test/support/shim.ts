@@ -118,7 +118,8 @@ const SANITIZER_RUNTIME = SANITIZER ? /\/\S*lib[at]san\S*/.exec(execFileSync('ld
 /** A report goes to standard error, where the comparison with the plain run finds it. */
 const SANITIZER_OPTIONS = {
   // To disable core dumps they would call our setrlimit before they are ready. The programs' leaks are not at issue.
-  ASAN_OPTIONS: 'disable_coredump=0 detect_leaks=0 verify_asan_link_order=0',
+  // A mapping at the exit would end a scenario that has confined itself.
+  ASAN_OPTIONS: 'disable_coredump=0 detect_leaks=0 verify_asan_link_order=0 clear_shadow_mmap_threshold=1000000000',
   TSAN_OPTIONS: 'disable_coredump=0 atexit_sleep_ms=0 die_after_fork=0 report_thread_leaks=0',
 };
 
