@@ -112,9 +112,11 @@ static void act(unsigned actions, int64_t away_ns) {
     if (actions & INVALIDATE) invalidate_all();
     if (actions & CLOSE_REMOTE) await_reads_of_closed_files();
     if (actions & REVIEW_VIEW) mounts_expire(), preload_doubt_reach();
-    if (!(actions & STOP) && (actions == INVALIDATE || !helpers_any_started())) return;
+    // Where safety needs helpers gone, that goes for any that another thread is just starting too.
+    bool bars_starts = actions & STOP && !(actions & BACK_OFF);
+    if (actions == INVALIDATE || !(bars_starts || helpers_any_started())) return;
     if (!host_is_this_process()) return;
-    int64_t start_ns = actions & BACK_OFF && helpers_any_started() ? now_ns() : 0;
+    int64_t start_ns = actions & BACK_OFF ? now_ns() : 0;
     if (actions & DRAIN) drain();
     if (actions & CLOSE_REMOTE) close_remote_files();
     if (actions & STOP || (actions & CLOSE_SERVED && take_has_served())) stop(away_ns);

@@ -1,5 +1,5 @@
 /** Scenarios that need both the habits of sshfs and the right to add and remove names. */
-import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
+import { mkdirSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
@@ -58,6 +58,7 @@ describe('a folder can be removed once its file has been read', () => {
     mkdirSync(join(folder, 'folder'));
     writeFileSync(join(folder, 'folder/large'), '');
     truncateSync(join(folder, 'folder/large'), 24 << 20);
+    utimesSync(join(folder, 'folder/large'), 1e9, 1e9); // one that has just changed is not read ahead
   }
 
   eachScenario('removed_', async (name, context) => {
