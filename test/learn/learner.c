@@ -88,9 +88,7 @@ static void threads(void) {
 static void told_of_changes(void) {
     int news[2];
     if (pipe(news)) abort();
-    pid_t child = fork();
-    usleep(30000); // helpers stay away for a moment after a fork
-    if (!child) {
+    if (!fork()) {
         for (int i = 0; i < ENTRIES; i++) {
             int fd = creat("new", 0600);
             if (write(fd, "changed", 7) < 0 || close(fd) || rename("new", path_of("others/f%d", i))) abort();

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { writeFiles } from '../support/plugins.js';
 import { real } from '../support/real-storage.js';
-import { ENGINES, expectSameAsPlain, GRAPH, run } from '../support/shim.js';
+import { ENGINES, expectSameAsPlain, GRAPH, run, SANITIZER } from '../support/shim.js';
 import { newFolder, newTrace } from '../transparency/harness.js';
 import { callsOnNames, expectForeseen, lines, makeTree, PATHS, READ_LOOP, shell } from './support.js';
 
@@ -64,7 +64,8 @@ describe('a list as people save it', () => {
     expect(plain.status).toBe(0);
   });
 
-  test.for([
+  // A sanitizer would report rsync's own slips.
+  test.skipIf(SANITIZER).for([
     ['as it is', PATHS],
     ['with a slash in front', PATHS.map((path) => `/${path}`)],
   ] as const)('rsync, which sorts it, gets a list %s', async ([, names]) => {
