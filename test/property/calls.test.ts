@@ -27,8 +27,8 @@ async function compareCase(folder, totals, [tree, script, { program, depth, serv
     const user = extraOptions.user ? [String(extraOptions.user)] : [];
     if (extraOptions.user) execFileSync('chown', ['-hR', ...user, cwd]);
     const options = { graphs: [GRAPH[program], GRAPH.stream], argv0: program, depth, serve, cwd, ...extraOptions };
-    const { stdout, stderr, status, counters } = await run(mode, [PERFORM, scriptFile, ...user], options);
-    const seen = { stderr, status, results: stdout.split('\n').slice(1), tree: describeTree(cwd) };
+    const { stdout, stderr, status, signal, counters } = await run(mode, [PERFORM, scriptFile, ...user], options);
+    const seen = { stderr, status, signal, results: stdout.split('\n').slice(1), tree: describeTree(cwd) };
     rmSync(cwd, { recursive: true });
     return { seen, counters };
   };
@@ -41,7 +41,7 @@ async function compareCase(folder, totals, [tree, script, { program, depth, serv
     const { seen, counters } = await perform(engine);
     // fast-check reports only the message, and not the difference.
     const at = plain.seen.results.findIndex((result, index) => result !== seen.results[index]);
-    const difference = `${seen.stderr} ${seen.results[at] ?? ''} in place of ${plain.seen.results[at] ?? 'nothing'}`;
+    const difference = `${seen.signal ?? ""} ${seen.stderr} ${seen.results[at] ?? ''} in place of ${plain.seen.results[at] ?? 'nothing'}`;
     expect(seen, `on the ${engine}: ${difference}`).toEqual(plain.seen);
     for (const counter of ['preIssued', 'served', 'warmed']) totals[engine][counter] += counters[counter];
   }

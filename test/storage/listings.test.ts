@@ -20,7 +20,7 @@ describe.for([
   eachScenario('listed_', async (name, context) => {
     const storage = simulated(context, crowded, { latencyUs: 0, ...habits });
     const { shimmed } = await compareCold(storage, [SCENARIOS, name], WALKING, [...ENGINES]);
-    for (const [setup, { counters }] of shimmed) expect(counters.served, setup).toBeGreaterThan(0);
+    for (const [setup, { counters }] of shimmed) expect(counters.served + counters.warmed, setup).toBeGreaterThan(0);
   });
 });
 

@@ -66,6 +66,7 @@ CHILD(fork) {
 
 // The parent stands still until the child has ended, and so need not wait for it.
 CHILD(vfork) {
+    fflush(stdout); // ThreadSanitizer makes this a fork, whose _exit flushes
     if (vfork() == 0) _exit(rename("spare", victim));
     while (access("spare", F_OK) == 0) let_helpers_run(); // ThreadSanitizer makes it a fork
 }
