@@ -10,6 +10,7 @@ const COMMANDS: Record<string, () => Promise<{ default: () => Command }>> = {
   env: () => import('./commands/env.js'),
   list: () => import('./commands/list.js'),
   recordings: () => import('./commands/recordings.js'),
+  spool: () => import('./commands/spool.js'),
   compare: () => import('./commands/compare.js'),
   tune: () => import('./commands/tune.js'),
   doctor: () => import('./commands/doctor.js'),

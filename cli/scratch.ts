@@ -24,3 +24,13 @@ export function withScratch<T>(work: (folder: string) => T): T {
     rmSync(folder, { recursive: true, force: true });
   }
 }
+
+/** The same, until its promise is settled. */
+export async function withScratchUntil<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = makeScratch();
+  try {
+    return await work(folder);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}

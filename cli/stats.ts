@@ -1,6 +1,7 @@
 /** The counters that the shim keeps in the file named by FOREACTOR_STATS, summed over all processes. */
 import { readFileSync, writeFileSync } from 'node:fs';
 import { LAST_ID, type Manifest } from '../plugins/compiler/manifest.js';
+import type { WriteBehindStats } from './behind/session.js';
 import { formatDuration, formatTable } from './format.js';
 
 /** By the bits of the `engines` counter. `none` means that the graph stayed dormant. */
@@ -114,5 +115,13 @@ export function formatStats(stats: readonly GraphStats[]): string {
     ...stats.map(({ id, name, engine, seen, preIssued, served, warmed, wasted, peakDepth, waitMs }) =>
       [id, name, engine, seen, preIssued, served, warmed, wasted, peakDepth, formatDuration(waitMs)].map(String),
     ),
+  ]);
+}
+
+export function formatWriteBehindStats(stats: WriteBehindStats): string {
+  const { deferred, answered, failed, bytes, peakChanges, peakBytes, finishMs } = stats;
+  return formatTable([
+    ['', 'deferred', 'answered', 'failed', 'bytes', 'peak changes', 'peak bytes', 'finishing'],
+    ['write-behind', deferred, answered, failed, bytes, peakChanges, peakBytes, formatDuration(finishMs)].map(String),
   ]);
 }

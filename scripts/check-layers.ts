@@ -9,7 +9,7 @@ import { dirname, join } from 'node:path';
 
 /** Each may use only those after it. docs/architecture.md says what each is for. */
 const LAYERS =
-  'interpose follow graph window coherence helpers fetch recording storage report control engine base include'.split(
+  'interpose behind follow graph window coherence helpers fetch recording storage report control engine base include'.split(
     ' ',
   );
 

@@ -57,7 +57,7 @@ interface Addon {
 
 function loadAddon(): Addon {
   try {
-    return createRequire(import.meta.url)('../../../build/aio.node') as Addon;
+    return createRequire(import.meta.url)('#aio-addon') as Addon;
   } catch (cause) {
     throw new Error('foreactor/aio cannot load its addon. Build it with `npm rebuild foreactor`, or `make`.', {
       cause,

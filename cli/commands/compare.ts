@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { addWriteBehindOption, type WriteBehindOptions, writeBehindTop } from '../behind/options.js';
 import { decodeName, formatDuration, formatRatio, formatTable } from '../format.js';
 import { addLearnOption } from '../learn.js';
 import { addShimOptions, addTimingOptions, examples, launchingCommand } from '../options.js';
@@ -68,7 +69,8 @@ function summarise(trial: Trial, rounds: readonly Round[], last: Round): Compari
     cpuMs: spreadOf(rounds.map((round) => round[side].cpuMs)),
   });
   const speedUp = spreadOfRatios(rounds.map(({ plain, foreactor }) => plain.wallMs / foreactor.wallMs));
-  const gained = speedUp.median >= LEAST_GAIN && !whyIdle(trial, last.foreactor);
+  const gained =
+    speedUp.median >= LEAST_GAIN && (trial.options.writeBehind !== undefined || !whyIdle(trial, last.foreactor));
   const output = judgeOutcomes(rounds);
   const failure = whyFailed(rounds.flatMap(({ foreactor, plain }) => [foreactor, plain]));
   const unlike = whyUnlike(trial, rounds[0]?.foreactor ?? last.foreactor, last.foreactor);
@@ -120,7 +122,11 @@ function formatComparison(comparison: Comparison): string {
   ].join('\n');
 }
 
-async function compare(words: string[], options: ShimOptions & TimingOptions & { json?: boolean }): Promise<void> {
+async function compare(
+  words: string[],
+  options: ShimOptions & TimingOptions & WriteBehindOptions & { json?: boolean },
+): Promise<void> {
+  writeBehindTop(options);
   const trial = new Trial(await prepareTarget(words, options), options);
   const learns = options.learn !== undefined;
   trial.announce(`${learns ? 'once to record it, and then ' : ''}${options.runs * 2} times, half of them plain`);
@@ -140,7 +146,7 @@ async function compare(words: string[], options: ShimOptions & TimingOptions & {
 
 export default function compareCommand(): Command {
   const command = addTimingOptions(launchingCommand('compare'), 'runs with foreactor, and as many without', 3);
-  return addLearnOption(addShimOptions(command))
+  return addWriteBehindOption(addLearnOption(addShimOptions(command)))
     .description('time a command with and without foreactor, running it several times')
     .option('--json', 'print JSON')
     .addHelpText(

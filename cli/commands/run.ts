@@ -1,5 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
+import { addWriteBehindOption, type WriteBehindOptions, writeBehindTop } from '../behind/options.js';
+import type { WriteBehindStats } from '../behind/session.js';
 import { checkWritable } from '../checks.js';
 import { causeOf, UsageError } from '../errors.js';
 import { graphsAskedFor, Observation } from '../explanation.js';
@@ -8,13 +10,13 @@ import { addLearnOption } from '../learn.js';
 import type { Ending } from '../native/index.js';
 import { addShimOptions, examples, launchingCommand } from '../options.js';
 import { report, say } from '../output.js';
-import { withScratch } from '../scratch.js';
+import { withScratchUntil } from '../scratch.js';
 import type { ShimOptions } from '../settings.js';
-import { formatStats } from '../stats.js';
+import { formatStats, formatWriteBehindStats } from '../stats.js';
 import { prepareTarget, type Target } from '../target.js';
 import { convertTrace } from '../trace.js';
 
-interface RunOptions extends ShimOptions {
+interface RunOptions extends ShimOptions, WriteBehindOptions {
   /** A file for JSON, or empty for a table on standard error. */
   readonly stats?: string;
   readonly trace?: string;
@@ -29,19 +31,42 @@ function tryToWrite(file: string, write: () => void): void {
   }
 }
 
-function reportStats(observation: Observation, target: Target, { stats: file, plugin }: RunOptions): void {
+function reportStats(
+  observation: Observation,
+  target: Target,
+  { stats: file, plugin }: RunOptions,
+  writeBehind?: WriteBehindStats,
+): void {
   const graphs = observation.stats(target);
   const stories = observation.stories(target, graphsAskedFor(target, plugin));
   const remarks = target.obstacle ? [] : stories.flatMap((story) => story.remarks());
-  if (stories.length === 0 && graphs.length > 0 && graphs.every(({ engine }) => engine === 'none')) {
+  if (
+    !writeBehind?.deferred &&
+    stories.length === 0 &&
+    graphs.length > 0 &&
+    graphs.every(({ engine }) => engine === 'none')
+  ) {
     remarks.push("foreactor: no graph woke; 'foreactor compare' says why");
   }
-  if (file) tryToWrite(file, () => writeFileSync(file, `${JSON.stringify({ graphs, remarks }, null, 2)}\n`));
-  else report([...(graphs.length > 0 || remarks.length === 0 ? [formatStats(graphs)] : []), ...remarks].join('\n'));
+  if (file)
+    tryToWrite(file, () => writeFileSync(file, `${JSON.stringify({ graphs, remarks, writeBehind }, null, 2)}\n`));
+  else
+    report(
+      [
+        ...(graphs.length > 0 || remarks.length === 0 ? [formatStats(graphs)] : []),
+        ...remarks,
+        ...(writeBehind ? [formatWriteBehindStats(writeBehind)] : []),
+      ].join('\n'),
+    );
 }
 
 /** A report needs a process that outlives the command and has a standard error of its own, so here we stay. */
-function runAndReport(target: Target, options: RunOptions, scratch: string): Ending {
+async function runAndReport(
+  target: Target,
+  options: RunOptions,
+  top: string | undefined,
+  scratch: string,
+): Promise<Ending> {
   const { stats, trace } = options;
   const observation = stats === undefined ? undefined : new Observation(scratch);
   const log = `${scratch}/trace`;
@@ -51,9 +76,13 @@ function runAndReport(target: Target, options: RunOptions, scratch: string): End
     changes.FOREACTOR_TRACE = log;
   }
 
-  const ending = supervise({ argv: target.argv, environment: target.environment.with(changes) });
+  const job = { argv: target.argv, environment: target.environment.with(changes) };
+  const { ending, stats: writeBehind } =
+    top === undefined
+      ? { ending: supervise(job), stats: undefined }
+      : await (await import('../behind/session.js')).superviseBehind(job, top);
 
-  if (observation) reportStats(observation, target, options);
+  if (observation) reportStats(observation, target, options, writeBehind);
   if (trace) tryToWrite(trace, () => convertTrace(log, trace));
   return ending;
 }
@@ -61,17 +90,21 @@ function runAndReport(target: Target, options: RunOptions, scratch: string): End
 async function run(words: string[], options: RunOptions): Promise<void> {
   if (options.stats) checkWritable('--stats', options.stats);
   if (options.trace !== undefined) checkWritable('--trace', options.trace);
+  const askedTop = writeBehindTop(options);
   const target = await prepareTarget(words, options);
   if (options.stats === '' && target.program === undefined && words[1] === '--') {
     throw new UsageError(`there is no program '${words[0]}'; for a file of counters, write --stats=${words[0]}`);
   }
   if (target.obstacle) say(`${target.obstacle}; it runs, but gains nothing`);
-  if (options.stats === undefined && !options.trace) become({ argv: target.argv, environment: target.environment });
-  endLike(withScratch((scratch) => runAndReport(target, options, scratch)));
+  // A program that we cannot see would be deceived by what its children defer.
+  const top = target.obstacle ? undefined : askedTop;
+  if (options.stats === undefined && !options.trace && top === undefined)
+    become({ argv: target.argv, environment: target.environment });
+  endLike(await withScratchUntil((scratch) => runAndReport(target, options, top, scratch)));
 }
 
 export default function runCommand(): Command {
-  const command = addLearnOption(addShimOptions(launchingCommand('run')))
+  const command = addWriteBehindOption(addLearnOption(addShimOptions(launchingCommand('run'))))
     .description('run a command with its file calls issued early')
     .option('--stats [=file]', "print each graph's counters afterwards; --stats=FILE writes them as JSON")
     .option('--trace <file>', "write a timeline of the calls in Chrome's trace format, for Perfetto")
@@ -80,6 +113,7 @@ export default function runCommand(): Command {
       examples(
         'foreactor run -- du -s /mnt/data',
         'foreactor run --learn -- python3 train.py',
+        'foreactor run --write-behind -- tar xf backup.tar -C /mnt/data',
         'foreactor run --stats --depth tar=256 -- tar cf backup.tar /mnt/data',
       ),
     )

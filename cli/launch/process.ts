@@ -28,10 +28,15 @@ export function become(job: Job): never {
   throw cannotRun(job, native.replaceProcess(toLaunch(job)));
 }
 
-/** Runs the command as a child, which gets the signals sent to this process, and waits for it. */
-export function supervise(job: Job, meanwhile?: () => void): Ending {
+/** Starts the command as a child, which gets the signals sent to this process until it has been waited for. */
+export function start(job: Job): void {
   const result = native.startChild(toLaunch(job));
   if (result < 0) throw cannotRun(job, result);
+}
+
+/** Starts it, and waits for it. */
+export function supervise(job: Job, meanwhile?: () => void): Ending {
+  start(job);
   meanwhile?.();
   return native.waitForChild();
 }

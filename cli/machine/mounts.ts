@@ -11,8 +11,8 @@ interface Mount {
 }
 
 /** The one that a real path lies on. */
-export function mountOf(path: string): Mount | undefined {
-  const mounts = readFileSync('/proc/self/mounts', 'utf8')
+export function mountOf(path: string, encoding: BufferEncoding = 'utf8'): Mount | undefined {
+  const mounts = readFileSync('/proc/self/mounts', encoding)
     .trimEnd()
     .split('\n')
     .map((line) => {

@@ -1,4 +1,5 @@
 // The system calls that the CLI needs and Node lacks. cli/native/index.ts has the types and says what each is for.
+#include <csignal>
 #include <fcntl.h>
 #include <napi.h>
 #include <sys/wait.h>
@@ -70,6 +71,17 @@ Napi::Value make_pipe(Call call) {
     return result;
 }
 
+// The kernel grants a write lease only on a file that nobody else has open or mapped. An open in the moment for which
+// it is held would send SIGIO, which is passed on to the command, so a harmless signal takes its place.
+int is_open_anywhere(const std::string &path) {
+    int fd = open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0) return errno == EWOULDBLOCK ? 1 : -errno;
+    fcntl(fd, F_SETSIG, SIGCHLD);
+    int result = !fcntl(fd, F_SETLEASE, F_WRLCK) ? 0 : errno == EAGAIN ? 1 : -errno;
+    close(fd);
+    return result;
+}
+
 Napi::Value time_batch(Call call) {
     Timing timing =
         time_calls(CallKind(to_int(call[0])), to_vector(call[1], to_bytes), to_int(call[2]), to_int(call[3]));
@@ -100,6 +112,8 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     };
     define("replaceProcess", [](Call call) { return replace_process(to_launch(call[0])); });
     define("startChild", [](Call call) { return start_child(to_launch(call[0])); });
+    define("hasChildEnded", [](Call) { return has_child_ended(); });
+    define("isOpenAnywhere", [](Call call) { return is_open_anywhere(call[0].As<Napi::String>()); });
     define("waitForChild", await_ending);
     define("dieBySignal", [](Call call) -> int { die_by_signal(to_int(call[0])); });
     define("pipe", make_pipe);

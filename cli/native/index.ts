@@ -44,7 +44,10 @@ interface Addon {
   replaceProcess(launch: Launch): number;
   /** Signals are passed on to the child until `waitForChild`, which blocks. One child at a time. */
   startChild(launch: Launch): number;
+  hasChildEnded(): boolean;
   waitForChild(): Ending;
+  /** 1 if any process has this file of ours open or mapped, and 0 if none has. */
+  isOpenAnywhere(path: string): number;
   dieBySignal(signal: number): never;
   pipe(): { reader: number; writer: number };
   describeError(negativeErrno: number): string;

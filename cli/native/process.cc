@@ -142,6 +142,11 @@ pid_t start_child(const Launch &launch) {
     return pid;
 }
 
+bool has_child_ended() {
+    siginfo_t info = {};
+    return child && !waitid(P_PID, child, &info, WEXITED | WNOWAIT | WNOHANG) && info.si_pid;
+}
+
 Ending wait_for_child() {
     pid_t pid = child;
     // The child is reaped only after forwarding has stopped: until then its id cannot be another process's.

@@ -27,6 +27,7 @@ int replace_process(const Launch &launch);
 
 // Returns the child's id or a negative errno. Signals are passed on to it until `wait_for_child`. One at a time.
 pid_t start_child(const Launch &launch);
+bool has_child_ended();
 Ending wait_for_child();
 
 // Ends this process by a signal, with no core dump of its own.

@@ -1,18 +1,20 @@
 /** Runs of the user's command under like conditions, for `compare` and `tune`. */
 import { existsSync, fstatSync, realpathSync } from 'node:fs';
+import type { WriteBehindOptions } from '../behind/options.js';
 import { Failure } from '../errors.js';
 import { unlessItFails } from '../files.js';
 import { formatCommand } from '../format.js';
 import type { Changes } from '../launch/environment.js';
 import { fileSystemOf } from '../machine/mounts.js';
 import { say } from '../output.js';
+import { packagePath } from '../paths.js';
 import { withScratch } from '../scratch.js';
 import { createStatsFile, type GraphStats, readStats, readWaits, type Wait } from '../stats.js';
 import type { Target } from '../target.js';
 import { dropCaches, evictContents, reloadProgram } from './cold.js';
 import { measure, type Run } from './measure.js';
 
-export interface TimingOptions {
+export interface TimingOptions extends WriteBehindOptions {
   readonly runs: number;
   readonly prepare?: string;
   readonly cold?: boolean;
@@ -54,7 +56,12 @@ export class Trial {
 
   withShim(changes: Changes = {}): ShimRun {
     this.#prepare();
-    const { argv, environment, graphs } = this.target;
+    const { environment, graphs } = this.target;
+    const { writeBehind } = this.options;
+    // The writer is a launcher of its own, whose start and finish are part of the time.
+    const launcher =
+      writeBehind === undefined ? [] : [packagePath('bin/foreactor'), 'run', `--write-behind=${writeBehind}`, '--'];
+    const argv = [...launcher.map((word) => Buffer.from(word)), ...this.target.argv];
     return withScratch((scratch) => {
       const counters = `${scratch}/stats`;
       createStatsFile(counters);

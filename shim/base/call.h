@@ -21,6 +21,7 @@ struct call {
     bool follows_stat;   // the thread's last call on a name was one
     bool must_be_plain;  // its wrapper has no way to hand over an early result
     bool is_for_stdio;   // an open that a stream will be made of
+    bool searches_path;  // an exec that looks for `path` in PATH
     bool allocates;      // libc calls malloc for it, so we may too, even in a signal handler
     bool buffer_is_live; // it lies in a frame that has not returned, so it cannot be a bad address
     size_t found_bytes;  // of `path`, before the name for which it was served ENOENT

@@ -17,8 +17,13 @@ static bool starts_with(const char *text, const char *start) { return !strncmp(t
 
 static bool may_open_in_programs_table(const char *path, const char *file) {
     // These open the user's reports and recordings, or what the program has asked for itself.
-    static const char *const OPENERS[] = {"shim/report/", "shim/recording/", "shim/window/serve.c",
-                                          "shim/coherence/recovery.c", "test/"};
+    static const char *const OPENERS[] = {"shim/report/",
+                                          "shim/recording/",
+                                          "shim/window/serve.c",
+                                          "shim/coherence/recovery.c",
+                                          "shim/behind/",
+                                          "shim/interpose/asking.c",
+                                          "test/"};
     for (size_t i = 0; i < COUNT_OF(OPENERS); i++)
         if (starts_with(file, OPENERS[i])) return true;
     return starts_with(path, "/proc") || starts_with(path, "/sys/") || !strcmp(path, ".");

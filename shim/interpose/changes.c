@@ -9,8 +9,14 @@ static void after_name_change(struct invocation *invocation) {
     if (has_succeeded(invocation)) coherence_note_name_change(call_of(invocation)->fd, call_of(invocation)->path);
 }
 
-const struct call_class MAKES_NAME = {before_change, after_name_change, make_plain_call, WAIT_WRITE};
-const struct call_class CHANGES_ATTRIBUTES = {before_change, NULL, make_plain_call, WAIT_WRITE};
+// Only write-behind tells the classes of each group apart.
+#define NAME_HOOKS before_change, after_name_change, make_plain_call, WAIT_WRITE
+const struct call_class MAKES_NAME = {NAME_HOOKS}, MAKES_DIRECTORY = {NAME_HOOKS}, MAKES_SYMLINK = {NAME_HOOKS},
+                        MAKES_TEMPORARY_DIRECTORY = {NAME_HOOKS}, BINDS = {NAME_HOOKS};
+
+#define ATTRIBUTE_HOOKS before_change, NULL, make_plain_call, WAIT_WRITE
+const struct call_class CHANGES_MODE = {ATTRIBUTE_HOOKS}, CHANGES_OWNER = {ATTRIBUTE_HOOKS},
+                        CHANGES_TIMES = {ATTRIBUTE_HOOKS}, CHANGES_XATTR = {ATTRIBUTE_HOOKS};
 
 // ---- Sizes ----
 
@@ -20,6 +26,7 @@ static void after_resizing(struct invocation *invocation) {
 }
 
 const struct call_class RESIZES = {before_change, after_resizing, make_plain_call, WAIT_WRITE};
+const struct call_class ALLOCATES = {before_change, after_resizing, make_plain_call, WAIT_WRITE};
 
 // ---- Removals ----
 
@@ -33,6 +40,7 @@ static void observe_removal(struct invocation *invocation) {
 }
 
 const struct call_class REMOVES = {before_removal, after_name_change, observe_removal, WAIT_REMOVE, FOREACTOR_UNLINK};
+const struct call_class REMOVES_EITHER = {before_removal, after_name_change, make_plain_call, WAIT_REMOVE};
 
 // ---- Calls with two names ----
 

@@ -21,11 +21,15 @@ extern const struct call_class
     READS_ENTRY, COPIES_ENTRY, REWINDS_DIRECTORY, SEEKS_DIRECTORY, TELLS_DIRECTORY, READS_RECORDS, SCANS_DIRECTORY,
     WALKS, READS_TREE, GLOBS,
     // changes.c
-    MAKES_NAME, LINKS, REMOVES, RENAMES, CHANGES_ATTRIBUTES, RESIZES,
+    MAKES_NAME, MAKES_DIRECTORY, MAKES_TEMPORARY_DIRECTORY, MAKES_SYMLINK, BINDS, LINKS, REMOVES, REMOVES_EITHER,
+    RENAMES, CHANGES_MODE, CHANGES_OWNER, CHANGES_TIMES, CHANGES_XATTR, RESIZES, ALLOCATES,
+    // behind.c
+    ENTERS, ASKS_VOLUME, LISTS, READS_UNSEEN, FLUSHES_OTHERWISE, CONTROLS_DEVICE, SENDS_MESSAGE, PLANS_OPEN,
+    WRITES_STREAM,
     // processes.c
-    CHANGES_RIGHTS, CHANGES_NAMESPACE, SETS_LIMIT, LOCKS_MEMORY, CONTROLS_PROCESS, SETS_FILTER, CONFINES, STARTS_THREAD,
-    ENDS_THREAD, ENDS_PROCESS, CLONES, VFORKS, LOADS_LIBRARY, SPAWNS, RUNS_SHELL, EXECUTES, EXECUTES_PATH,
-    EXECUTES_NAME,
+    CHANGES_RIGHTS, CHANGES_USER, CHANGES_GROUP, CHANGES_NAMESPACE, SETS_LIMIT, LOCKS_MEMORY, CONTROLS_PROCESS,
+    SETS_FILTER, CONFINES, STARTS_THREAD, ENDS_THREAD, ENDS_PROCESS, CLONES, VFORKS, LOADS_LIBRARY, SPAWNS, RUNS_SHELL,
+    EXECUTES, EXECUTES_PATH, EXECUTES_NAME,
     // synchronisation.c
     SYNCHRONISES, AWAITS_CHILD, POLLS, SELECTS;
 
@@ -44,6 +48,8 @@ static inline bool holds_character(long stream) {
     return ((FILE *)stream)->_IO_read_ptr < ((FILE *)stream)->_IO_read_end;
 }
 
+static inline bool has_room(long stream) { return ((FILE *)stream)->_IO_write_ptr < ((FILE *)stream)->_IO_write_end; }
+
 static inline bool holds_items(long stream, size_t size_bytes, size_t count) {
     return size_bytes * count <= text_length(unread_part((FILE *)stream));
 }
@@ -55,6 +61,8 @@ static inline bool holds_line(long stream, int delimiter, size_t most_bytes) {
 
 // ---- Between classes ----
 
+// Fills in the flags and mode of an open that has them in a string or a struct. From opens.c.
+void describe_open(struct invocation *);
 // Whether no other preloaded library stands in for the functions that list a directory. From directories.c.
 bool lists_with_libc(void);
 // After a read from the call's descriptor, and after a write to its target. From transfers.c.

@@ -1,6 +1,7 @@
 // Turns table.h into the functions that the library exports. Each describes its call and goes to the gate.
 #include <limits.h>
 
+#include "behind/spooled.h"
 #include "interpose/classes.h"
 
 // ---- Describing a call ----
@@ -79,6 +80,7 @@ static inline __attribute__((always_inline)) void take(struct invocation *invoca
                                         next,                                                                          \
                                         system_call,                                                                   \
                                         RETURNS_##its_returns,                                                         \
+                                        .own_arguments_start = own_arguments != arguments,                             \
                                         .arguments = arguments,                                                        \
                                         .target_fd = AT_FDCWD,                                                         \
                                         .seen.call = {.fd = AT_FDCWD, __VA_ARGS__}};                                   \

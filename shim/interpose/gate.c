@@ -3,6 +3,7 @@
 #include "base/context.h"
 #include "coherence/recovery.h"
 #include "follow/learning.h"
+#include "interpose/behind.h"
 #include "interpose/classes.h"
 
 THREAD_LOCAL struct callback *innermost_callback;
@@ -131,23 +132,28 @@ void synchronise(struct invocation *invocation) {
     coherence_barrier(EVENT_SYNCHRONISATION);
 }
 
-long gate(struct invocation *invocation) {
+void pass_gate(struct invocation *invocation) {
     const struct call_class *class = invocation->class;
-    ASSERT_RULE(1, thread_context != CONTEXT_HELPER || class == &STARTS_THREAD);
+    if (class->before) class->before(invocation);
+    if (class->observe && thread_attach() && !self->is_inside)
+        RARELY(waits_table) && class->waits != WAIT_UNCOUNTED ? observe_and_count(invocation)
+                                                              : class->observe(invocation);
+    else
+        make_plain_call(invocation);
+    // Another thread may have put the process in a sandbox meanwhile.
+    if (class->after && settings.on) class->after(invocation);
+    for (; invocation->open_changes; invocation->open_changes--) coherence_end_change();
+}
+
+long gate(struct invocation *invocation) {
+    ASSERT_RULE(1, thread_context != CONTEXT_HELPER || invocation->class == &STARTS_THREAD);
     invocation->errno_before = errno;
-    if (RARELY(!is_programs_call())) {
+    if (RARELY(!is_programs_call()))
         make_once(invocation);
-    } else {
-        if (class->before) class->before(invocation);
-        if (class->observe && thread_attach() && !self->is_inside)
-            RARELY(waits_table) && class->waits != WAIT_UNCOUNTED ? observe_and_count(invocation)
-                                                                  : class->observe(invocation);
-        else
-            make_plain_call(invocation);
-        // Another thread may have put the process in a sandbox meanwhile.
-        if (class->after && settings.on) class->after(invocation);
-        for (; invocation->open_changes; invocation->open_changes--) coherence_end_change();
-    }
+    else if (RARELY(has_writer))
+        pass_writer(invocation);
+    else
+        pass_gate(invocation);
     errno = invocation->errno_after;
     return invocation->value;
 }

@@ -35,6 +35,7 @@ struct invocation {
     enum returns returns : 8;
     unsigned char open_changes; // see begin_change
     bool has_called_back;
+    unsigned char own_arguments_start; // 1 in a call of `syscall`
 
     // On both architectures, integers and pointers are passed alike. The upper half of an `int` holds anything.
     long *arguments;
@@ -65,6 +66,8 @@ struct call_class {
 };
 
 long gate(struct invocation *);
+// The hooks and the plain call, for write-behind to run once the writer allows it.
+void pass_gate(struct invocation *);
 
 // ---- For hooks ----
 

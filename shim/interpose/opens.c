@@ -48,7 +48,7 @@ const struct call_class OPENS_UNNAMED = {OPEN_HOOKS};
 
 // ---- openat2 ----
 
-static void before_open_as_told(struct invocation *invocation) {
+static void read_how(struct invocation *invocation) {
     struct call *call = call_of(invocation);
     struct {
         uint64_t flags, mode, resolve;
@@ -61,6 +61,10 @@ static void before_open_as_told(struct invocation *invocation) {
     // Only the kernel can tell whether the path keeps to the restrictions, or refuse what `openat` would ignore.
     call->must_be_plain |= invocation->rest[1] != sizeof how || !is_whole || how.resolve || how.mode ||
                            how.flags >> 32 || how.flags & O_PATH;
+}
+
+static void before_open_as_told(struct invocation *invocation) {
+    read_how(invocation);
     before_open(invocation);
 }
 
@@ -99,13 +103,22 @@ static bool can_be_served(const char *mode) {
     return mode[0] == 'r' && !mode[1 + strspn(mode + 1, "bte")] && strlen(mode) <= 4;
 }
 
-static void before_stream(struct invocation *invocation) {
+static void read_mode(struct invocation *invocation) {
     struct call *call = call_of(invocation);
     call->flags = flags_of_stdio_mode(mode_of(invocation));
     call->mode = 0666;
     call->is_for_stdio = call->allocates = true;
     call->must_be_plain |= !can_be_served(mode_of(invocation));
+}
+
+static void before_stream(struct invocation *invocation) {
+    read_mode(invocation);
     before_open(invocation);
+}
+
+void describe_open(struct invocation *invocation) {
+    if (invocation->class == &OPENS_AS_TOLD) read_how(invocation);
+    if (invocation->returns == RETURNS_FILE) read_mode(invocation);
 }
 
 // What the stream had yet to write reaches its old file now.

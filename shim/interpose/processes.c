@@ -34,6 +34,8 @@ static void before_limit(struct invocation *invocation) {
 }
 
 const struct call_class CHANGES_RIGHTS = {around_rights_change, around_rights_change};
+const struct call_class CHANGES_USER = {around_rights_change, around_rights_change};
+const struct call_class CHANGES_GROUP = {around_rights_change, around_rights_change};
 const struct call_class CHANGES_NAMESPACE = {before_namespace, around_rights_change};
 const struct call_class LOCKS_MEMORY = {before_memory_lock};
 const struct call_class SETS_LIMIT = {before_limit};

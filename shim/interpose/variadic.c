@@ -34,6 +34,14 @@ DECLARE(__vdprintf_chk, int, int, const char *, va_list);
 STAND_IN(dprintf, int fd, const char *format, ...) { PASS_REST(vdprintf, fd, format); }
 STAND_IN(__dprintf_chk, int fd, int level, const char *format, ...) { PASS_REST(__vdprintf_chk, fd, level, format); }
 
+DECLARE(vfprintf, void *, const char *, va_list);
+DECLARE(__vfprintf_chk, void *, int, const char *, va_list);
+STAND_IN(fprintf, void *stream, const char *format, ...) { PASS_REST(vfprintf, stream, format); }
+STAND_IN(_IO_fprintf, void *stream, const char *format, ...) { PASS_REST(vfprintf, stream, format); }
+STAND_IN(__fprintf_chk, void *stream, int level, const char *format, ...) {
+    PASS_REST(__vfprintf_chk, stream, level, format);
+}
+
 // ---- Commands ----
 
 // Declares `words`, and leaves `rest` after their NULL.

@@ -14,8 +14,8 @@ enum {
 
 const struct file_system FILE_SYSTEMS[] = {
     // An unknown server may be stacked on any of the others. Those that are listed are known to allow no more.
-    {"careful", "fuse.rclone fuse.mountpoint-s3 fuse.blobfuse2 fuse.gcsfuse fuse.bindfs", STORAGE_FUSE, CACHES_READS,
-     SMALL_FILES, SERVED_FILE},
+    {"careful", "fuse.rclone fuse.mountpoint-s3 fuse.blobfuse2 fuse.gcsfuse fuse.bindfs", STORAGE_FUSE,
+     CACHES_READS | WRITES_BEHIND, SMALL_FILES, SERVED_FILE},
     // Its lower layers may be anything, and a container cannot see them. Writes go to the upper one, which is a disk.
     {"overlay", "overlay", STORAGE_FUSE, CACHES_READS | FLUSHES_EMPTY_FILES | FLUSHES_HARMLESSLY, SMALL_FILES,
      SERVED_FILE},
@@ -29,25 +29,25 @@ const struct file_system FILE_SYSTEMS[] = {
      "binfmt_misc efivarfs pstore nsfs hugetlbfs resctrl xenfs configfs nfsd fusectl mqueue rpc_pipefs fuse.lxcfs",
      STORAGE_PSEUDO},
 
-    {"nfs", "nfs nfs4", STORAGE_CLIENT, IN_KERNEL | COHERENT_CACHE, ANY_SIZE,
+    {"nfs", "nfs nfs4", STORAGE_CLIENT, WRITES_BEHIND | IN_KERNEL | COHERENT_CACHE, ANY_SIZE,
      SERVED_FILE | SERVED_DIRECTORY | SERVED_BYTES},
     // Under a lease an open asks the server nothing, and Samba breaks none for a change made on its own machine.
-    {"smb", "cifs smb3", STORAGE_CLIENT, IN_KERNEL | CACHES_READS | KEEPS_CACHE, ANY_SIZE,
+    {"smb", "cifs smb3", STORAGE_CLIENT, WRITES_BEHIND | IN_KERNEL | CACHES_READS | KEEPS_CACHE, ANY_SIZE,
      SERVED_FILE | SERVED_DIRECTORY | SERVED_LISTING | SERVED_LINK | SERVED_BYTES},
     // Their servers take back what a client has cached, so warming is safe. No benchmark has shown that serving pays.
-    {"cluster", "ceph lustre gpfs wekafs panfs gfs2 ocfs2 cvfs", STORAGE_CLIENT, IN_KERNEL | COHERENT_CACHE, ANY_SIZE,
-     SERVED_BYTES},
-    {"uncached", "9p beegfs", STORAGE_CLIENT, IN_KERNEL, ANY_SIZE, SERVED_FILE},
+    {"cluster", "ceph lustre gpfs wekafs panfs gfs2 ocfs2 cvfs", STORAGE_CLIENT,
+     WRITES_BEHIND | IN_KERNEL | COHERENT_CACHE, ANY_SIZE, SERVED_BYTES},
+    {"uncached", "9p beegfs", STORAGE_CLIENT, WRITES_BEHIND | IN_KERNEL, ANY_SIZE, SERVED_FILE},
 
     {"sshfs", "fuse.sshfs", STORAGE_FUSE,
-     OPENS_EMPTY_FILES | SEEKS | CACHES_READS | RESTATS_AT_OPEN | FLUSHES_EMPTY_FILES | FORGETS_NOATIME, ANY_SIZE,
-     SERVED_FILE | SERVED_ABSENCE | SERVED_BYTES},
+     WRITES_BEHIND | OPENS_EMPTY_FILES | SEEKS | CACHES_READS | RESTATS_AT_OPEN | FLUSHES_EMPTY_FILES | FORGETS_NOATIME,
+     ANY_SIZE, SERVED_FILE | SERVED_ABSENCE | SERVED_BYTES},
     // It fetches a large file in parallel itself. A directory's times never move, so no change in one would show.
-    {"s3fs", "fuse.s3fs", STORAGE_FUSE, OPENS_EMPTY_FILES | CACHES_READS | FLUSHES_EMPTY_FILES | FORGETS_NOATIME,
-     ANY_SIZE, SERVED_FILE},
+    {"s3fs", "fuse.s3fs", STORAGE_FUSE,
+     WRITES_BEHIND | OPENS_EMPTY_FILES | CACHES_READS | FLUSHES_EMPTY_FILES | FORGETS_NOATIME, ANY_SIZE, SERVED_FILE},
     // It fetches ahead in a large file itself. A flush only uploads what has been written so far.
-    {"seaweedfs", "fuse.seaweedfs", STORAGE_FUSE, CACHES_READS | FLUSHES_EMPTY_FILES | FLUSHES_HARMLESSLY, SMALL_FILES,
-     SERVED_FILE},
+    {"seaweedfs", "fuse.seaweedfs", STORAGE_FUSE,
+     WRITES_BEHIND | CACHES_READS | FLUSHES_EMPTY_FILES | FLUSHES_HARMLESSLY, SMALL_FILES, SERVED_FILE},
     {0},
 };
 

@@ -5,7 +5,7 @@ export const UNCLASSED = {
   "internal to libc's own stdio, or gone from its headers":
     '_IO_getline _IO_vfscanf _IO_fsetpos _IO_fsetpos64 __sigpause getw',
   'they write through a stream, and no file that has one is served': `
-    fflush fcloseall fprintf vfprintf printf vprintf fputc putc putchar fputs puts putw fwrite overflow perror psignal
+    fflush fcloseall printf vprintf putchar puts putw perror psignal
     psiginfo syslog`,
   'they touch only memory': `
     feof ferror clearerr fileno ftell ftello fgetpos ungetc flockfile ftrylockfile funlockfile setbuf setbuffer setvbuf
@@ -13,23 +13,23 @@ export const UNCLASSED = {
     obstack_vprintf sscanf vsscanf swab getopt alphasort versionsort dirfd glob_pattern_p globfree fts_set aio_init
     aio_error aio_return aio_cancel sched_cpualloc sched_cpucount sched_cpufree
     posix_spawn_file_actions_init posix_spawn_file_actions_destroy posix_spawn_file_actions_addclose
-    posix_spawn_file_actions_addclosefrom_np posix_spawn_file_actions_adddup2 posix_spawn_file_actions_addopen
+    posix_spawn_file_actions_addclosefrom_np posix_spawn_file_actions_adddup2
     posix_spawn_file_actions_addchdir_np posix_spawn_file_actions_addfchdir_np posix_spawn_file_actions_addtcsetpgrp_np
     posix_spawnattr_init posix_spawnattr_destroy posix_spawnattr_getflags posix_spawnattr_setflags
     posix_spawnattr_getpgroup posix_spawnattr_setpgroup posix_spawnattr_getschedparam posix_spawnattr_setschedparam
     posix_spawnattr_getschedpolicy posix_spawnattr_setschedpolicy posix_spawnattr_getsigdefault
     posix_spawnattr_setsigdefault posix_spawnattr_getsigmask posix_spawnattr_setsigmask posix_spawnattr_getcgroup_np
     posix_spawnattr_setcgroup_np`,
-  "a served result is checked along the program's own path, from wherever that now starts": 'chdir fchdir',
+  "a served result is checked along the program's own path, from wherever that now starts": 'fchdir',
   'they ask the kernel about a file, and nothing of that is served': `
-    statfs fstatfs statvfs fstatvfs ustat pathconf fpathconf getcwd getwd get_current_dir_name name_to_handle_at isatty
-    ttyname ttyname_r fdopendir fts_open fts_children fts_close tmpnam tmpnam_r tempnam aio_read aio_suspend quotactl`,
+    ustat getcwd getwd get_current_dir_name isatty
+    ttyname ttyname_r fts_close tmpnam tmpnam_r tempnam aio_read aio_suspend quotactl`,
   "they change no file's contents, or its times show that they have": `
-    sync syncfs sync_file_range aio_fsync msync posix_fadvise readahead ioctl umask`,
+    aio_fsync msync posix_fadvise readahead umask`,
   'they make or use a descriptor that is no file': `
-    pipe pipe2 socket socketpair listen shutdown getsockname getpeername getsockopt setsockopt sendto sendmsg sendmmsg
+    pipe pipe2 socket socketpair listen shutdown getsockname getpeername getsockopt setsockopt sendto
     epoll_create epoll_create1 epoll_ctl eventfd eventfd_write signalfd timerfd_create timerfd_gettime timerfd_settime
-    inotify_init inotify_init1 inotify_add_watch inotify_rm_watch fanotify_init fanotify_mark memfd_create pidfd_open
+    inotify_init inotify_init1 inotify_rm_watch fanotify_init memfd_create pidfd_open
     pidfd_getfd pidfd_send_signal mq_open mq_close mq_unlink mq_getattr mq_setattr mq_notify mq_send mq_timedsend msgget
     msgctl msgsnd semget semctl shm_open shm_unlink getpmsg putpmsg`,
   'they prepare a mount, which nobody can reach before move_mount': 'fsopen fspick fsconfig fsmount open_tree',
@@ -51,7 +51,7 @@ export const UNCLASSED = {
     getusershell setusershell endusershell gethostid gethostname getdomainname uname sysinfo sysconf confstr getrandom
     getentropy time times gettimeofday clock_gettime clock_getres`,
   'they change the process or the machine in a way that no file call depends on': `
-    setpgid setpgrp setsid tcsetpgrp setlogin personality arch_prctl modify_ldt ptrace ioperm iopl acct vhangup revoke
-    sethostid sethostname setdomainname settimeofday clock_settime clock_adjtime adjtimex swapon swapoff reboot
+    setpgid setpgrp setsid tcsetpgrp setlogin personality arch_prctl modify_ldt ptrace ioperm iopl vhangup revoke
+    sethostid sethostname setdomainname settimeofday clock_settime clock_adjtime adjtimex swapoff reboot
     init_module delete_module create_module query_module get_kernel_syms nfsservctl uselib`,
 };
