@@ -1,10 +1,10 @@
-TEST_PACKAGES += bindfs fakeroot git libfuse3-dev procps perl python3 rsync sqlite3 strace time valgrind
+TEST_PACKAGES += bindfs fakeroot git libfuse3-dev procps perl python3 rsync sqlite3 strace time unzip valgrind
 TEST_PACKAGES += $(if $(filter x86_64,$(shell uname -m)),libc6-i386)
 
 # The programs name each spelling of a call themselves, so the headers must not choose one for them.
 TEST_CFLAGS := -std=gnu11 -O1 -g -D_GNU_SOURCE -U_FORTIFY_SOURCE -pthread $(WARNINGS)
 PROPERTY_PRODUCTS := $(addprefix build/test/,perform replay)
-TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so false-clock.so controller-model walker object-store)
+TEST_PRODUCTS += $(PROPERTY_PRODUCTS) $(addprefix build/test/,scenarios early-and-late.so false-clock.so controller-model walker object-store change)
 
 build/test:
 	@mkdir -p $@
@@ -22,6 +22,9 @@ build/test/perform: $(PERFORM_SOURCES) | build/test
 
 build/test/object-store: test/coherence/object-store.c | build/test
 	$(CC) $(TEST_CFLAGS) -I/usr/include/fuse3 $< -lfuse3 -o $@
+
+build/test/change: test/behind/change.c | build/test
+	$(CC) $(TEST_CFLAGS) $< -o $@
 
 build/test/walker: test/sources/walker.c | build/test
 	$(CC) $(TEST_CFLAGS) $< -o $@
@@ -85,7 +88,7 @@ test-quick: test-products
 	$(BIN)/vitest run --project tests $(addprefix test/,$(QUICK_TESTS))
 
 # The tests of real mounts again, on s3fs and SeaweedFS, and then on the guest's NFS and SMB.
-ON_NETWORK := env TEST_NETWORK=yes $(BIN)/vitest run --project tests test/storage/real- test/sources/real- --passWithNoTests
+ON_NETWORK := env TEST_NETWORK=yes $(BIN)/vitest run --project tests test/storage/real- test/sources/real- test/behind/real- --passWithNoTests
 
 .PHONY: test-network
 test-network:
@@ -107,6 +110,7 @@ soak: test-products
 	    $(BIN)/vitest run --project tests test/property test/transparency/large-trees test/transparency/memory test/learn/files
 	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) \
 	    $(BIN)/vitest run --project tests test/storage/real-calls --testNamePattern '^sshfs$$'
+	SOAK_SEED=$(SOAK_SEED) SOAK_MOUNT_CALLS=$(SOAK_MOUNT_CALLS) $(BIN)/vitest run --project tests test/behind
 	@$(MAKE) --no-print-directory soak-versions fuzz SOAK_SEED=$(SOAK_SEED)
 
 # Files change at the server while the program runs. The guest is slow, and gets a fifth of the rounds.
