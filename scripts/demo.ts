@@ -1,14 +1,18 @@
-/** `make demo`: stock tools with and without the shim, in about a minute. */
+/** `make demo`: stock tools with and without the shim, in a minute or two. */
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { Command } from 'commander';
 import { formatDuration, formatRatio } from '../cli/format.js';
 import { print } from '../cli/output.js';
 import { packagePath } from '../cli/paths.js';
 import { runProgram } from '../cli/program.js';
 import { Bench, DEFAULT_TREE } from './bench/harness.js';
+import { runIn } from './bench/jobs.js';
 import { type Storage, whyUnavailable } from './bench/place.js';
 import { treeForMounts } from './bench/real.js';
 import { listFiles } from './bench/trees.js';
 import { forPackages, TREE_COMMANDS, type TreeCommand, withAndWithout } from './bench/workloads.js';
+import { plainAndBehind } from './bench/write-behind.js';
 
 /** Few enough for a plain run to take about three seconds. */
 const FILES_ON_SIMULATED_STORAGE = 2000;
@@ -60,20 +64,38 @@ function chooseScenes(): Scene[] {
   return [LOCAL_DISK];
 }
 
+function line([tool = '', ...figures]: string[]): string {
+  return `  ${tool.padEnd(8)}${figures.map((cell) => cell.padStart(12)).join('')}`;
+}
+
+function printRow(tool: string, plainMs: number, ourMs: number): void {
+  print(line([tool, formatDuration(plainMs), formatDuration(ourMs), formatRatio(plainMs / ourMs)]));
+}
+
+/** Only a part of the tree, since a plain run waits a tenth of a second for each file. */
+async function showWriteBehind(bench: Bench): Promise<void> {
+  const [source, empty] = [packagePath('node_modules/echarts/lib/chart'), join(bench.folder(), 'tree')];
+  const archive = join(bench.folder(), 'tree.tar');
+  runIn(source, 'tar', 'cf', archive, '.');
+  mkdirSync(empty);
+  print(`\nUnpacking ${listFiles(source).length} of them on that mount, with --write-behind:\n`);
+  const { baseline, subject } = await plainAndBehind(bench, 'sshfs-10ms', empty, ['tar', 'xf', archive]);
+  printRow('tar x', baseline.wallMs, subject.wallMs);
+}
+
 async function show(bench: Bench, { title, storage, tools, tree, rounds }: Scene): Promise<void> {
   const directory = tree(bench);
   print(`\nCold runs over ${listFiles(directory).length} source files on ${title}:\n`);
   const place = bench.place(storage, directory);
-  const line = ([tool = '', ...figures]: string[]): string =>
-    `  ${tool.padEnd(8)}${figures.map((cell) => cell.padStart(12)).join('')}`;
+
   for (const tool of tools) {
     const argv = storage === SSHFS.storage ? forPackages(TREE_COMMANDS[tool]) : TREE_COMMANDS[tool];
     const { baseline, subject } = await withAndWithout(bench, place, { argv }, { rounds });
     // Not sooner, or what the first run has to say would land inside the table.
     if (tool === tools[0]) print(line(['', 'plain', 'foreactor', 'speed-up']));
-    const [plainMs, shimMs] = [baseline.wallMs, subject.wallMs];
-    print(line([tool, formatDuration(plainMs), formatDuration(shimMs), formatRatio(plainMs / shimMs)]));
+    printRow(tool, baseline.wallMs, subject.wallMs);
   }
+  if (storage === SSHFS.storage) await showWriteBehind(bench);
 }
 
 async function demo(): Promise<void> {

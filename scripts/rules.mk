@@ -22,7 +22,7 @@ build/delay-proxy: scripts/real-storage/delay-proxy.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) -pthread $< -o $@.$$$$ && mv $@.$$$$ $@
 
-BENCH_PACKAGES += gdu git perl python3 python3-h5py python3-netcdf4 python3-pil python3-sympy rsync sqlite3 time $(TWO_PASS_PACKAGES)
+BENCH_PACKAGES += gdu git perl python3 python3-h5py python3-netcdf4 python3-pil python3-sympy rsync sqlite3 time unzip zip $(TWO_PASS_PACKAGES)
 BENCHMARKS += bench-suites
 .PHONY: bench-suites
 

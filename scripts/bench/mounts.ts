@@ -52,9 +52,9 @@ export function whyCannotMountTree(name: MountName): string | undefined {
  * Mounts the folder that holds a tree, which should hold nothing else, and gives the tree's path. The root of a mount
  * will not do: some clients give it the time of mounting, and so `tar` would never write the same archive twice.
  */
-export async function mountTree(name: MountName, tree: string): Promise<Omit<RealMount, 'backing'>> {
+export async function mountTree(name: MountName, tree: string): Promise<RealMount> {
   const { kind, roundTripMs, options }: Setting = MOUNTS[name];
   const storage = new RealStorage(kind, dirname(tree));
   const mount = await storage.mount({ latencyUs: roundTripMs * 1000, options, rclone: rcloneFor(kind) });
-  return { path: join(mount.path, basename(tree)), unmount: () => mount.unmount() };
+  return { ...mount, path: join(mount.path, basename(tree)), backing: join(mount.backing, basename(tree)) };
 }

@@ -45,6 +45,7 @@ export async function runSideBySide(
   name: MountName,
   tree: string,
   scratch: string,
+  describeServer?: (backing: string) => string,
 ): Promise<Finished[]> {
   const jobs = commands.map((argv) => ({ argv, mounting: mountTree(name, tree) }));
   await Promise.allSettled(jobs.map(({ mounting }) => mounting));
@@ -58,8 +59,12 @@ export async function runSideBySide(
     );
     return await Promise.all(
       ended.map(async ({ mount, finish }) => {
+        const server = describeServer ? ` ${describeServer(mount.backing)}` : '';
         const { bytesFetched } = await mount.unmount();
-        return () => ({ ...finish(), bytesFetched });
+        return () => {
+          const sample = finish();
+          return { ...sample, output: `${sample.output}${server}`, bytesFetched };
+        };
       }),
     );
   } finally {

@@ -12,6 +12,7 @@ import { guest, mounts } from './real.js';
 import { rivals } from './rivals.js';
 import { memory, scaling } from './scaling.js';
 import { largeFiles, modules, overhead, tools } from './tools.js';
+import { writeBehind, writeBehindInGuest } from './write-behind.js';
 
 /** In the order in which `make bench` runs them. */
 export const SUITES: readonly Suite[] = [
@@ -23,6 +24,8 @@ export const SUITES: readonly Suite[] = [
   learnInGuest,
   oneFile,
   oneFileInGuest,
+  writeBehind,
+  writeBehindInGuest,
   tools,
   modules,
   largeFiles,

@@ -84,3 +84,12 @@ export function digestTree(path: string): string {
   }
   return hash.digest('hex');
 }
+
+/** Stands for all that and the owners and counts of links, and for the times that lie before a moment. */
+export function digestServer(path: string, beforeMs: number): string {
+  const attributes = ['', ...readdirSync(path, { recursive: true, encoding: 'utf8' }).sort()].map((name) => {
+    const { uid, gid, nlink, mtimeMs } = lstatSync(join(path, name));
+    return [uid, gid, nlink, mtimeMs < beforeMs && mtimeMs];
+  });
+  return createHash('sha1').update(digestTree(path)).update(String(attributes)).digest('hex');
+}
