@@ -91,9 +91,16 @@ static inline __attribute__((always_inline)) void take(struct invocation *invoca
 
 // ---- Spellings ----
 
+// libc's thin wrappers do not mind a caller whose stack is out of line, as that of a `_start` written in C is.
+#if defined(__x86_64__)
+#define FROM_ANY_STACK __attribute__((force_align_arg_pointer))
+#else
+#define FROM_ANY_STACK
+#endif
+
 // The C name is our own, so that libc's headers can neither rename the function nor declare it differently.
 #define ENTRY(c_name, name, version, row, is_buffered)                                                                 \
-    long c_name(long a, long b, long c, long d, long e, long f) {                                                      \
+    FROM_ANY_STACK long c_name(long a, long b, long c, long d, long e, long f) {                                       \
         static struct next next;                                                                                       \
         if ((is_buffered) && next.function) return next.function(a, b, c, d, e, f);                                    \
         long arguments[MOST_ARGUMENTS] = {a, b, c, d, e, f};                                                           \
@@ -191,7 +198,7 @@ long wrap_clone(long a, long b, long c, long d, long e, long f, long g) {
 
 // As libseccomp, libcap and libuv make their calls.
 EXPORT long wrap_syscall(long, long, long, long, long, long, long) __asm__("syscall");
-long wrap_syscall(long number, long a, long b, long c, long d, long e, long f) {
+FROM_ANY_STACK long wrap_syscall(long number, long a, long b, long c, long d, long e, long f) {
     static struct next next;
     long arguments[] = {number, a, b, c, d, e, f};
     next_of(&next, "syscall", NEWEST_VERSION);

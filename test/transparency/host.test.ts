@@ -105,6 +105,12 @@ describe('a child that cannot load the library runs, in silence', () => {
     expect(outcome(ours)).toEqual({ stdout: 'ran with word\n', stderr: '', status: 0, signal: null });
   });
 
+  test('with musl and a _start of its own, which leaves the stack out of line', async () => {
+    const source = `#include <unistd.h>\nvoid _start(void) { _exit(write(1, "ran\\n", 4) != 4); }`;
+    const ours = await run('pool', ['./child'], withChild('musl-gcc', source, '-nostartfiles'));
+    expect(outcome(ours)).toEqual({ stdout: 'ran\n', stderr: '', status: 0, signal: null });
+  });
+
   test('with 32 bits, but for one line from its loader', async ({ skip }) => {
     skip(!existsSync('/lib/ld-linux.so.2'), 'needs a 32-bit loader');
     const flags = ['-m32', '-nostdlib', '-fPIE', '-pie', '-Wl,--dynamic-linker=/lib/ld-linux.so.2'];
