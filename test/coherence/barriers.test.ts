@@ -49,6 +49,10 @@ test('a child can unmount what its parent has begun to read', async (context) =>
   expect(plain.stdout).toBe('unmounted\n');
 });
 
+test('no barrier returns while another thread is still stopping the helpers', async () => {
+  expect((await compare('simultaneous_barriers')).plain.stdout).toContain('\n0 returned early');
+});
+
 test('no helper is left after barriers that contended for their lock', async () => {
   expect((await compare('contended_barriers')).plain.stdout).toContain('CLONE_THREAD) = 0');
 });

@@ -83,6 +83,45 @@ SCENARIO(contended_barriers) {
     SHOW(unshare(CLONE_FS | CLONE_THREAD));
 }
 
+enum { RACERS = 3, RACES = 3 };
+static pthread_barrier_t line;
+static nlink_t own_links;
+static atomic_int early_returns;
+
+// The folder has a link for each thread.
+static nlink_t task_links(void) {
+    struct stat status;
+    MUST(stat("/proc/self/task", &status));
+    return status.st_nlink;
+}
+
+static void *race_to_barrier(__attribute__((unused)) void *unused) {
+    for (int i = 0; i < RACES; i++) {
+        pthread_barrier_wait(&line);
+        MUST(unshare(0));
+        early_returns += task_links() > own_links;
+        pthread_barrier_wait(&line);
+    }
+    pthread_barrier_wait(&line);
+    return NULL;
+}
+
+// One thread is still stopping the helpers when the others come, and those must wait for it.
+SCENARIO(simultaneous_barriers) {
+    pthread_t threads[RACERS];
+    pthread_barrier_init(&line, NULL, RACERS + 1);
+    for (int i = 0; i < RACERS; i++)
+        if (pthread_create(&threads[i], NULL, race_to_barrier, NULL)) abort();
+    own_links = task_links();
+    for (int i = 0; i < RACES; i++) {
+        begin_walk(i % 2 ? "others" : "files", stdout);
+        for (int crossing = 0; crossing < 2; crossing++) pthread_barrier_wait(&line);
+    }
+    pthread_barrier_wait(&line);
+    for (int i = 0; i < RACERS; i++) pthread_join(threads[i], NULL);
+    printf("%d returned early\n", early_returns);
+}
+
 // ---- Closing any descriptor of a file drops the process's locks on it ----
 
 static void lock_script(void) {
