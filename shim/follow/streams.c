@@ -1,9 +1,10 @@
 // Graphs that go through a file that is open with O_DIRECT, started by reads that advance evenly. large_reads.c has
-// those that go through the page cache, unless the user has brought a graph for them.
+// those that go through the page cache, unless the user has brought a graph for them or is verifying ours.
 //
 // Where the reads leave no gaps, the graph is given chunks of many reads each, since the storage and the helpers both
 // charge by the request. The program is served slices of a chunk.
 #include "follow/follower.h"
+#include "report/findings.h"
 
 // The last reads of a descriptor that no run follows.
 struct stream {
@@ -114,7 +115,8 @@ static bool is_worth_following(const struct file *file, const struct stream *str
     const struct graph *graph = graph_on(FOREACTOR_ON_READ);
     const struct mount *mount = mount_learn(status);
     if (!mount_has(mount, SEEKS)) return false;
-    if (!(file->open_flags & O_DIRECT)) return graph->plugin->id < FIRST_BUILTIN_ID && mount_has(mount, CACHES_READS);
+    if (!(file->open_flags & O_DIRECT))
+        return (graph->plugin->id < FIRST_BUILTIN_ID || verifying()) && mount_has(mount, CACHES_READS);
     return graph->serves && mount_serves(mount, SERVED_BYTES) && writers_of(file->identity) != WRITERS_UNSEEN;
 }
 
