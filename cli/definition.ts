@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { findProgram } from './launch/binary.js';
+import { caller } from './launch/caller.js';
 import { examples } from './options.js';
 import { report, say, writeAll } from './output.js';
 import { packagePath } from './paths.js';
@@ -21,6 +23,8 @@ const COMMANDS: Record<string, () => Promise<{ default: () => Command }>> = {
   completion: () => import('./commands/completion.js'),
 };
 
+const OWN_WORDS = ['help', '-h', '--help', '-V', '--version'];
+
 function createProgram(): Command {
   const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as {
     version: string;
@@ -28,6 +32,7 @@ function createProgram(): Command {
   };
   return new Command('foreactor')
     .description(description)
+    .usage('[options of run] COMMAND...\n       foreactor SUBCOMMAND [options]')
     .version(version)
     .enablePositionalOptions()
     .exitOverride()
@@ -38,8 +43,23 @@ function createProgram(): Command {
     })
     .addHelpText(
       'after',
-      examples('foreactor run -- du -s /mnt/data', 'foreactor compare --cold -- grep -r main /mnt/data'),
+      examples(
+        'foreactor du -s /mnt/data',
+        'foreactor --learn python3 train.py',
+        'foreactor compare --cold -- grep -r main /mnt/data',
+      ),
     );
+}
+
+/**
+ * `foreactor du -s` stands for `foreactor run du -s`. A first word that is neither a subcommand nor a program stays, for
+ * commander to say which subcommand it resembles.
+ */
+export function withRunImplied(words: readonly string[]): readonly string[] {
+  const [first] = words;
+  if (first === undefined || Object.hasOwn(COMMANDS, first) || OWN_WORDS.includes(first)) return words;
+  const runs = /^-|[/ ]/.test(first) || findProgram(first, caller.environment) !== undefined;
+  return runs ? ['run', ...words] : words;
 }
 
 /** The command line, with just the wanted command if there is one of that name, or else with all. */

@@ -1,4 +1,5 @@
-import { defineProgram } from './definition.js';
+import { defineProgram, withRunImplied } from './definition.js';
 import { runProgram } from './program.js';
 
-void defineProgram(process.argv[2]).then(runProgram);
+const words = withRunImplied(process.argv.slice(2));
+void defineProgram(words[0]).then((program) => runProgram(program, words));

@@ -5,7 +5,11 @@ import { report, say } from './output.js';
 
 /** Reports an error and returns the exit status for it. Anything unforeseen is a bug, and keeps its stack trace. */
 function handle(error: unknown): number {
-  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (error instanceof CommanderError) {
+    // Unless it resembles a subcommand, an unknown word was meant for a program, and ends as `env` would.
+    const isMissingProgram = error.code === 'commander.unknownCommand' && !error.message.includes('Did you mean');
+    return error.exitCode === 0 ? 0 : isMissingProgram ? 127 : 2;
+  }
   if (error instanceof Interrupted) native.dieBySignal(error.signal);
   if (error instanceof Failure) {
     say(error.message);
@@ -17,6 +21,6 @@ function handle(error: unknown): number {
   return 2;
 }
 
-export function runProgram(program: Command): void {
-  program.parseAsync().catch((error: unknown) => (process.exitCode = handle(error)));
+export function runProgram(program: Command, words: readonly string[] = process.argv.slice(2)): void {
+  program.parseAsync(words, { from: 'user' }).catch((error: unknown) => (process.exitCode = handle(error)));
 }

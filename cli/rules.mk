@@ -1,5 +1,5 @@
 CLI_OBJECTS := $(patsubst %.cc,build/%.o,$(wildcard cli/native/*.cc))
-PRODUCTS += build/cli.node build/describe-caller
+PRODUCTS += build/cli.node build/describe-caller build/launch
 TEST_PACKAGES += bsdutils git groff-base musl-tools python3 strace zip
 
 # npm may put these packages anywhere above us, under a path with spaces, so Node finds them and the shell quotes them.
@@ -20,7 +20,7 @@ MOUNT_OBJECTS := build/cli/native/mounts.o $(patsubst %,build/shim/%.o,storage/m
 build/cli.node: $(CLI_OBJECTS) $(MOUNT_OBJECTS)
 	$(CXX) $(LDFLAGS) -shared -pthread $^ -o $@
 
-build/describe-caller: cli/native/describe-caller.c
+build/describe-caller build/launch: build/%: cli/native/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -std=c11 -D_GNU_SOURCE $(WARNINGS) $(LDFLAGS) $< -o $@
 

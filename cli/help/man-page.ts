@@ -59,6 +59,7 @@ export function manPage(program: Outline, version: string): string {
     `foreactor \\- ${escape(program.description.replace(/^./, (first) => first.toLowerCase()))}`,
     '.SH SYNOPSIS',
     '.nf',
+    escape('foreactor [options of run] COMMAND...'),
     ...program.commands.map(({ usage }) => escape(usage)),
     '.fi',
     '.SH DESCRIPTION',

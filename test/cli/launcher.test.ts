@@ -11,11 +11,9 @@ const HELLO = '#include <stdio.h>\nint main(void) { puts("hello"); return 3; }';
 
 // To report afterwards, the launcher must stay as the command's parent.
 describe.for([
-  ['in place of the launcher', []],
-  ['as a child of the launcher', ['--stats=/dev/null']],
-])('a command that runs %s', ([, options]) => {
-  const launcher = [FOREACTOR, 'run', ...options, '--'];
-
+  ['in place of the launcher', [FOREACTOR, 'run', '--']],
+  ['as a child of the launcher', [FOREACTOR, '--stats=/dev/null', '--']],
+])('a command that runs %s', ([, launcher]) => {
   /** Perl sets the scene, and then becomes the launcher. A shell would change some of it again. */
   function afterPerl(home: Home, scene: string, command: string[], lastWords = '()') {
     const script = `use POSIX; $^F = 1000; ${scene}; exec @ARGV, ${lastWords}`;

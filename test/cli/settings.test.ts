@@ -5,7 +5,20 @@ import { packagePath } from '../../cli/paths.js';
 import { GRAPH, SHIM } from '../support/shim.js';
 import { expectRefused, FOREACTOR, Home, READER_PLUGIN, succeeded } from './support.js';
 
-const COMMANDS = ['run', 'env', 'list', 'recordings', 'compare', 'tune', 'doctor', 'new', 'build', 'graph', 'verify'];
+const COMMANDS = [
+  'run',
+  'env',
+  'list',
+  'recordings',
+  'spool',
+  'compare',
+  'tune',
+  'doctor',
+  'new',
+  'build',
+  'graph',
+  'verify',
+];
 
 /** The shim's variables as a command sees them, which must be the same by way of `run` and of `env`. */
 function variables(options: string, env = {}) {
