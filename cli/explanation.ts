@@ -6,6 +6,7 @@ import type { Changes } from './launch/environment.js';
 import { formatAt, type Note, type NoteKind, readNotes } from './notes.js';
 import { createStatsFile, type GraphStats, readStats } from './stats.js';
 import type { Target } from './target.js';
+import { readWaits, type Usage, type Wait } from './waits.js';
 
 export function count(n: number, noun: string): string {
   return `${n} ${noun}${n === 1 ? '' : 's'}`;
@@ -130,6 +131,10 @@ export class Observation {
 
   stats({ graphs }: Target): GraphStats[] {
     return readStats(`${this.scratch}/stats`, graphs);
+  }
+
+  waits(usage: Usage): Wait[] {
+    return readWaits(`${this.scratch}/stats`, usage);
   }
 
   stories(target: Target, graphs: readonly Manifest[]): Story[] {

@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { LAST_ID, type Manifest } from '../plugins/compiler/manifest.js';
 import type { WriteBehindStats } from './behind/session.js';
 import { formatDuration, formatTable } from './format.js';
+import { WAIT_COUNTERS } from './waits.js';
 
 /** By the bits of the `engines` counter. `none` means that the graph stayed dormant. */
 const ENGINES = ['none', 'pool', 'ring', 'ring+pool'] as const;
@@ -44,44 +45,13 @@ export interface GraphStats {
   readonly faults: number;
 }
 
-/** After the graphs' rows comes one for each of these kinds of call, as in shim/report/waits.h. */
-const WAIT_KINDS = ['look-ups', 'listings', 'opens', 'reads', 'closes', 'writes', 'removals'] as const;
-const WAITS_START = (LAST_ID + 1) * ROW_LENGTH;
-const WAIT_ROW_LENGTH = 3;
-
-export interface Wait {
-  readonly kind: (typeof WAIT_KINDS)[number];
-  readonly calls: number;
-  /** Summed over threads and processes. */
-  readonly waitMs: number;
-  /** The part of it that was in calls which no graph predicted. */
-  readonly unforeseenMs: number;
-}
-
 export function createStatsFile(path: string): void {
-  writeFileSync(path, new BigUint64Array(WAITS_START + WAIT_KINDS.length * WAIT_ROW_LENGTH));
-}
-
-function readTable(path: string): BigUint64Array {
-  return new BigUint64Array(Uint8Array.from(readFileSync(path)).buffer);
-}
-
-/** The kinds of call that the program made, the longest wait first. */
-export function readWaits(path: string): Wait[] {
-  const table = readTable(path);
-  const waits = WAIT_KINDS.map((kind, row) => {
-    const [calls = 0, foreseenNs = 0, unforeseenNs = 0] = Array.from(
-      table.subarray(WAITS_START + row * WAIT_ROW_LENGTH),
-      Number,
-    );
-    return { kind, calls, waitMs: (foreseenNs + unforeseenNs) / 1e6, unforeseenMs: unforeseenNs / 1e6 };
-  });
-  return waits.filter(({ calls }) => calls > 0).sort((a, b) => b.waitMs - a.waitMs);
+  writeFileSync(path, new BigUint64Array((LAST_ID + 1) * ROW_LENGTH + WAIT_COUNTERS));
 }
 
 /** The graphs that ran in any process, in order of id. */
 export function readStats(path: string, graphs: readonly Manifest[]): GraphStats[] {
-  const table = readTable(path);
+  const table = new BigUint64Array(Uint8Array.from(readFileSync(path)).buffer);
   const stats: GraphStats[] = [];
   for (let id = 0; id <= LAST_ID; id++) {
     const count = (counter: (typeof COUNTERS)[number]): number =>

@@ -1,17 +1,19 @@
 import type { Command } from 'commander';
+import { adviceFor } from '../advice.js';
 import { addWriteBehindOption, type WriteBehindOptions, writeBehindTop } from '../behind/options.js';
 import { decodeName, formatDuration, formatRatio, formatTable } from '../format.js';
 import { addLearnOption } from '../learn.js';
 import { addShimOptions, addTimingOptions, examples, launchingCommand } from '../options.js';
 import { print, report } from '../output.js';
 import type { ShimOptions } from '../settings.js';
-import type { GraphStats, Wait } from '../stats.js';
+import type { GraphStats } from '../stats.js';
 import { prepareTarget } from '../target.js';
-import { adviceFor, mentionFailure, whyIdle, whyNoGain } from '../timing/diagnosis.js';
+import { mentionFailure, whyIdle, whyNoGain } from '../timing/diagnosis.js';
 import { judgeOutcomes, type Pair, type Verdict, whyDifferent } from '../timing/outcomes.js';
 import { whyFailed, whyUnlike } from '../timing/validity.js';
 import { type Spread, spreadOf, spreadOfRatios } from '../timing/summary.js';
 import { type ShimRun, type TimingOptions, Trial } from '../timing/trial.js';
+import { formatWaits, type Wait } from '../waits.js';
 
 interface Round extends Pair {
   readonly foreactor: ShimRun;
@@ -51,8 +53,6 @@ const VERDICTS: Record<Verdict, string> = {
 
 /** Less than this is within the noise of most machines. */
 const LEAST_GAIN = 1.1;
-/** A kind of call that took less of the run than this is not shown. */
-const LEAST_SHOWN_SHARE = 0.01;
 
 function playRound(trial: Trial, number: number): Round {
   // The shim goes first: a first run that warms the caches for the rest must not count in its favour.
@@ -87,21 +87,10 @@ function summarise(trial: Trial, rounds: readonly Round[], last: Round): Compari
     whyNoGain: gained ? null : (doubt ?? whyNoGain(trial, last.foreactor, last.plain)),
     failure: failure ?? null,
     whyUnlike: unlike ?? null,
-    advice: doubt ? null : (adviceFor(trial, last.foreactor) ?? null),
+    advice: doubt ? null : (adviceFor(trial.target, last.foreactor, trial.options.writeBehind !== undefined) ?? null),
     graphs: last.foreactor.stats,
     waits: last.foreactor.waits,
   };
-}
-
-function formatWaits({ waits, foreactor }: Comparison): string[] {
-  const rows = waits
-    .filter(({ waitMs }) => waitMs >= Math.max(LEAST_SHOWN_SHARE * foreactor.wallMs.median, 1))
-    .map(({ kind, calls, waitMs, unforeseenMs }) => [
-      kind,
-      String(calls),
-      ...[waitMs, unforeseenMs].map(formatDuration),
-    ]);
-  return rows.length > 0 ? [formatTable([['still waiting in', 'calls', 'time', 'not issued early'], ...rows]), ''] : [];
 }
 
 function formatComparison(comparison: Comparison): string {
@@ -111,11 +100,12 @@ function formatComparison(comparison: Comparison): string {
   });
   const { median, least, most } = comparison.speedUp;
   const { whyDifferent, whyNoGain, advice } = comparison;
+  const waits = formatWaits(comparison.waits, comparison.foreactor.wallMs.median);
   const doubts = [comparison.whyUnlike, comparison.failure].filter(Boolean);
   return [
     formatTable([['', 'median', 'fastest', 'slowest', 'CPU'], ...rows]),
     '',
-    ...formatWaits(comparison),
+    ...(waits ? [waits, ''] : []),
     `Speed-up: ${formatRatio(median)} (from ${formatRatio(least)} to ${formatRatio(most)})`,
     VERDICTS[comparison.output],
     ...[whyDifferent, doubts.length === 0 && whyNoGain && `No gain. ${whyNoGain}`, advice, ...doubts].filter(Boolean),

@@ -1,18 +1,17 @@
 import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { addWriteBehindOption, type WriteBehindOptions, writeBehindTop } from '../behind/options.js';
-import type { WriteBehindStats } from '../behind/session.js';
 import { checkWritable } from '../checks.js';
 import { causeOf, UsageError } from '../errors.js';
-import { graphsAskedFor, Observation } from '../explanation.js';
+import { Observation } from '../explanation.js';
 import { become, endLike, supervise } from '../launch/process.js';
 import { addLearnOption } from '../learn.js';
 import type { Ending } from '../native/index.js';
 import { addShimOptions, examples, launchingCommand } from '../options.js';
 import { report, say } from '../output.js';
+import { describeRun, formatRunReport, type RunReport } from '../run-report.js';
 import { withScratchUntil } from '../scratch.js';
 import type { ShimOptions } from '../settings.js';
-import { formatStats, formatWriteBehindStats } from '../stats.js';
 import { prepareTarget, type Target } from '../target.js';
 import { convertTrace } from '../trace.js';
 
@@ -31,33 +30,9 @@ function tryToWrite(file: string, write: () => void): void {
   }
 }
 
-function reportStats(
-  observation: Observation,
-  target: Target,
-  { stats: file, plugin }: RunOptions,
-  writeBehind?: WriteBehindStats,
-): void {
-  const graphs = observation.stats(target);
-  const stories = observation.stories(target, graphsAskedFor(target, plugin));
-  const remarks = target.obstacle ? [] : stories.flatMap((story) => story.remarks());
-  if (
-    !writeBehind?.deferred &&
-    stories.length === 0 &&
-    graphs.length > 0 &&
-    graphs.every(({ engine }) => engine === 'none')
-  ) {
-    remarks.push("foreactor: no graph woke; 'foreactor compare' says why");
-  }
-  if (file)
-    tryToWrite(file, () => writeFileSync(file, `${JSON.stringify({ graphs, remarks, writeBehind }, null, 2)}\n`));
-  else
-    report(
-      [
-        ...(graphs.length > 0 || remarks.length === 0 ? [formatStats(graphs)] : []),
-        ...remarks,
-        ...(writeBehind ? [formatWriteBehindStats(writeBehind)] : []),
-      ].join('\n'),
-    );
+function reportStats(run: RunReport, file: string | undefined): void {
+  if (file) tryToWrite(file, () => writeFileSync(file, `${JSON.stringify(run, null, 2)}\n`));
+  else report(formatRunReport(run));
 }
 
 /** A report needs a process that outlives the command and has a standard error of its own, so here we stay. */
@@ -77,12 +52,14 @@ async function runAndReport(
   }
 
   const job = { argv: target.argv, environment: target.environment.with(changes) };
+  const startMs = performance.now();
   const { ending, stats: writeBehind } =
     top === undefined
       ? { ending: supervise(job), stats: undefined }
       : await (await import('../behind/session.js')).superviseBehind(job, top);
 
-  if (observation) reportStats(observation, target, options, writeBehind);
+  const usage = { ...ending, wallMs: performance.now() - startMs };
+  if (observation) reportStats(describeRun(observation, target, options.plugin, usage, writeBehind), stats);
   if (trace) tryToWrite(trace, () => convertTrace(log, trace));
   return ending;
 }
@@ -106,7 +83,7 @@ async function run(words: string[], options: RunOptions): Promise<void> {
 export default function runCommand(): Command {
   const command = addWriteBehindOption(addLearnOption(addShimOptions(launchingCommand('run'))))
     .description('run a command with its file calls issued early')
-    .option('--stats [=file]', "print each graph's counters afterwards; --stats=FILE writes them as JSON")
+    .option('--stats [=file]', "print each graph's counters, and what was waited for; --stats=FILE writes them as JSON")
     .option('--trace <file>', "write a timeline of the calls in Chrome's trace format, for Perfetto")
     .addHelpText(
       'after',

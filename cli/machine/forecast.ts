@@ -43,7 +43,14 @@ function withSiblingsApart(flowingTreeMs: number, { costs, counts, mostSiblings 
   return Math.max(flowingTreeMs - savedMs, mostSiblings * siblingMs);
 }
 
-export function forecast(sample: Sample, readsFiles: boolean): Forecast {
+/** For work that is all of one kind. */
+export function forecastOf({ alone, together }: Cost): Forecast {
+  const waitMs = alone.waits && alone.wallMs / alone.calls;
+  const speedUp = alone.wallMs / alone.calls / (together.wallMs / together.calls);
+  return { speedUp: waitMs < LEAST_USEFUL_WAIT_MS ? 1 : Math.max(speedUp, 1), waitMs };
+}
+
+export function forecast(sample: Sample, readsFiles: boolean, largeSpeedUp = 1): Forecast {
   const { costs, counts, streamingMs } = sample;
   const kinds: Kind[] = ['listings', 'directoryLookUps', 'lookUps'];
   if (readsFiles) kinds.push('reads');
@@ -56,8 +63,8 @@ export function forecast(sample: Sample, readsFiles: boolean): Forecast {
   const waitMs = waits > 0 ? waitingMs / waits : 0;
   if (waitMs < LEAST_USEFUL_WAIT_MS) return { speedUp: 1, waitMs };
 
-  const unchangedMs = readsFiles ? streamingMs : 0;
-  const plainMs = unchangedMs + overTree(aloneMs);
-  const earlyMs = unchangedMs + START_MS + withSiblingsApart(overTree(flowingMs), sample);
+  const largeMs = readsFiles ? streamingMs : 0;
+  const plainMs = largeMs + overTree(aloneMs);
+  const earlyMs = largeMs / largeSpeedUp + START_MS + withSiblingsApart(overTree(flowingMs), sample);
   return { speedUp: Math.max(plainMs / earlyMs, 1), waitMs };
 }

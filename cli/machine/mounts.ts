@@ -1,8 +1,8 @@
 /** The machine's mounts, and which entry of the library's table of file systems applies to each. */
-import { readFileSync, realpathSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { causeOf, UsageError } from '../errors.js';
 import type { Environment } from '../launch/environment.js';
-import { native } from '../native/index.js';
+import { type Abilities, native } from '../native/index.js';
 
 interface Mount {
   readonly point: string;
@@ -28,6 +28,11 @@ export function mountOf(path: string, encoding: BufferEncoding = 'utf8'): Mount 
 
 export function fileSystemOf(path: string): string | undefined {
   return mountOf(path)?.type;
+}
+
+export function mountHas(path: string, ability: keyof Abilities, environment: Environment): boolean {
+  const entry = existsSync(path) && native.entryOfPath(path, environment.get('FOREACTOR_MOUNTS') ?? '');
+  return entry !== false && native.abilitiesOfEntry(entry)[ability];
 }
 
 /** The entry's name, and whether that is the user's choice. */

@@ -10,7 +10,7 @@ import { childOf, unlessItFails } from '../files.js';
 import { CallKind, native, type Timing } from '../native/index.js';
 
 /** Looking up a directory can cost far more than looking up a file, as on S3, so the two are kept apart. */
-export type Kind = keyof typeof CallKind | 'directoryLookUps';
+export type Kind = 'listings' | 'lookUps' | 'reads' | 'directoryLookUps';
 
 export interface Tally {
   calls: number;
@@ -30,8 +30,9 @@ export interface Sample {
   readonly counts: Record<Kind, number>;
   /** The most subdirectories that one directory seems to have. */
   readonly mostSiblings: number;
-  /** What it would take to read the files there past their starts. The kernel reads ahead in those by itself. */
+  /** What it would take to read the files there past their starts. */
   readonly streamingMs: number;
+  readonly largest?: { readonly path: Buffer; readonly sizeBytes: number };
 }
 
 interface Listing {
@@ -121,10 +122,14 @@ class Sampler implements Sample {
     this.mostSiblings = Math.min(Math.max(...siblings), directories);
   }
 
+  get largest(): Sample['largest'] {
+    return this.#files.toSorted((a, b) => a.sizeBytes - b.sizeBytes).at(-1);
+  }
+
   read(): void {
     const unsampled = this.counts.reads / (this.#files.length || 1);
     const restBytes = this.#files.reduce((sum, { sizeBytes }) => sum + Math.max(sizeBytes - START_BYTES, 0), 0);
-    const largest = this.#files.toSorted((a, b) => a.sizeBytes - b.sizeBytes).at(-1);
+    const { largest } = this;
     const streamed = largest && largest.sizeBytes > 4 * START_BYTES ? largest : undefined;
     const paths = this.#files.filter((file) => file !== streamed || this.#files.length === 1).map(({ path }) => path);
     this.#time('reads', takeAtRandom(paths, Math.min(FILES.alone, Math.ceil(paths.length / 3))), 'alone');

@@ -58,6 +58,7 @@ Napi::Value await_ending(Call call) {
     result["interruption"] = ending.interruption;
     result["cpuMs"] = milliseconds(ending.usage.ru_utime) + milliseconds(ending.usage.ru_stime);
     result["sleeps"] = static_cast<double>(ending.usage.ru_nvcsw);
+    result["majorFaults"] = static_cast<double>(ending.usage.ru_majflt);
     return result;
 }
 
@@ -82,14 +83,30 @@ int is_open_anywhere(const std::string &path) {
     return result;
 }
 
-Napi::Value time_batch(Call call) {
-    Timing timing =
-        time_calls(CallKind(to_int(call[0])), to_vector(call[1], to_bytes), to_int(call[2]), to_int(call[3]));
+Napi::Value describe_timing(Call call, const Timing &timing) {
     auto result = Napi::Object::New(call.Env());
     result["wallMs"] = timing.wall_ms;
     result["cpuMs"] = timing.cpu_ms;
     result["waits"] = static_cast<double>(timing.waits);
     result["bytes"] = static_cast<double>(timing.bytes);
+    return result;
+}
+
+Napi::Value time_batch(Call call) {
+    return describe_timing(
+        call, time_calls(CallKind(to_int(call[0])), to_vector(call[1], to_bytes), to_int(call[2]), to_int(call[3])));
+}
+
+Napi::Value time_large_read(Call call) {
+    auto size_at = [&](size_t index) { return call[index].As<Napi::Number>().Int64Value(); };
+    return describe_timing(call, time_range(to_bytes(call[0]), size_at(1), size_at(2), to_int(call[3])));
+}
+
+Napi::Value describe_entry(Call call) {
+    entry_abilities abilities = abilities_of_entry(call[0].As<Napi::String>().Utf8Value().c_str());
+    auto result = Napi::Object::New(call.Env());
+    result["readsAhead"] = abilities.reads_ahead;
+    result["writesBehind"] = abilities.writes_behind;
     return result;
 }
 
@@ -121,6 +138,8 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     define("sync", [](Call) { return sync(), 0; });
     define("evict", [](Call call) { return -posix_fadvise(to_int(call[0]), 0, 0, POSIX_FADV_DONTNEED); });
     define("timeCalls", time_batch);
+    define("timeRange", time_large_read);
+    define("abilitiesOfEntry", describe_entry);
     define("probeIoUring", [](Call) { return probe_io_uring(); });
     define("entryOfPath", find_entry);
     exports["entries"] = list_entries(env);

@@ -27,9 +27,10 @@ export interface Ending {
   readonly cpuMs: number;
   /** How often it, or a child, gave up the processor to wait for something. */
   readonly sleeps: number;
+  readonly majorFaults: number;
 }
 
-export const CallKind = { listings: 0, lookUps: 1, reads: 2 } as const;
+export const CallKind = { listings: 0, lookUps: 1, reads: 2, folders: 3, writes: 4, removals: 5 } as const;
 
 export interface Timing {
   readonly wallMs: number;
@@ -37,6 +38,11 @@ export interface Timing {
   /** How many of the calls slept. */
   readonly waits: number;
   readonly bytes: number;
+}
+
+export interface Abilities {
+  readonly readsAhead: boolean;
+  readonly writesBehind: boolean;
 }
 
 interface Addon {
@@ -56,9 +62,11 @@ interface Addon {
   evict(fd: number): number;
   /** See storage.h. */
   timeCalls(kind: number, paths: readonly Buffer[], threads: number, mostBytes: number): Timing;
+  timeRange(path: Buffer, startBytes: number, sizeBytes: number, threads: number): Timing;
   probeIoUring(): number;
   /** See mounts.h. */
   entryOfPath(path: string, choices: string): string;
+  abilitiesOfEntry(entry: string): Abilities;
   /** Of the table of file systems, the most careful first. */
   readonly entries: readonly string[];
   readonly builtWithLiburing: boolean;

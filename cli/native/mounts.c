@@ -11,3 +11,9 @@ const char *entry_of_path(const char *path, const char *choices) {
     mounts_expire();
     return mount_learn(&status)->system->name;
 }
+
+struct entry_abilities abilities_of_entry(const char *name) {
+    const struct file_system *system = file_system_named(name);
+    unsigned traits = system ? system->traits : 0;
+    return (struct entry_abilities){traits & SEEKS && traits & CACHES_READS, traits & WRITES_BEHIND};
+}

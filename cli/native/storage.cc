@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cerrno>
 #include <chrono>
+#include <cstdio>
 #include <fcntl.h>
 #include <mutex>
 #include <shared_mutex>
@@ -28,10 +29,21 @@ int open_quietly(const std::string &path, int flags) {
     return fd < 0 && errno == EPERM ? open(path.c_str(), flags) : fd;
 }
 
+// With a mode and times of its own, as an archive or a copy gives it.
+void write_file(const std::string &path, int64_t size_bytes) {
+    int fd = open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (fd < 0) return;
+    if (write(fd, std::string(size_bytes, '\n').data(), size_bytes) >= 0) futimens(fd, nullptr);
+    close(fd);
+}
+
 // Returns the bytes read.
 int64_t make_call(CallKind kind, const std::string &path, int64_t most_bytes) {
     struct stat attributes;
     if (kind == CallKind::LOOK_UP) return lstat(path.c_str(), &attributes), 0;
+    if (kind == CallKind::MAKE_FOLDER) return mkdir(path.c_str(), 0700), 0;
+    if (kind == CallKind::WRITE) return write_file(path, most_bytes), 0;
+    if (kind == CallKind::REMOVE) return remove(path.c_str()), 0;
     int fd = open_quietly(path, kind == CallKind::LIST ? O_DIRECTORY : 0);
     if (fd < 0) return 0;
     char buffer[BUFFER_BYTES];
@@ -117,6 +129,25 @@ Timing time_calls(CallKind kind, const std::vector<std::string> &paths, unsigned
             for (size_t i; (i = next++) < paths.size();)
                 if (outcomes[i].waited) evict_start(paths[i], outcomes[i].bytes);
         });
+    return timing;
+}
+
+Timing time_range(const std::string &path, int64_t start_bytes, int64_t size_bytes, unsigned thread_count) {
+    int fd = open_quietly(path, 0);
+    if (fd < 0) return {};
+    const int64_t part_bytes = size_bytes / thread_count;
+    std::atomic<int64_t> next_part{0}, waits{0};
+    Clock::time_point start = run_together(thread_count, [&] {
+        char buffer[BUFFER_BYTES];
+        for (int64_t part; (part = next_part++) < thread_count;) {
+            int64_t sleeps = count_sleeps(), at = start_bytes + part * part_bytes, end = at + part_bytes;
+            for (long count = 1; count > 0 && at < end; at += count) count = pread(fd, buffer, sizeof buffer, at);
+            waits += count_sleeps() != sleeps;
+        }
+    });
+    Timing timing = {std::chrono::duration<double, std::milli>(Clock::now() - start).count(), 0, size_bytes, waits};
+    if (waits) posix_fadvise(fd, start_bytes, size_bytes, POSIX_FADV_DONTNEED);
+    close(fd);
     return timing;
 }
 

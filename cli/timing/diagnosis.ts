@@ -1,6 +1,7 @@
-/** Why a command gained nothing, and what might help. Each reason rests on something that the runs measured. */
+/** Why a command gained nothing. Each reason rests on something that the runs measured. */
 import { formatDuration } from '../format.js';
 import { say } from '../output.js';
+import { onStorage, total } from '../waits.js';
 import type { Run } from './measure.js';
 import type { ShimRun, Trial } from './trial.js';
 
@@ -11,10 +12,6 @@ const NOTABLE_SHARE = 0.25;
 /** Starting a process on a busy machine can take this long. */
 const NOTABLE_MS = 100;
 const MOST_ERROR_LINES = 5;
-
-export function total<Key extends string>(rows: readonly Record<Key, number>[], key: Key): number {
-  return rows.reduce((sum, row) => sum + row[key], 0);
-}
 
 export function isNotable(durationMs: number, { wallMs }: Run): boolean {
   return durationMs >= Math.max(NOTABLE_SHARE * wallMs, NOTABLE_MS);
@@ -28,12 +25,12 @@ export function mentionFailure(subject: string, { status, errors }: Run): void {
 
 /** Where the run's time went, if that was not to the file calls that the library sees. */
 function whyNoFileWait({ options }: Trial, run: ShimRun): string | undefined {
-  const waitMs = total(run.waits, 'waitMs');
+  const waitMs = total(onStorage(run.waits), 'waitMs');
   if (waitMs >= NOTABLE_SHARE * run.wallMs) return undefined;
   const elsewhereMs = run.wallMs - run.cpuMs - waitMs;
   if (isNotable(elsewhereMs, run) && elsewhereMs > run.cpuMs) {
     const seen = `The command waited for ${Math.round((100 * elsewhereMs) / run.wallMs)}% of its time outside the file calls that foreactor sees`;
-    return `${seen}: asleep, or for a processor, a pipe, the network, a mapped file or a change to a name or attribute.`;
+    return `${seen}: asleep, or for a processor, a pipe, the network or the loader.`;
   }
   const seen = `File calls waited for ${formatDuration(waitMs)} of ${formatDuration(run.wallMs)}`;
   const remedy = options.cold ? '' : ' Try --cold, or --prepare with a command that remounts it.';
@@ -49,7 +46,7 @@ export function whyIdle(trial: Trial, run: ShimRun): string | undefined {
   if (off.length > 0 && total(run.stats, 'seen') === 0) {
     return `No graph applied. A depth of 0 turns these off: ${off.map(({ name }) => name).join(', ')}.`;
   }
-  if (run.waits.length === 0 && !isNotable(run.wallMs, run))
+  if (onStorage(run.waits).every(({ kind }) => kind === 'page faults') && !isNotable(run.wallMs, run))
     return 'The command made no file call that foreactor sees.';
   return (
     whyNoFileWait(trial, run) ?? `The command waited, most of all in ${run.waits[0]?.kind}, and none was issued early.`
@@ -68,22 +65,6 @@ export function whyNoGain(trial: Trial, run: ShimRun, plain: Run): string {
     return `The command never made ${wasted} of the ${preIssued} early calls. 'foreactor run --trace' shows them.`;
   }
   const seen = `${preIssued} calls were issued early, but the command still waited, most of all in ${run.waits[0]?.kind}`;
-  return (
-    whyNoFileWait(trial, run) ?? `${seen}. 'foreactor doctor' measures whether this storage is faster in parallel.`
-  );
-}
-
-/** Only a call that changes nothing can be issued on a guess. */
-export function adviceFor({ target }: Trial, run: ShimRun): string | undefined {
-  const waits = run.waits.filter(({ kind }) => ['look-ups', 'listings', 'opens', 'reads'].includes(kind));
-  const unforeseenMs = total(waits, 'unforeseenMs');
-  // A program's own graph knows its calls, and holds back only where running ahead did not pay.
-  const hasOwnGraph = run.stats.some(
-    ({ id, seen }) => seen > 0 && target.graphs.some((graph) => graph.id === id && graph.programs.length > 0),
-  );
-  if (target.obstacle || hasOwnGraph || !isNotable(unforeseenMs, run)) return undefined;
-  const seen = `${formatDuration(unforeseenMs)} of the wait was in calls that were not issued early.`;
-  const plugin = "a plugin can describe them: 'foreactor new' starts one.";
-  if (target.environment.get('FOREACTOR_LEARN')) return `${seen} If they differ from run to run, ${plugin}`;
-  return `${seen} If they are the same in each run, try --learn. If not, ${plugin}`;
+  const wereForeseen = total(onStorage(run.waits), 'unforeseenMs') < total(onStorage(run.waits), 'waitMs') / 2;
+  return whyNoFileWait(trial, run) ?? `${seen}.${wereForeseen ? ' This storage is hardly faster in parallel.' : ''}`;
 }

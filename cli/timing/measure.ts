@@ -5,10 +5,9 @@ import { Interrupted } from '../errors.js';
 import { type Job, supervise } from '../launch/process.js';
 import { native } from '../native/index.js';
 import { withScratch } from '../scratch.js';
+import type { Usage } from '../waits.js';
 
-export interface Run {
-  readonly wallMs: number;
-  readonly cpuMs: number;
+export interface Run extends Usage {
   /** How often it gave up the processor to wait for something. */
   readonly sleeps: number;
   /** As a shell reports it: 128 + n after death by signal n. */
@@ -33,7 +32,7 @@ function runInto(job: Job, input: number, errors: number): Omit<Run, 'errors'> {
   let outputDigest = '';
   try {
     const startMs = performance.now();
-    const { status, signal, interruption, cpuMs, sleeps } = supervise(
+    const { status, signal, interruption, cpuMs, sleeps, majorFaults } = supervise(
       { ...job, stdio: [input, writer, errors] },
       () => {
         // The reader sees the end only once our own copy of the writer is closed.
@@ -44,7 +43,7 @@ function runInto(job: Job, input: number, errors: number): Omit<Run, 'errors'> {
     );
     const wallMs = performance.now() - startMs;
     if (interruption) throw new Interrupted(interruption);
-    return { wallMs, cpuMs, sleeps, status: signal ? 128 + signal : status, outputDigest };
+    return { wallMs, cpuMs, sleeps, majorFaults, status: signal ? 128 + signal : status, outputDigest };
   } finally {
     for (const fd of stillOpen) closeSync(fd);
   }

@@ -9,8 +9,9 @@ import { fileSystemOf } from '../machine/mounts.js';
 import { say } from '../output.js';
 import { packagePath } from '../paths.js';
 import { withScratch } from '../scratch.js';
-import { createStatsFile, type GraphStats, readStats, readWaits, type Wait } from '../stats.js';
+import { createStatsFile, type GraphStats, readStats } from '../stats.js';
 import type { Target } from '../target.js';
+import { readWaits, type Wait } from '../waits.js';
 import { dropCaches, evictContents, reloadProgram } from './cold.js';
 import { measure, type Run } from './measure.js';
 
@@ -66,7 +67,7 @@ export class Trial {
       const counters = `${scratch}/stats`;
       createStatsFile(counters);
       const run = measure({ argv, environment: environment.with({ ...changes, FOREACTOR_STATS: counters }) });
-      return { ...run, stats: readStats(counters, graphs), waits: readWaits(counters) };
+      return { ...run, stats: readStats(counters, graphs), waits: readWaits(counters, run) };
     });
   }
 

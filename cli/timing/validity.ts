@@ -1,7 +1,8 @@
 /** Whether the runs did the work that the user meant to time. */
 import { existsSync } from 'node:fs';
 import { formatCommand, formatDuration } from '../format.js';
-import { isNotable, total } from './diagnosis.js';
+import { onStorage, total } from '../waits.js';
+import { isNotable } from './diagnosis.js';
 import type { Run } from './measure.js';
 import type { ShimRun, Trial } from './trial.js';
 
@@ -28,7 +29,7 @@ export function whyUnlike({ namedPaths, options }: Trial, first: ShimRun, last: 
     return `The first run made ${firstCalls} file calls and a later one ${lastCalls}, ${usesUp}`;
   }
 
-  const [firstMs, lastMs] = [total(first.waits, 'waitMs'), total(last.waits, 'waitMs')];
+  const [firstMs, lastMs] = [total(onStorage(first.waits), 'waitMs'), total(onStorage(last.waits), 'waitMs')];
   const ranAhead = total(last.stats, 'preIssued') > total(first.stats, 'preIssued');
   if (!isNotable(firstMs, first) || firstMs < UNLIKE * lastMs || ranAhead) return undefined;
   const seen = `The first run waited ${formatDuration(firstMs)} in file calls and a later one ${formatDuration(lastMs)}`;

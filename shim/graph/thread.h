@@ -6,6 +6,7 @@
 
 #include "graph/graph.h"
 #include "graph/usage.h"
+#include "report/waits.h"
 
 struct thread {
     // While we are at work, calls from a signal handler or from a plugin's C helper are not shown to graphs.
@@ -20,9 +21,9 @@ struct thread {
     uint64_t between_runs_until;  // in calls: a walk that has left one directory need not prove slow again in the next
     unsigned live_runs;
     unsigned exact_runs; // while there is one, every call is shown to it, and no graph that only guesses gets any
-    long sleeps;         // see report/waits.h
     const char *fault;   // why the strand that is running cannot go on
     struct backoff large_calls; // see follow/large_reads.c
+    struct waiter waiter;
     struct meter meter;
     struct usage usage;
     struct file *next_directory; // whose listing the next stream that it reads may be served

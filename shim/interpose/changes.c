@@ -10,11 +10,11 @@ static void after_name_change(struct invocation *invocation) {
 }
 
 // Only write-behind tells the classes of each group apart.
-#define NAME_HOOKS before_change, after_name_change, make_plain_call, WAIT_WRITE
+#define NAME_HOOKS before_change, after_name_change, make_plain_call, WAIT_CHANGE
 const struct call_class MAKES_NAME = {NAME_HOOKS}, MAKES_DIRECTORY = {NAME_HOOKS}, MAKES_SYMLINK = {NAME_HOOKS},
                         MAKES_TEMPORARY_DIRECTORY = {NAME_HOOKS}, BINDS = {NAME_HOOKS};
 
-#define ATTRIBUTE_HOOKS before_change, NULL, make_plain_call, WAIT_WRITE
+#define ATTRIBUTE_HOOKS before_change, NULL, make_plain_call, WAIT_CHANGE
 const struct call_class CHANGES_MODE = {ATTRIBUTE_HOOKS}, CHANGES_OWNER = {ATTRIBUTE_HOOKS},
                         CHANGES_TIMES = {ATTRIBUTE_HOOKS}, CHANGES_XATTR = {ATTRIBUTE_HOOKS};
 
@@ -25,8 +25,8 @@ static void after_resizing(struct invocation *invocation) {
     call_of(invocation)->path ? synchronise(invocation) : note_output(call_of(invocation)->fd);
 }
 
-const struct call_class RESIZES = {before_change, after_resizing, make_plain_call, WAIT_WRITE};
-const struct call_class ALLOCATES = {before_change, after_resizing, make_plain_call, WAIT_WRITE};
+const struct call_class RESIZES = {before_change, after_resizing, make_plain_call, WAIT_CHANGE};
+const struct call_class ALLOCATES = {before_change, after_resizing, make_plain_call, WAIT_CHANGE};
 
 // ---- Removals ----
 
@@ -62,5 +62,5 @@ static void after_rename(struct invocation *invocation) {
     after_link(invocation);
 }
 
-const struct call_class LINKS = {before_link, after_link, make_plain_call, WAIT_WRITE};
-const struct call_class RENAMES = {before_rename, after_rename, make_plain_call, WAIT_WRITE};
+const struct call_class LINKS = {before_link, after_link, make_plain_call, WAIT_CHANGE};
+const struct call_class RENAMES = {before_rename, after_rename, make_plain_call, WAIT_CHANGE};

@@ -3,6 +3,7 @@ import { chmodSync, existsSync, readdirSync, statSync, utimesSync } from 'node:f
 import { describe, expect, test, type TestContext } from 'vitest';
 import { packagePath } from '../../cli/paths.js';
 import { RealStorage, whyCannotMount } from '../../scripts/real-storage/index.js';
+import { realStorage } from '../support/real-storage.js';
 import { hasRing } from '../support/shim.js';
 import { mountSlowStorage } from '../support/slow-storage.js';
 import { expectRefused, Home, succeeded } from './support.js';
@@ -279,7 +280,7 @@ describe('doctor', () => {
     const report = succeeded(home.foreactor(['doctor', 'du', mount.path]));
     expect(Number(/^listings +([\d.]+) ms each/m.exec(report)[1])).toBeGreaterThanOrEqual(5);
     expect(report).toMatch(
-      /^storage .*\(fuse.*\nentry +careful, .*\nlistings .*\n(.* look-ups .*\n){2}expect +for du, /m,
+      /^storage .*\(fuse.*\nentry +careful, .*\nlistings .*\n(.* look-ups .*\n){2}room +for walks, .*\n +for writes, not measured.*\nexpect +for du, /m,
     );
     expect(forecastIn(report)).toBeGreaterThan(2);
     expect(report).toMatch(/^listings .* for 6 in turn; .* for 16 in parallel$/m);
@@ -294,6 +295,34 @@ describe('doctor', () => {
     const report = succeeded(home.foreactor(['doctor', 'grep', path]));
     expect(report).toMatch(/^opens and reads /m);
     expect(forecastIn(report)).toBeLessThan(2);
+  });
+
+  test.for([
+    ['rm', '-rf', 'tree'],
+    ['7z', 'a', 'all.7z', 'tree'],
+    ['find', 'tree', '-exec', 'cat', '{}', ';'],
+    ['tar', 'czf', 'all.tgz', 'tree'],
+    ['cp', '-r', 'tree', 'beside'],
+  ])('gives no number for what no graph covers: %s %s', (command) => {
+    const home = new Home();
+    home.tree();
+    expect(succeeded(home.foreactor(['doctor', '--', ...command]))).toMatch(/^expect +no forecast for /m);
+  });
+
+  test('times a large file, and new files only if asked, of which it leaves none', async (context) => {
+    const home = new Home();
+    home.write('data/large', Buffer.alloc(20 << 20));
+    utimesSync(home.at('data/large'), 1e9, 1e9);
+    const work = ({ path, backing }) => {
+      const reading = succeeded(home.foreactor(['doctor', 'cat', `${path}/large`]));
+      expect(reading).toMatch(/^MiB of a large file .* for 3 in turn; .* for 16 in parallel$/m);
+      expect(reading).toMatch(/for writes, not measured.*\nexpect +for cat, about/);
+      const writing = succeeded(home.foreactor(['doctor', '--writes', '--', 'tar', 'xf', 'all.tar', '-C', path]));
+      expect(writing).toMatch(/^new files .* for 8 in turn; .* for 48 in parallel$/m);
+      expect(writing).toMatch(/^expect +for tar, about .* with --write-behind$/m);
+      expect(readdirSync(backing)).toEqual(['large']);
+    };
+    await realStorage(context, 'sshfs', home.at('data')).use(work, { latencyUs: 5000 });
   });
 
   test('drops the contents that it had to fetch', async (context) => {
