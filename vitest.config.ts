@@ -24,6 +24,9 @@ function sanitized(name: string) {
   return { test: { ...common, name, include, exclude, env: { ...env, SANITIZER: name } } };
 }
 
+/** These need what `make test-packages` builds. */
+const unbuilt = process.env.WITH_PACKAGES ? [] : ['test/packages/**'];
+
 /** These take minutes. Left to its own order, which goes by a file's size, vitest would end with one of them alone. */
 const LONG = /test\/(install\/(git|tarball)|cli\/plugins|compiler\/errors\/native|demoapps\/commands)\.test/;
 
@@ -40,7 +43,7 @@ export default defineConfig({
     maxWorkers: availableParallelism() + 2,
     sequence: { sequencer: LongestFirst },
     projects: [
-      { test: { ...common, name: 'tests', include: ['test/**/*.test.ts'] } },
+      { test: { ...common, name: 'tests', include: ['test/**/*.test.ts'], exclude: unbuilt } },
       sanitized('address'),
       sanitized('thread'),
     ],

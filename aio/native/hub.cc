@@ -1,6 +1,7 @@
 #include "hub.h"
 
 #include <cstring>
+#include <system_error>
 #include <thread>
 
 #include "attributes.h"
