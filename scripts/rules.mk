@@ -30,6 +30,12 @@ BENCHMARKS += bench-suites
 bench-suites: build/slowfs build/delay-proxy
 	node dist/scripts/bench/main.js --json build/bench.json --plots build/plots $(BENCH)
 
+# Puts the last run's figures into docs/performance.md, and its chart into the README.
+.PHONY: publish-bench
+publish-bench: $(TYPESCRIPT)
+	node dist/scripts/bench/publish.js build/bench.json
+	$(BIN)/prettier --log-level warn --write docs/performance.md
+
 DEMO_PACKAGES += $(SLOW_STORAGE_PACKAGES) $(SSHFS_PACKAGES)
 .PHONY: demo
 

@@ -141,7 +141,7 @@ const ROWS: [row: string, Kind[], run: (bench: Bench, course: Course, row: strin
 export const aio: Suite = {
   name: 'aio',
   description: 'foreactor/aio beside its peers, on small files with 256 requests outstanding, and on whole trees',
-  isExtra: true,
+  isDefaultRow: (_, storage) => storage === 'sshfs-10ms',
   async run(bench) {
     const courses: Partial<Record<Kind, Course>> = {};
     for (const [row, kinds, run] of ROWS) {

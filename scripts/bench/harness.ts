@@ -35,7 +35,7 @@ export interface Suite {
   readonly description: string;
   /** What `x` stands for in the points of its results, if it has plots. */
   readonly plotAxis?: string;
-  /** Whether the default set, which must end within half an hour, leaves it out. */
+  /** Whether the default set, which must end within an hour, leaves it out. */
   readonly isExtra?: boolean;
   /** Which of its rows the default set has, if not all those that are off the simulated network. */
   isDefaultRow?(row: string, storage: Storage): boolean;

@@ -73,6 +73,7 @@ async function benchmark(names: string[], options: Options): Promise<void> {
   if (results.length === 0 && failures.length === 0) {
     throw new UsageError('nothing was measured: check --only and --storage');
   }
+  if (options.plots) (await import('./plot.js')).writeHeadline(options.plots, results);
   const verdicts = [...results.map(meetsTarget), ...results.map(meetsFetchLimit)].filter((met) => met !== undefined);
   print(`\n${formatLegend(options.latencyUs)}\n`);
   print(`${verdicts.filter(Boolean).length} of ${verdicts.length} targets met, on ${machine}.`);
@@ -105,7 +106,7 @@ const program = new Command('bench')
   .option('--work <dir>', 'where to put data on the local disk', absolute, packagePath('build/bench'))
   .option('--stats', "print the shim's counters after each run")
   .option('--json <file>', 'write the results as JSON too')
-  .option('--plots <dir>', 'write the plots of the depth and latency suites here, as SVG')
+  .option('--plots <dir>', "write the README's chart and the plots of depth and latency here, as SVG")
   .addHelpText(
     'after',
     `\nSuites:\n${formatTable(SUITES.map(({ name, isExtra, description }) => [`  ${name}`, isExtra ? 'extra' : '', description]))}`,

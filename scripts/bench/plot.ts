@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type EChartsOption, init } from 'echarts';
+import { drawHeadline } from './headline.js';
 import type { Result } from './results.js';
 
 /** A colour for each tool, which its two engines share. */
@@ -55,4 +56,11 @@ export function writePlots(folder: string, axis: string, results: readonly Resul
     writeFileSync(join(folder, `${suite}-${storage}.svg`), `${chart.renderToSVGString()}\n`);
     chart.dispose();
   }
+}
+
+export function writeHeadline(folder: string, results: readonly Result[]): void {
+  const chart = drawHeadline(results);
+  if (!chart) return;
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(join(folder, 'headline.svg'), chart);
 }
