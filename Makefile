@@ -25,7 +25,7 @@ PRODUCTS := $(TYPESCRIPT)
 
 sources = $(shell find $(wildcard aio bin cli demoapps plugins scripts shim test) -type f \( $(1) \))
 NATIVE_SOURCES = $(call sources,-name '*.[ch]' -o -name '*.cc')
-SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin scripts shim test)
+SHELL_SOURCES = .ci/run $(shell grep -rlE '^.!/.*\b(ba)?sh$$' bin packaging scripts shim test)
 
 # Later parts use the variables of earlier ones, and make 4.2 does not sort by itself.
 include $(sort $(wildcard */rules.mk))
@@ -116,5 +116,11 @@ bench:
 	@$(MAKE) --no-print-directory -j$$(nproc) all
 	@$(MAKE) --no-print-directory -j1 --keep-going $(BENCHMARKS)
 
+# For clangd and other editors. It is recorded from a whole build.
+compile_commands.json: $(wildcard */rules.mk) $(NATIVE_SOURCES)
+	@scripts/install-packages $(BUILD_PACKAGES) bear
+	@$(MAKE) --silent -j$$(nproc) all
+	bear --output $@ -- $(MAKE) --silent -j$$(nproc) $(addprefix --assume-new=,$(NATIVE_SOURCES)) all
+
 clean:
-	rm -rf build dist
+	rm -rf build dist compile_commands.json
