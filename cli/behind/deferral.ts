@@ -119,9 +119,10 @@ export class Deferral {
 
   /** A process that has deferred nothing has no use for speed here, and waits for the real attributes. */
   #showDirectory({ path, hasDeferred }: Request): Reply | undefined {
-    const status = this.directories.find(path)?.status;
-    const isShown = status && hasDeferred && this.queue.isBusy(path) && !this.directories.isClaimed(path);
-    return isShown ? { verdict: 'show', status } : undefined;
+    const directory = this.directories.find(path);
+    if (!directory?.status || !hasDeferred || this.directories.isClaimed(path)) return undefined;
+    const isKnown = directory.origin ? this.#isTrusted(directory) : this.queue.isBusy(path);
+    return isKnown ? { verdict: 'show', status: directory.status } : undefined;
   }
 
   async #create(request: Request): Promise<Attempt> {
@@ -150,7 +151,8 @@ export class Deferral {
     };
     const task = this.queue.addFile(creation, { ...status, ...times, size: 0n, nlink: 1n }, timeUnitNs);
     this.#noteName(path, true);
-    return task.file && openSpoolFile(task, task.file, () => void (task.isAmendable && this.#cancel(task)));
+    const onFailure = (): void => void (task.isAmendable && this.#cancel(task));
+    return task.file && { ...openSpoolFile(task, task.file, onFailure), isNew: true };
   }
 
   async #symlink(request: Request): Promise<Attempt> {

@@ -48,6 +48,7 @@ export interface Reply {
   readonly mayBeLink?: boolean;
   readonly isUntouched?: boolean;
   readonly isDeferred?: boolean;
+  readonly isNew?: boolean;
   /** Called once, with no outcome if the process has died. The client waits for it. */
   readonly conclude?: (outcome: Outcome | undefined) => Promise<void> | void;
   /** After a stat, the number that the client is to show in place of the real one. */
@@ -75,7 +76,13 @@ export function decodeRequest(bytes: Buffer): Request {
 export function encodeReply(reply: Reply): Buffer {
   const { verdict, result = 0, status, path = '' } = reply;
   const bytes = Buffer.allocUnsafe(REPLY_HEADER_BYTES + path.length + 1).fill(0);
-  const traits = [reply.conclude ?? reply.inodeToShow, reply.mayBeLink, reply.isUntouched, reply.isDeferred];
+  const traits = [
+    reply.conclude ?? reply.inodeToShow,
+    reply.mayBeLink,
+    reply.isUntouched,
+    reply.isDeferred,
+    reply.isNew,
+  ];
   bytes.writeUInt32LE(bytes.length, 0);
   bytes.writeUInt32LE(VERDICTS.indexOf(verdict), 4);
   bytes.writeUInt32LE(

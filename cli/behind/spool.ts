@@ -4,7 +4,7 @@
  *   journal   lines of JSON. The first has the format's version. A later line for an id replaces an earlier one, and
  *             one with no change strikes it out. Each is written before the program is answered.
  *   1, 2 ...  the bytes of the new file that has that id
- *   socket, stop, stopped, failed    see shim/behind/client.c
+ *   socket, used, stop, stopped, failed    see shim/behind/client.c
  */
 import * as fs from 'node:fs';
 import { basename, resolve } from 'node:path';
@@ -55,6 +55,7 @@ export class Spool {
   readonly entries = new Map<number, Entry & { change: Change }>();
   #journal: number | undefined;
   #lines = 0;
+  #isUsed = false;
 
   private constructor(
     readonly folder: string,
@@ -111,6 +112,8 @@ export class Spool {
 
   /** Throws if it cannot be written, and then nothing has changed. */
   record(id: number, change?: Change, failure?: string): void {
+    if (!this.#isUsed) fs.writeFileSync(this.pathOf('used'), '', { mode: 0o600 });
+    this.#isUsed = true;
     if (this.#journal === undefined || this.#lines > this.entries.size + MOST_STALE_LINES) this.rewrite();
     try {
       fs.writeFileSync(this.#journal ?? -1, encode({ id, change, failure }));

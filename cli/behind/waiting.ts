@@ -195,6 +195,11 @@ export class Waiting {
     const moreDirectories = kind === 'mkdir' ? 1 : kind === 'rmdir' ? -1 : 0;
     for (const named of kind === 'link' ? [path] : paths)
       directories.find(parentOf(named))?.noteChange(moreDirectories);
+    // What was renamed may be a directory, which counts among the links of its parent.
+    for (const named of kind === 'rename' ? paths : []) {
+      const parent = directories.find(parentOf(named));
+      if (parent) parent.status = undefined;
+    }
     const holders = kind === 'rename' && paths.length === 2 ? directories.holdersAfterRename(other, path) : [];
     if (kind === 'rename' || kind === 'rmdir' || request.isCutShort) for (const named of paths) directories.drop(named);
     for (const holder of holders) directories.get(holder).mayHoldOpenFile = true;

@@ -72,6 +72,12 @@ uint32_t spool_file_of(int fd) {
     return is_inside && path[length] == '/' ? (uint32_t)MAX(number_at(path + length + 1), 0) : 0;
 }
 
+bool client_may_have_pending(void) {
+    static atomic_bool is_used;
+    char path[SPOOL_PATH_BYTES];
+    return is_used || (is_used = sys(faccessat, AT_FDCWD, path_in_spool(path, "used"), F_OK) != -ENOENT);
+}
+
 // The writer looks for this name now and then, and removes it once it has stopped.
 bool client_stop_without_asking(void) {
     char path[SPOOL_PATH_BYTES];
@@ -86,10 +92,15 @@ bool client_stop_without_asking(void) {
 
 // ---- Exchanges ----
 
+// To map one for each call would cost more than the call.
+static struct exchange *_Atomic spare;
+
 struct exchange *exchange_new(void) {
+    struct exchange *exchange = atomic_exchange(&spare, NULL);
+    if (exchange) return *exchange->path = *exchange->other = '\0', exchange;
     long address = sys(mmap, NULL, sizeof(struct exchange), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (address <= 0) return NULL;
-    struct exchange *exchange = (struct exchange *)address;
+    exchange = (struct exchange *)address;
     exchange->socket = -1;
     return exchange;
 }
@@ -105,7 +116,8 @@ void exchange_hang_up(struct exchange *exchange) {
 void exchange_free(struct exchange *exchange) {
     if (!exchange) return;
     exchange_hang_up(exchange);
-    sys(munmap, exchange, sizeof *exchange);
+    struct exchange *other = atomic_exchange(&spare, exchange);
+    if (other) sys(munmap, other, sizeof *other);
 }
 
 // The lowest free number is left for the program's own open.

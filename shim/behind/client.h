@@ -25,6 +25,9 @@ void client_leave(void);
 // Whether a program that starts with this environment will come to the writer as this one does.
 bool client_is_inherited(char *const *environment);
 
+// False until the writer has accepted the command's first change.
+bool client_may_have_pending(void);
+
 // NULL if there is no memory. The other two accept that.
 struct exchange *exchange_new(void);
 void exchange_free(struct exchange *);

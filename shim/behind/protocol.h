@@ -70,6 +70,7 @@ enum reply_trait {
     MAY_BE_LINK = 1 << 1,  // that leads to something of which the writer must be asked
     IS_UNTOUCHED = 1 << 2, // nothing has been deferred there, so an early result is as good as ever
     IS_DEFERRED = 1 << 3,
+    IS_NEW = 1 << 4, // the spool file
 };
 
 struct shown_status {

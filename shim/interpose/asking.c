@@ -94,11 +94,12 @@ static void report_stat(struct invocation *invocation, struct exchange *exchange
 
 // ---- Other files in place of the program's ----
 
-// The writer has made the file, so the open must not be exclusive.
+// The writer has made the file, so the open must not be exclusive. ext4 flushes a file that was truncated at its close.
 static void open_spool_file(struct invocation *invocation, const struct exchange *exchange, int flags) {
     char path[SPOOL_PATH_BYTES], mode[MODE_BYTES] = "";
     uint32_t file = (uint32_t)exchange->reply.result;
     spool_path(path, file);
+    bool is_new = exchange->reply.traits & IS_NEW;
     FILE *stream = NULL;
     if (invocation->returns == RETURNS_FILE) {
         strncpy(mode, (char *)invocation->rest[0], sizeof mode - 1);
@@ -107,7 +108,7 @@ static void open_spool_file(struct invocation *invocation, const struct exchange
         take_value(invocation, invocation->next->function((long)path, mode));
         stream = (FILE *)invocation->value;
     } else {
-        answer(invocation, sys(openat, AT_FDCWD, path, flags & ~(O_CREAT | O_EXCL)));
+        answer(invocation, sys(openat, AT_FDCWD, path, flags & ~(O_CREAT | O_EXCL | (is_new ? O_TRUNC : 0))));
     }
     if (!has_succeeded(invocation)) return;
     spooled_add((int)call_of(invocation)->result, file, exchange->request.device, stream);
@@ -223,6 +224,12 @@ static bool is_readable(const struct question *question) {
            (!question->text || (host_can_read_path(question->text) && strlen(question->text) < PATH_MAX));
 }
 
+// The writer learns nothing from these.
+static bool only_looks(const struct question *question) {
+    enum request_kind kind = question->kind;
+    return kind == ASK_LOOK || kind == ASK_ENTER || kind == ASK_STAT || (kind == ASK_XATTR && !question->numbers[0]);
+}
+
 static void obey(struct invocation *invocation, const struct question *question, struct exchange *exchange) {
     const struct writer_reply *reply = &exchange->reply;
     if (reply->traits & IS_DEFERRED) has_deferred = true;
@@ -238,7 +245,7 @@ static void obey(struct invocation *invocation, const struct question *question,
 }
 
 void ask_and_pass(struct invocation *invocation, const struct question *question) {
-    if (!is_readable(question)) return pass_gate(invocation);
+    if ((only_looks(question) && !client_may_have_pending()) || !is_readable(question)) return pass_gate(invocation);
     struct exchange *exchange = exchange_new();
     if (!exchange) {
         bool may_go_on = client_stop_without_asking() || !needs_all_done(question, (struct place){PLACE_UNKNOWN});

@@ -34,12 +34,13 @@ test('local disks are left alone, and so is all outside the folder that is named
   const site = new Site(context);
   mkdirSync(site.at('served/inside'));
   await site.connect();
+  // The inode numbers of pending files lie above those of real ones.
   const code = `
     for top in os.environ['HOME'], '.', 'inside':
         os.mkdir(f'{top}/new')
         put(f'{top}/new/first')
         with open(f'{top}/new/second', 'w') as file:
-            print(len(os.listdir(os.environ['FOREACTOR_SPOOL'].split(':')[2])) == 3)`;
+            print(os.fstat(file.fileno()).st_ino < 2**52)`;
   expect(succeeded(await site.behind(python(site, code), '--write-behind=inside'))).toBe('True\nTrue\nFalse\n');
   site.shell('rm -r new');
   await site.plain('rm -r new inside/new');
