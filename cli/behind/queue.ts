@@ -282,7 +282,7 @@ export class Queue {
         file.absorbWrites();
         if (file.isDirty || file.isShared) {
           file.isDirty = false;
-          if (isFirst) this.counts.bytes += await copyBytes(file.path, real);
+          if (isFirst) await copyBytes(file.path, real).then((bytes) => (this.counts.bytes += bytes));
           else real = await copyAgain(file, real);
           await setAttributes(real, creation);
           creation.attributes = [];

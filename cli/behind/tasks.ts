@@ -1,5 +1,6 @@
 /** What the queue holds: a task for each deferred change, and the spool file of each new one. */
 import { statSync, utimesSync } from 'node:fs';
+import { constants } from 'node:os';
 import type { FileHandle } from '../../aio/index.js';
 import { native } from '../native/index.js';
 import type { Change, Creation } from './changes.js';
@@ -43,7 +44,9 @@ export class SpoolFile {
 
   /** The kernel knows, however the descriptors were copied or closed, and however their processes ended. */
   isOpen(): boolean {
-    return !this.isSealed && (this.openings > 0 || native.isOpenAnywhere(this.path) > 0);
+    if (this.isSealed || this.openings > 0) return !this.isSealed;
+    // In doubt it is, or its last bytes might be left behind.
+    return ![0, -constants.errno.ENOENT].includes(native.isOpenAnywhere(this.path));
   }
 
   /** Brings the status up to date. Gives whether there have been writes since `absorbWrites`. */
