@@ -17,10 +17,11 @@ import { digestServer } from './trees.js';
 type Targets = Readonly<Record<'unpack' | 'copy' | 'remove', number>>;
 
 const NO_LOSS: Targets = { unpack: NO_SLOWER, copy: NO_SLOWER, remove: NO_SLOWER };
+/** s3fs is missing, since the rig's S3 server cannot store a new directory. */
 const TARGETS = {
   'sshfs-10ms': { unpack: 6, copy: 4, remove: 1.8 },
   'sshfs-1ms': { unpack: 4, copy: 3, remove: 1.5 },
-  s3fs: NO_LOSS,
+
   rclone: NO_LOSS,
   nfs4: { unpack: 6, copy: 3, remove: 1.8 },
   smb: NO_LOSS,
@@ -143,7 +144,7 @@ export const writeBehind: Suite = {
   description: 'unpacking, copying and removing on real FUSE mounts, cold; by default 715 entries',
   isDefaultRow: (row, storage) => storage === 'sshfs-10ms' && ROWS[row]?.target !== undefined,
   runs: 1,
-  run: (bench) => measure(bench, ['sshfs-10ms', 'sshfs-1ms', 's3fs', 'rclone']),
+  run: (bench) => measure(bench, ['sshfs-10ms', 'sshfs-1ms', 'rclone']),
 };
 
 export const writeBehindInGuest: Suite = {

@@ -18,7 +18,7 @@ test('every result agrees with a plain run, and so does the tree', { timeout: TI
 
   async function outcome(way: 'plain' | 'behind', latencyUs: number) {
     // While another script writes, sshfs's own cache keeps the old size of a file that an open truncates, even plain.
-await site.connect({ latencyUs, options: 'dir_cache=no' });
+    await site.connect({ latencyUs, options: 'dir_cache=no' });
     expect(await site[way](command)).toMatchObject({ status: 0, stderr: '' });
     // The hidden name of a file that was removed while open goes when the server hears of its close.
     await expect.poll(() => site.onServer().join()).not.toContain('.fuse_hidden');

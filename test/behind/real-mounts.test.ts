@@ -5,7 +5,10 @@ import { expectSame, Site } from './support.js';
 
 const COMMAND = 'cp -r ~/tree new && diff -r ~/tree new && rm -r new/folder-[01]';
 
-test.for(MOUNTS.filter(([name]) => !/^sshfs| with /.test(name)))('%s', ([, { kind, ...mount }], context) => {
+/** The rig's S3 server cannot store a new directory. */
+const OTHERS = MOUNTS.filter(([name]) => !/^sshfs|^s3fs| with /.test(name));
+
+test.for(OTHERS)('%s', ([, { kind, ...mount }], context) => {
   const site = new Site(context);
   site.tree();
   return expectSame(site, COMMAND, mount, kind);
