@@ -19,6 +19,7 @@ import { Spool, spoolHome } from './spool.js';
 import { Writer } from './writer.js';
 
 const TICK_MS = 100;
+const REMINDER_MS = 1000;
 const INTERRUPTIONS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
 export interface WriteBehindStats {
@@ -60,13 +61,8 @@ function runToEnd(job: Job): Promise<Ending> {
   });
 }
 
-function showProgress(queue: Queue): void {
-  const held = [...queue.tasks].find((task) => task.isLingering);
-  const text =
-    held && [...queue.tasks].every((task) => task.isLingering)
-      ? `waiting for a process to close ${formatPath(held.change.path).slice(-40)}`
-      : `writing: ${countOf(queue.tasks.size, 'change')} left`;
-  unlessItFails(() => writeAll(2, `\r\x1b[Kforeactor: ${text}`));
+function showProgress({ tasks }: Queue): void {
+  unlessItFails(() => writeAll(2, `\r\x1b[Kforeactor: writing: ${countOf(tasks.size, 'change')} left`));
 }
 
 /** Gives the last signal that asked this process to end, or 0. The second of those ends the wait. */
@@ -90,8 +86,17 @@ async function finish(writer: Writer, interruption: number): Promise<number> {
   });
   if (interruption) explain();
   const progress = setInterval(() => isatty(2) && ((isShown = true), showProgress(queue)), 2 * TICK_MS);
+  // A process that the command has left running may keep a file open for any length of time.
+  const reminder = setInterval(() => {
+    const held = [...queue.tasks].filter((task) => task.isLingering);
+    if (held.length === 0) return;
+    clearInterval(reminder);
+    eraseProgress();
+    for (const { change } of held) say(`waiting for a process to close ${formatPath(change.path)}`);
+  }, REMINDER_MS);
   const drained = writer.stop().then(() => Promise.all(Array.from(queue.tasks, (task) => task.over.sent)));
   await Promise.race([drained, abandoned]);
+  clearInterval(reminder);
   clearInterval(progress);
   eraseProgress();
   return interruption;

@@ -60,6 +60,23 @@ test('2: when the command returns, each change is done', async (context) => {
   expect(site.stats).toMatchObject({ deferred: COUNT - 1, failed: 0, bytes: 4 * (COUNT - 1) });
 });
 
+test('2: so it waits for a file that a process in the background has open, and says so', async (context) => {
+  const site = await new Site(context).connect();
+  const code = `
+    reader, writer = os.pipe()
+    if os.fork(): os.read(reader, 1), sys.exit()
+    os.mkdir('a'); put('a/first')
+    with open('a/log', 'w') as log:
+        os.write(writer, b'.')
+        pause()
+        log.write('late')`;
+  const run = site.startBehind(python(site, code));
+  await expect.poll(() => run.output.stderr, { timeout: 60_000 }).toMatch(/waiting for a process to close .*a\/log/);
+  run.resume();
+  succeeded(await run.ended);
+  expect(readFileSync(`${site.mount.backing}/a/log`, 'utf8')).toBe('late');
+});
+
 test('3: a call returns early only where its answer is known', async (context) => {
   await passes(
     context,
