@@ -90,6 +90,9 @@ export class Deferral {
         return this.#showAbsence(request);
       case 'open':
         return Number(request.numbers[0]) & O_CREAT ? this.#create(request) : this.#showAbsence(request);
+      case 'mkdir':
+        // Many programs make a file's directories anew for each file, and the kernel would hold that up behind the lane.
+        return this.#showDirectory(request) && failWith(system.errno.EEXIST);
       case 'symlink':
         return this.#symlink(request);
       case 'rename':
