@@ -177,6 +177,7 @@ export class Deferral {
     if (!place?.isFree() || !sourceParent?.origin || sourceParent.origin !== place.parent.origin) return undefined;
     // A file takes its group and its ACL from where it is made.
     if (!sourceParent.status || rightsOf(sourceParent.status) !== place.rights || numbers[0] > 1n) return undefined;
+    if (sourceParent !== place.parent && sourceParent.hasChosenTime) return undefined;
     const kind = `rename ${numbers[0]} ${place.kind}`;
     if (!this.#precedents.get(kind)) return this.#precedents.ofSuccess(kind);
     const task = this.queue.at(source).find(({ change }) => change.path === source);
@@ -246,6 +247,7 @@ export class Deferral {
     parent.version++;
     parent.isTouched = true;
     if (type === 'directory') Object.assign(this.directories.get(path), { status: after, isTouched: true });
+    if (type === 'directory' && attribute.call === 'utimes') this.directories.get(path).hasChosenTime = true;
     return DEFERRED;
   }
 
@@ -278,7 +280,8 @@ export class Deferral {
         return isAmendable && !isOpen && isAllowed && isOrdinaryOpen(request) ? openSpoolFile(task, file) : undefined;
       }
       case 'unlink': {
-        const parentStatus = this.directories.find(parentOf(request.path))?.status;
+        const parent = this.directories.find(parentOf(request.path));
+        const parentStatus = parent?.hasChosenTime ? undefined : parent?.status;
         const kind = parentStatus && `unlink ${file.status.uid} ${file.status.mode & 0o200n} ${rightsOf(parentStatus)}`;
         return isAmendable && !isOpen && kind && this.#precedents.get(kind) ? this.#cancel(task) : undefined;
       }
@@ -353,6 +356,7 @@ export class Deferral {
     if (typeOf(status) !== 'directory') return status;
     const found = this.directories.get(path);
     if (!found.status || !this.queue.isBusy(path)) found.status = status;
+    if (found.status === status && this.queue.within(path).length > 0) found.noteChange();
     return found.status;
   }
 

@@ -16,6 +16,8 @@ export class Directory {
   isListed = false;
   /** Whether anything has been deferred on it or in it. */
   isTouched = false;
+  /** Whether the command has set its times. Then even a name that comes and goes must reach the server, to move them. */
+  hasChosenTime = false;
   /** Whether a real file in it may be open. FUSE and NFS keep such a file under a hidden name when it is removed. */
   mayHoldOpenFile = false;
   /** Whether it has been called by two spellings. Nothing is then known of it. */

@@ -158,6 +158,9 @@ export class Waiting {
     const releases = paths.map((path) => directories.claim(path));
     const parents = paths.map((path) => directories.find(parentOf(path)));
     for (const parent of parents) if (parent) parent.version++;
+    // An open may find its file there already, and what is renamed may be a directory, which is a link of its parent.
+    const isEffectUnknown =
+      request.kind === 'rename' || (request.kind === 'open' && !parents[0]?.lacks(nameOf(request.path)));
     if (makesName(request)) for (const [n, path] of paths.entries()) parents[n]?.add(nameOf(path));
     const versions = parents.map((parent) => parent?.version);
     const made = request.kind === 'mkdir' && !request.isCutShort ? directories.get(request.path) : undefined;
@@ -167,6 +170,7 @@ export class Waiting {
     return async (outcome) => {
       const isUndisturbed = isAlone && parents.every((parent, n) => parent?.version === versions[n]);
       if (!outcome || outcome.result >= 0) this.#noteChange(request, outcome !== undefined, isUndisturbed);
+      if (isEffectUnknown) for (const parent of parents) if (parent) parent.status = undefined;
       if (made?.names && !made.isAmbiguous && outcome?.result === 0) {
         made.origin = parents[0]?.origin ?? parentOf(made.path);
         made.isComplete = this.#hasMadeDirectory = true;
@@ -188,6 +192,7 @@ export class Waiting {
       // An ACL may change what the names under it inherit.
       if (kind === 'xattr' && directory?.origin && this.#isDefaultAcl(request)) directory.origin = path;
       if (directory) directory.status = undefined;
+      if (directory && kind === 'utimes') directory.hasChosenTime = true;
       const parent = directories.find(parentOf(path));
       if (parent) parent.version++;
       return;
@@ -195,11 +200,7 @@ export class Waiting {
     const moreDirectories = kind === 'mkdir' ? 1 : kind === 'rmdir' ? -1 : 0;
     for (const named of kind === 'link' ? [path] : paths)
       directories.find(parentOf(named))?.noteChange(moreDirectories);
-    // What was renamed may be a directory, which counts among the links of its parent.
-    for (const named of kind === 'rename' ? paths : []) {
-      const parent = directories.find(parentOf(named));
-      if (parent) parent.status = undefined;
-    }
+
     const holders = kind === 'rename' && paths.length === 2 ? directories.holdersAfterRename(other, path) : [];
     if (kind === 'rename' || kind === 'rmdir' || request.isCutShort) for (const named of paths) directories.drop(named);
     for (const holder of holders) directories.get(holder).mayHoldOpenFile = true;

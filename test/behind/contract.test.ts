@@ -38,6 +38,22 @@ describe('1: inside the command, nothing changes', () => {
     );
   });
 
+  test("a directory's time moves exactly when a name in it does", async (context) => {
+    const site = await passes(
+      context,
+      `
+      for name in 'abc':
+          fill(name, 9)
+          os.unlink(f'{name}/0')
+          os.utime(name, (10**9, 10**9))
+      put('b/1')
+      put('c/brief'); os.unlink('c/brief')
+      assert [os.stat(name).st_mtime == 10**9 for name in 'abc'] == [True, True, False]`,
+    );
+    const isKept = (name) => statSync(`${site.mount.backing}/${name}`).mtimeMs === 10 ** 12;
+    expect(['a', 'b', 'c'].map(isKept)).toEqual([true, true, false]);
+  });
+
   test('a file keeps its inode number, and a new one its descriptor number', async (context) => {
     await passes(
       context,
