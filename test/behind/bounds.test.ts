@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { succeeded } from '../cli/support.js';
 import { SOAKING, TIMEOUT_MS } from '../property/settings.js';
-import { Site } from './support.js';
+import { python, Site } from './support.js';
 
 const MIB = 2 ** 20;
 const MOST_CHANGES = 4096;
@@ -38,3 +38,20 @@ test.runIf(SOAKING).for([
   expect(stats.peakBytes).toBeLessThanOrEqual(MOST_SPOOLED_BYTES);
   expect(memoryBytes).toBeLessThan(MOST_MEMORY_BYTES);
 });
+
+test.runIf(SOAKING).for([
+  ['changes', 5500, 1, 'peakChanges', MOST_CHANGES, MOST_CHANGES],
+  ['bytes', 120, 3 * MIB, 'peakBytes', 256 * MIB, MOST_SPOOLED_BYTES],
+] as const)(
+  'a program that outruns the server waits at the bound of %s',
+  { timeout: TIMEOUT_MS },
+  async ([, count, size, peak, least, most], context) => {
+    const site = await new Site(context).connect({ latencyUs: size > 1 ? 20_000 : 4000 });
+    succeeded(
+      await site.behind(python(site, `os.mkdir('a')\nfor n in range(${count}): put(f'a/{n}', bytes(${size}))`)),
+    );
+    expect(site.stats[peak]).toBeGreaterThanOrEqual(least);
+    expect(site.stats[peak]).toBeLessThanOrEqual(most);
+    expect(Number(succeeded(await site.plain(`find $SERVER -type f -size ${size}c | wc -l`)))).toBe(count);
+  },
+);
