@@ -98,9 +98,8 @@ export class Deferral {
       case 'rename':
         return this.#rename(request);
       case 'unlink':
-        return this.#showAbsence(request) ?? this.#remove(request);
       case 'rmdir':
-        return this.#remove(request);
+        return this.#showAbsence(request) ?? this.#remove(request);
       case 'chmod':
       case 'chown':
       case 'utimes':
