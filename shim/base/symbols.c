@@ -24,7 +24,7 @@ static struct symbol_table table_of(const struct link_map *object) {
 }
 
 // An object numbers its versions from the oldest on.
-static bool is_preferred(ElfW(Half) candidate, ElfW(Half) found, enum version version) {
+static bool is_preferred(uint16_t candidate, uint16_t found, enum version version) {
     return version == OLDEST_VERSION ? (candidate & ~OLD_VERSION) < (found & ~OLD_VERSION) : !(candidate & OLD_VERSION);
 }
 

@@ -55,10 +55,10 @@ static bool append(struct input *input, struct text text) {
 // ---- Copies of text ----
 
 static struct input *start_copy(int fd) {
-    struct input *oldest = NULL;
+    struct input *oldest = inputs + FIRST_COPY + (last_followed == inputs + FIRST_COPY);
     for (struct input *input = inputs + FIRST_COPY; input < inputs + MAX_INPUTS; input++) {
         if (input->fd == fd) input->fd = -1;
-        if (input != last_followed && (!oldest || input->last_use < oldest->last_use)) oldest = input;
+        if (input != last_followed && input->last_use < oldest->last_use) oldest = input;
     }
     release(oldest->bytes);
     uses++;

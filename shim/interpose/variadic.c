@@ -19,15 +19,15 @@
     va_end(rest);                                                                                                      \
     return count
 
-#define SCANNERS(prefix)                                                                                               \
-    DECLARE(prefix##vscanf, const char *, va_list);                                                                    \
-    DECLARE(prefix##vfscanf, void *, const char *, va_list);                                                           \
-    STAND_IN(prefix##scanf, const char *format, ...) { PASS_REST(prefix##vscanf, format); }                            \
-    STAND_IN(prefix##fscanf, void *stream, const char *format, ...) { PASS_REST(prefix##vfscanf, stream, format); }
+#define SCANNERS(scanf, fscanf, vscanf, vfscanf)                                                                       \
+    DECLARE(vscanf, const char *, va_list);                                                                            \
+    DECLARE(vfscanf, void *, const char *, va_list);                                                                   \
+    STAND_IN(scanf, const char *format, ...) { PASS_REST(vscanf, format); }                                            \
+    STAND_IN(fscanf, void *stream, const char *format, ...) { PASS_REST(vfscanf, stream, format); }
 
-SCANNERS()
-SCANNERS(__isoc99_)
-SCANNERS(__isoc23_)
+SCANNERS(scanf, fscanf, vscanf, vfscanf)
+SCANNERS(__isoc99_scanf, __isoc99_fscanf, __isoc99_vscanf, __isoc99_vfscanf)
+SCANNERS(__isoc23_scanf, __isoc23_fscanf, __isoc23_vscanf, __isoc23_vfscanf)
 
 DECLARE(vdprintf, int, const char *, va_list);
 DECLARE(__vdprintf_chk, int, int, const char *, va_list);

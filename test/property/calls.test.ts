@@ -41,7 +41,7 @@ async function compareCase(folder, totals, [tree, script, { program, depth, serv
     const { seen, counters } = await perform(engine);
     // fast-check reports only the message, and not the difference.
     const at = plain.seen.results.findIndex((result, index) => result !== seen.results[index]);
-    const difference = `${seen.signal ?? ""} ${seen.stderr} ${seen.results[at] ?? ''} in place of ${plain.seen.results[at] ?? 'nothing'}`;
+    const difference = `${seen.signal ?? ''} ${seen.stderr} ${seen.results[at] ?? ''} in place of ${plain.seen.results[at] ?? 'nothing'}`;
     expect(seen, `on the ${engine}: ${difference}`).toEqual(plain.seen);
     for (const counter of ['preIssued', 'served', 'warmed']) totals[engine][counter] += counters[counter];
   }

@@ -164,7 +164,9 @@ static long count_entries(DIR *stream) {
 CROWDED(open, open("spare", O_RDONLY) >= 0)
 CROWDED(a_raw_open, syscall(SYS_openat, AT_FDCWD, "spare", O_RDONLY) >= 0)
 CROWDED(creat, creat("new", 0600) >= 0)
+// cppcheck-suppress leakNoVarFunctionCall ; the files are to stay open
 CROWDED(fopen, fopen("spare", "r"))
+// cppcheck-suppress leakNoVarFunctionCall
 CROWDED(freopen, freopen("spare", "r", fopen("/dev/null", "r")))
 CROWDED(mkstemp, mkstemps((char[]){"new-XXXXXX.txt"}, 4) >= 0)
 CROWDED(readdir, open("spare", O_RDONLY) >= 0 && count_entries(opendir("others")) > 2)
