@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/uio.h>
 
 #include "base/proc.h"
@@ -172,5 +173,9 @@ void host_tell(const char *format, ...) {
     for (; line[length]; length++)
         if (line[length] == '\n') line[length] = ' ';
     line[length++] = '\n';
-    sys(write, STDERR_FILENO, line, length);
+    // Past a limit on the size of files, a write raises a signal that kills.
+    struct rlimit limit = {0};
+    sys(prlimit64, 0, RLIMIT_FSIZE, NULL, &limit);
+    if (limit.rlim_cur == RLIM_INFINITY || sys(lseek, STDERR_FILENO, 0, SEEK_CUR) < 0)
+        sys(write, STDERR_FILENO, line, length);
 }

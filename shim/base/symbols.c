@@ -54,3 +54,11 @@ void *function_in(const struct link_map *object, const char *name, enum version 
     *is_unsure = !table.hashes || (symbol && ELF64_ST_TYPE(symbol->st_info) != STT_FUNC);
     return symbol && !*is_unsure ? (void *)(object->l_addr + symbol->st_value) : NULL;
 }
+
+// The names that an object leaves undefined come before those that its table hashes.
+bool object_imports(const struct link_map *object, const char *name) {
+    struct symbol_table table = table_of(object);
+    for (uint32_t i = 1; table.hashes && i < table.hashes[1]; i++)
+        if (!strcmp(table.names + table.symbols[i].st_name, name)) return true;
+    return false;
+}

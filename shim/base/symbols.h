@@ -15,3 +15,4 @@ enum version { NEWEST_VERSION, OLDEST_VERSION };
 // NULL if the object does not define this name. `is_unsure` is set if it has no table that we can read, or if the name
 // is not a plain function's.
 void *function_in(const struct link_map *, const char *name, enum version, bool *is_unsure);
+bool object_imports(const struct link_map *, const char *name);

@@ -7,6 +7,7 @@
 #include "fetch/job.h"
 #include "fetch/readahead.h"
 #include "helpers/helpers.h"
+#include "storage/early_reads.h"
 
 enum action {
     INVALIDATE = 1 << 0,   // no result from before is served
@@ -33,6 +34,8 @@ static const struct {
     // It may change, remove or unmount anything. And some programs count their threads just after a fork.
     [EVENT_CHILD] = {INVALIDATE | DRAIN | CLOSE_REMOTE | STOP | BACK_OFF, .away_ns = 10 * NS_PER_MS},
     [EVENT_FULL_SERVER] = {INVALIDATE | CLOSE_REMOTE | STOP},
+    // See the claims in storage/early_reads.h.
+    [EVENT_SECOND_OPEN] = {DRAIN | CLOSE_REMOTE},
     // Many such calls change only the calling thread, or fail if there are others, or if a file is open.
     [EVENT_CREDENTIALS] = {INVALIDATE | STOP | REVIEW_VIEW},
     [EVENT_NAMESPACE] = {INVALIDATE | STOP | AWAIT_EXIT | REVIEW_VIEW},
@@ -144,6 +147,31 @@ bool coherence_begin_change(enum event_kind event, int directory, const char *pa
     changes_in_progress += drains;
     act(BARRIERS[event].actions & ~(drains ? 0u : DRAIN), 0);
     return drains;
+}
+
+// The directory is cached, so only a name that matters costs a look-up.
+bool coherence_before_open(const struct call *call) {
+    if (!helpers_any_started() || !call->path || call->flags & (O_DIRECTORY | O_PATH | O_EXCL)) return false;
+    struct statx status = {0};
+    if (!host_can_read_path(call->path) || !peek_status_of_parent(call->fd, call->path, &status)) return false;
+    const struct mount *mount = mount_learn(&status);
+    bool writes = opens_for_writing(call->flags), needs_claim = !mount_has(mount, SEEKS);
+    if (!mount_is(mount, STORAGE_FUSE) || !(writes || needs_claim)) return false;
+    if (!peek_status(call->fd, call->path, &status) || !S_ISREG(status.stx_mode)) return false;
+    if (needs_claim && !claim_for_program(identity_of(&status))) coherence_barrier(EVENT_SECOND_OPEN);
+    return writes;
+}
+
+// Helpers may have started while the open was under way, or a link may have led it to another mount. What they have
+// left in the cache would put gaps in the program's stream.
+void coherence_note_open(int fd, int flags) {
+    if (flags & (O_DIRECTORY | O_PATH)) return;
+    note_opened_file(fd, flags);
+    struct statx status = {0};
+    if (!helpers_any_started() || !mounts_any_remote() || !peek_status(fd, "", &status)) return;
+    if (mount_has(mount_learn(&status), SEEKS) || claim_for_program(identity_of(&status))) return;
+    coherence_barrier(EVENT_SECOND_OPEN);
+    sys(fadvise64, fd, 0, 0, POSIX_FADV_DONTNEED);
 }
 
 // A fork in a signal handler has reset the count.

@@ -18,7 +18,8 @@
 //    and than its last synchronisation with another.
 //
 // 5. A served file is one version. It was read whole and did not change meanwhile, or was not read at all. Only the
-//    graph of a wrapped function, which says what the program will read, may have read a part.
+//    graph of a wrapped function, which says what the program will read, may have read a part. That version is in the
+//    page cache, and lasts as long as the kernel keeps it there.
 //
 // 6. Being bypassed costs speed, never results. A served descriptor is as a fresh open would be, by whatever route the
 //    program reaches it. A server is sent nothing that an ordinary reader would not send it.
@@ -88,6 +89,7 @@ enum event_kind {
     EVENT_FILE_LOCK,       // of the kind that belongs to an open file
     EVENT_CHILD,           // or another program in place of this one
     EVENT_FULL_SERVER,
+    EVENT_SECOND_OPEN, // of a file that must have one reader at a time
     EVENT_CREDENTIALS, // or the root, or the mounts
     EVENT_NAMESPACE,
     EVENT_LIMIT, // the program may need what helpers have: room under a limit, or a file to itself for a lease
@@ -109,6 +111,9 @@ void coherence_end_change(void);
 
 // After the program has made or removed this name. A NULL path stands for one that we cannot tell.
 void coherence_note_name_change(int directory, const char *path);
+// Before it opens a file by its own call. True if it is about to write to one that may have other names: a server in
+// user space shows each as a file of its own. So that open, and its close, are EVENT_SYNCHRONISATION.
+bool coherence_before_open(const struct call *);
 // After it has opened a file by its own call.
 void coherence_note_open(int fd, int flags);
 // After a read from `fd`, which synchronises if that is a pipe, a terminal or, if `sockets_count`, a socket.

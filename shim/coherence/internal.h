@@ -8,3 +8,6 @@ void invalidate_all(void);
 void stop_serving(void);
 // Whether any open file has been served since the last time that this gave true.
 bool take_has_served(void);
+
+// For coherence_note_open.
+void note_opened_file(int fd, int flags);

@@ -21,12 +21,18 @@ static bool is_at_a_server(const struct call *call) {
     return exists && mount_is_remote(mount_learn(&place));
 }
 
+// A look-up takes no descriptor at the server. sshfs says EPERM of a link that leads out of the mount.
+static bool is_refused_by_name(const struct call *call) {
+    return sys(statx, call->fd, call->path, AT_NO_AUTOMOUNT, 0, &(struct statx){0}) == call->result;
+}
+
 bool recover_open(const struct call *call, unsigned tries) {
     // The kernel itself refuses O_NOATIME to all but a file's owner.
     bool is_refused_here = call->result == -EPERM && call->flags & O_NOATIME;
     if (!may_mean_server_is_full(call->result) || is_refused_here || !host_is_this_process()) return false;
     bool holds_files = server_files && helpers_any_started();
     if (!host_has_spare_descriptor() || !is_at_a_server(call)) return false;
+    if (tries == 1 && call->result == -EPERM && is_refused_by_name(call)) return false;
     if (tries == 1 && holds_files) {
         if (call->result != real_error) budget_note_full_server();
         coherence_barrier(EVENT_FULL_SERVER);
@@ -74,4 +80,11 @@ bool recover_served_descriptor(const struct call *call) {
                        sys(dup3, fresh_fd, call->fd, fd_flags & FD_CLOEXEC ? O_CLOEXEC : 0) == call->fd;
     sys(close, fresh_fd);
     return is_replaced;
+}
+
+void try_served_descriptor(int fd) {
+    struct statx status = {0};
+    if (!descriptor_has(fd, IS_SERVED) || !peek_status(fd, "", &status) || !mount_has(mount_learn(&status), SEEKS))
+        return;
+    recover_served_descriptor(&(struct call){.fd = fd, .result = sys(pread64, fd, &(char){0}, 1, 0)});
 }

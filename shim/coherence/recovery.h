@@ -11,3 +11,5 @@ bool recover_open(const struct call *, unsigned tries);
 // For a descriptor that was served. Its connection may have dropped, or its file been replaced, before the program
 // asked for it. It is exchanged for a fresh one.
 bool recover_served_descriptor(const struct call *);
+// The same, before a call that cannot be made again or that fails only later: a copy inside the kernel, or a mapping.
+void try_served_descriptor(int fd);

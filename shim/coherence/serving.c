@@ -109,9 +109,9 @@ void coherence_note_name_change(int directory, const char *path) {
 }
 
 // The kernel goes on trusting the size that an early look-up gave it, and would cut a file that has since grown.
-void coherence_note_open(int fd, int flags) {
+void note_opened_file(int fd, int flags) {
     struct statx status = {0};
-    if (flags & (O_DIRECTORY | O_PATH) || !mounts_any_remote() || !may_hold_fresh_results()) return;
+    if (!mounts_any_remote() || !may_hold_fresh_results()) return;
     if (!peek_status(fd, "", &status)) return;
     if (opens_for_writing(flags))
         note_change(identity_of(&status));

@@ -266,6 +266,12 @@ static bool reserve_bytes(struct file_job *fetch) {
     return !fetch->is_deferred;
 }
 
+static bool claim(struct file_job *fetch) {
+    if (mount_has(fetch->mount, SEEKS) || identity_is_known(fetch->claimed)) return true;
+    if (claim_for_helper(identity_of(&fetch->status))) fetch->claimed = identity_of(&fetch->status);
+    return identity_is_known(fetch->claimed);
+}
+
 // A server that keeps O_NOATIME for the life of an open file would apply it to the program's reads too.
 static bool set_up_open(struct file_job *fetch) {
     fetch->without_noatime |= is_kept(fetch) && !mount_has(fetch->mount, FORGETS_NOATIME);
@@ -282,7 +288,7 @@ static bool begin_open(struct file_job *fetch) {
         !(fetch->flags & O_ACCMODE))
         return set_up(fetch, &op_openat, fetch->directory_fd, fetch->path,
                       O_PATH | O_DIRECTORY | (fetch->flags & O_NOFOLLOW));
-    if (!may_open_file(fetch) || !is_worth_opening(fetch) || !reserve_bytes(fetch)) return false;
+    if (!may_open_file(fetch) || !is_worth_opening(fetch) || !reserve_bytes(fetch) || !claim(fetch)) return false;
     note_opening(fetch);
     return set_up_open(fetch);
 }
@@ -405,6 +411,8 @@ bool file_job_advance(struct job *job) {
     if (phase == CLOSE && result != -ECANCELED) fetch->fd = -1;
     if ((phase == OPEN || phase == OPEN_UNREAD) && mount_is_remote(fetch->mount) && may_mean_server_is_full(result))
         budget_note_full_server();
+    if (fetch->fd < 0 && (phase == CLOSE || (phase == OPEN && result < 0)) && identity_is_known(fetch->claimed))
+        claim_release(file_job_take_claim(fetch));
     if (result < 0) return false;
 
     if (phase == IMPORT || phase == OPEN) fetch->fd = (int)result;

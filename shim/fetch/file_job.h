@@ -66,7 +66,8 @@ struct file_job {
     // What came of it.
     unsigned achieved; // steps
     int fd, unread_fd;
-    struct mount *mount; // known once the attributes are
+    struct identity claimed; // along with `fd`: see storage/early_reads.h
+    struct mount *mount;     // known once the attributes are
     struct statx status;
     bool status_is_of_fd; // taken after the open, so it describes what was opened
     bool is_one_version;  // the page cache has all of it, as it was at one time, or none
@@ -80,3 +81,9 @@ struct file_job {
 // Both set up the next operation, if there is one.
 bool file_job_begin(struct file_job *);
 bool file_job_advance(struct job *);
+
+static inline struct identity file_job_take_claim(struct file_job *fetch) {
+    struct identity claimed = fetch->claimed;
+    fetch->claimed = (struct identity){0};
+    return claimed;
+}

@@ -12,6 +12,7 @@
 #include "fetch/job.h"
 #include "helpers/hazards.h"
 #include "report/stats.h"
+#include "storage/early_reads.h"
 
 static struct lock lock;
 static struct helpers *_Atomic started;
@@ -84,7 +85,9 @@ static void start(struct helpers *helpers, int64_t stall_ns) {
     if (time_ns < away_until_ns || !backoff_allows(&helpers->starts, time_ns)) return;
     if (helpers->engine) engine_free(helpers->engine);
     helpers->engine = NULL;
-    if (!try_start(helpers, stall_ns)) return backoff_charge(&helpers->starts, time_ns);
+    bool has_started = hazards_freeze() && try_start(helpers, stall_ns);
+    hazards_thaw();
+    if (!has_started) return backoff_charge(&helpers->starts, time_ns);
     stats_note_engine(helpers->graph_id, engine_has_ring(helpers->engine) ? ENGINE_RING : ENGINE_POOL);
     helpers->next_started = started;
     started = helpers;
@@ -170,6 +173,7 @@ enum stop_outcome helpers_stop_all(int64_t timeout_ns, int64_t away_ns) {
         all_gone_by_ns = now_ns() + PATIENCE_NS;
     }
     has_opened_remote_files = false;
+    claims_release_all();
     drop_lock(&holder);
     return outcome;
 }
@@ -191,6 +195,8 @@ void helpers_forget_all(void) {
     if (away_until_ns != NEVER) away_until_ns = 0;
     server_files = 0;
     has_opened_remote_files = false;
+    claims_release_all();
+    hazards_forget();
     lock.state = LOCK_FREE;
     jobs_forget();
     channels_forget();

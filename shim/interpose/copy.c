@@ -3,6 +3,7 @@
 #include <sys/vfs.h>
 
 #include "base/host.h"
+#include "coherence/recovery.h"
 #include "interpose/classes.h"
 #include "interpose/transfers.h"
 
@@ -52,5 +53,9 @@ static void observe_range(struct invocation *invocation) {
 }
 
 // An error may be the target's, which reports it only once. So the call is not made again.
-const struct call_class COPIES = {.observe = observe_copy, .after = after_copy, .waits = WAIT_READ};
-const struct call_class COPIES_RANGE = {.observe = observe_range, .after = after_copy, .waits = WAIT_READ};
+static void before_copy(struct invocation *invocation) { try_served_descriptor(call_of(invocation)->fd); }
+
+const struct call_class COPIES = {
+    .before = before_copy, .observe = observe_copy, .after = after_copy, .waits = WAIT_READ};
+const struct call_class COPIES_RANGE = {
+    .before = before_copy, .observe = observe_range, .after = after_copy, .waits = WAIT_READ};

@@ -1,6 +1,7 @@
 // Closing and copying descriptors, and locks. To the program, a channel's descriptor is a free number.
 #include "storage/descriptors.h"
 
+#include "helpers/hazards.h"
 #include "interpose/classes.h"
 #include "storage/early_reads.h"
 #include "storage/writers.h"
@@ -14,6 +15,7 @@ static void before_close(struct invocation *invocation) {
     int fd = call_of(invocation)->fd;
     yield(fd);
     if (atimes_any_kept()) atimes_note_close(fd);
+    if (descriptor_has(fd, MAY_HAVE_ALIASES)) synchronise(invocation);
 }
 
 static void observe_close(struct invocation *invocation) {
@@ -66,6 +68,12 @@ const struct call_class CLOSES_RANGE = {.before = before_closing_range};
 
 static void before_dup(struct invocation *invocation) { yield(call_of(invocation)->fd); }
 
+static void make_dup(struct invocation *invocation) {
+    hazards_begin_call();
+    call_next(invocation);
+    hazards_end_call();
+}
+
 static void after_dup(struct invocation *invocation) {
     if (!has_succeeded(invocation)) return;
     const struct call *call = call_of(invocation);
@@ -88,8 +96,8 @@ static void after_replacing(struct invocation *invocation) {
     if (self) usage_note_copy(&self->usage, fd, invocation->target_fd);
 }
 
-const struct call_class DUPLICATES = {.before = before_dup, .after = after_dup};
-const struct call_class REPLACES = {.before = before_replacing, .after = after_replacing};
+const struct call_class DUPLICATES = {.before = before_dup, .make = make_dup, .after = after_dup};
+const struct call_class REPLACES = {.before = before_replacing, .make = make_dup, .after = after_replacing};
 
 // ---- Locks ----
 
@@ -125,6 +133,11 @@ static void before_fcntl(struct invocation *invocation) {
     }
 }
 
+static void make_fcntl(struct invocation *invocation) {
+    int command = call_of(invocation)->flags;
+    command == F_DUPFD || command == F_DUPFD_CLOEXEC ? make_dup(invocation) : call_next(invocation);
+}
+
 static void after_fcntl(struct invocation *invocation) {
     switch (call_of(invocation)->flags) {
     case F_DUPFD:
@@ -139,4 +152,4 @@ static void after_fcntl(struct invocation *invocation) {
     }
 }
 
-const struct call_class CONTROLS = {.before = before_fcntl, .after = after_fcntl};
+const struct call_class CONTROLS = {.before = before_fcntl, .make = make_fcntl, .after = after_fcntl};

@@ -102,9 +102,10 @@ static inline __attribute__((always_inline)) void take(struct invocation *invoca
 #define ENTRY(c_name, name, version, row, is_buffered)                                                                 \
     FROM_ANY_STACK long c_name(long a, long b, long c, long d, long e, long f) {                                       \
         static struct next next;                                                                                       \
-        if ((is_buffered) && next.function) return next.function(a, b, c, d, e, f);                                    \
+        next_of(&next, #name, version);                                                                                \
+        if (next.function && (next.is_namesake || (is_buffered))) return next.function(a, b, c, d, e, f);              \
         long arguments[MOST_ARGUMENTS] = {a, b, c, d, e, f};                                                           \
-        return row_##row(next_of(&next, #name, version), arguments, arguments);                                        \
+        return row_##row(&next, arguments, arguments);                                                                 \
     }
 
 // A symbol with no version stands in for every version of its name.

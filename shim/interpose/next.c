@@ -10,6 +10,11 @@
 
 #include "base/host.h"
 
+// Before glibc 2.34 these two have some of the functions.
+static bool is_part_of_glibc(const struct link_map *object) {
+    return object_is_named(object, LIBRT_SO) || object_is_named(object, LIBDL_SO);
+}
+
 static bool find_in_tables(struct next *next, const char *name, enum version version) {
     const struct link_map *object = host_objects();
     for (; object && object->l_ld != _DYNAMIC; object = object->l_next)
@@ -19,6 +24,8 @@ static bool find_in_tables(struct next *next, const char *name, enum version ver
         void *function = function_in(object, name, version, &is_unsure);
         if (!function) continue;
         next->is_libc = object_is_named(object, LIBC_SO) || object_is_named(object, LIBPTHREAD_SO);
+        next->is_namesake = !next->is_libc && !is_part_of_glibc(object) && !object_imports(object, "dlsym") &&
+                            !object_imports(object, "dlvsym");
         next->function = function;
         return true;
     }

@@ -1,7 +1,9 @@
 // Opening files.
+#include "base/context.h"
 #include "base/host.h"
 #include "coherence/recovery.h"
 #include "follow/opened.h"
+#include "helpers/hazards.h"
 #include "interpose/classes.h"
 #include "storage/descriptors.h"
 #include "storage/early_reads.h"
@@ -12,10 +14,20 @@ static void before_open(struct invocation *invocation) {
     if (call->flags & (O_CREAT | O_TRUNC)) begin_change(invocation, EVENT_CHANGE, call->fd, call->path);
 }
 
-// At once, since followers go on to note facts of their own.
+// Only for an open that is not served. Its number is forgotten at once, since followers go on to note facts of their
+// own.
 static void make_open(struct invocation *invocation) {
+    const struct call *call = call_of(invocation);
+    bool is_programs = settings.on && thread_context == CONTEXT_PROGRAM;
+    bool may_have_aliases = is_programs && coherence_before_open(call),
+         writes = is_programs && opens_for_writing(call->flags);
+    errno = invocation->errno_before;
+    if (writes) hazards_begin_call();
     call_next(invocation);
-    if (has_succeeded(invocation)) descriptor_forget((int)call_of(invocation)->result);
+    if (writes) hazards_end_call();
+    if (!has_succeeded(invocation)) return;
+    descriptor_forget((int)call->result);
+    if (may_have_aliases) descriptor_set((int)call->result, MAY_HAVE_ALIASES), synchronise(invocation);
 }
 
 static bool recover(struct invocation *invocation, unsigned tries) {

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include "base/host.h"
+#include "coherence/recovery.h"
 #include "follow/learning.h"
 #include "interpose/classes.h"
 #include "interpose/transfers.h"
@@ -62,6 +63,10 @@ const struct call_class FLUSHES = {.observe = predict, .waits = WAIT_WRITE, .kin
 
 // ---- Routes by which a file is read or written unseen ----
 
+static void before_mmap(struct invocation *invocation) {
+    if (!(call_of(invocation)->flags & MAP_ANONYMOUS)) try_served_descriptor(call_of(invocation)->fd);
+}
+
 static void after_mmap(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
     if (!has_succeeded(invocation)) return;
@@ -95,7 +100,7 @@ static void before_kernel_queue(struct invocation *invocation) {
     writers_note_kernel_queue();
 }
 
-const struct call_class MAPS = {.after = after_mmap};
+const struct call_class MAPS = {.before = before_mmap, .after = after_mmap};
 const struct call_class UNMAPS = {.before = before_unmapping};
 const struct call_class QUEUES_WRITE = {.before = before_queueing};
 const struct call_class QUEUES_LIST = {.before = before_queueing_list};

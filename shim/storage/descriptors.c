@@ -22,8 +22,10 @@ struct descriptor *descriptor_set(int fd, unsigned facts) {
 }
 
 void descriptor_note_copy(int fd, int copy_fd) {
-    descriptor_clear(fd, IS_SERVED);
+    if (fd == copy_fd) return;
     descriptor_forget(copy_fd);
+    struct descriptor *copy = descriptor_has(fd, IS_SERVED) ? descriptor_set(copy_fd, IS_SERVED) : NULL;
+    if (copy) copy->served_ns = 0;
 }
 
 void descriptors_forget(unsigned first_fd, unsigned last_fd) {

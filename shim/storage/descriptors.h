@@ -16,6 +16,7 @@ enum descriptor_fact {
     HAS_KNOWN_PATH = 1 << 6,    // to a recorder
     IS_READ_BYTEWISE = 1 << 8,  // these two are for follow/inputs.c
     HAS_NAMES_KEPT = 1 << 9,
+    MAY_HAVE_ALIASES = 1 << 10, // see coherence_before_open
     // A stream stays with its number whatever file that comes to mean, so only its own close ends this one.
     IS_WRITTEN_BY_LIBC = 1 << 7,
 };
@@ -59,6 +60,6 @@ static inline void descriptor_forget(int fd) { descriptor_clear(fd, ~(unsigned)I
 
 // NULL, with nothing noted, if the table has no room for that number.
 struct descriptor *descriptor_set(int fd, unsigned facts);
-// The two now share a position, so neither could be exchanged for a fresh one.
+// The copy of a served one can be exchanged too. It then no longer shares its position, which is better than an error.
 void descriptor_note_copy(int fd, int copy_fd);
 void descriptors_forget(unsigned first_fd, unsigned last_fd);

@@ -13,6 +13,9 @@ static struct bucket {
         union note {
             struct statx_timestamp atime;
             unsigned epoch;
+            struct {
+                int64_t helpers_ns, programs_ns; // when each opened it, or 0
+            } claims;
         } note;
     } slots[SLOTS_PER_BUCKET];
 } buckets[BUCKETS];
@@ -36,14 +39,21 @@ static struct slot *slot_in(struct bucket *bucket, uint64_t key) {
     return NULL;
 }
 
-static void keep_first(uint64_t key, union note note) {
+// The key's note, or else `first`, with its bucket locked. NULL if the lock is not to be had.
+static union note *lock_note(uint64_t key, union note first) {
     struct bucket *bucket = bucket_of(key);
-    if (!brief_lock_take(&bucket->lock)) return;
-    if (!slot_in(bucket, key)) {
-        struct slot *slot = slot_in(bucket, 0);
-        *(slot ? slot : &bucket->slots[bucket->next++ % SLOTS_PER_BUCKET]) = (struct slot){key, note};
-    }
-    brief_lock_drop(&bucket->lock);
+    if (!brief_lock_take(&bucket->lock)) return NULL;
+    struct slot *slot = slot_in(bucket, key);
+    if (slot) return &slot->note;
+    if (!(slot = slot_in(bucket, 0))) slot = &bucket->slots[bucket->next++ % SLOTS_PER_BUCKET];
+    *slot = (struct slot){key, first};
+    return &slot->note;
+}
+
+static void unlock_note(uint64_t key) { brief_lock_drop(&bucket_of(key)->lock); }
+
+static void keep_first(uint64_t key, union note note) {
+    if (lock_note(key, note)) unlock_note(key);
 }
 
 enum afterwards { KEEP, FORGET };
@@ -103,4 +113,44 @@ bool pages_drop_if_outdated(int fd, unsigned epoch) {
     union note note;
     if (!look_up(key_of_pages(identity_at(fd, "")), &note, FORGET) || note.epoch == epoch) return false;
     return sys(fadvise64, fd, 0, 0, POSIX_FADV_DONTNEED) == 0;
+}
+
+// ---- Claims ----
+
+// We do not see the program finish with a file. It has read a small one by then.
+static const int64_t PROGRAMS_CLAIM_NS = 2 * NS_PER_S;
+static _Atomic int64_t helpers_left_ns;
+
+static uint64_t key_of_claims(struct identity file) { return key_of(file, -2, -2); }
+static union note *lock_claims(struct identity file) {
+    return lock_note(key_of_claims(file), (union note){.claims = {0}});
+}
+
+bool claim_for_helper(struct identity file) {
+    union note *note = lock_claims(file);
+    if (!note) return false;
+    int64_t time_ns = now_ns();
+    bool is_free = note->claims.helpers_ns <= helpers_left_ns &&
+                   (!note->claims.programs_ns || time_ns - note->claims.programs_ns > PROGRAMS_CLAIM_NS);
+    if (is_free) note->claims.helpers_ns = time_ns;
+    unlock_note(key_of_claims(file));
+    return is_free;
+}
+
+void claim_release(struct identity file) {
+    union note *note = lock_claims(file);
+    if (!note) return;
+    note->claims.helpers_ns = 0;
+    unlock_note(key_of_claims(file));
+}
+
+void claims_release_all(void) { helpers_left_ns = now_ns(); }
+
+bool claim_for_program(struct identity file) {
+    union note *note = lock_claims(file);
+    if (!note) return false;
+    note->claims.programs_ns = now_ns();
+    bool is_free = note->claims.helpers_ns <= helpers_left_ns;
+    unlock_note(key_of_claims(file));
+    return is_free;
 }

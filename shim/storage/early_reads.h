@@ -36,3 +36,16 @@ static inline bool pages_any_kept(void) { return RARELY(atomic_load_explicit(&pa
 
 // After the program has opened a file. Returns whether its pages were from another epoch, and so were dropped.
 bool pages_drop_if_outdated(int fd, unsigned epoch);
+
+// ---- Claims on files that must have one reader at a time ----
+//
+// Where a mount's entry lacks SEEKS, two opens of one file disturb each other. On rclone they take turns to fill the
+// page cache, so that each stream is read out of order. On s3fs the later one gets the contents that the earlier has
+// fetched.
+
+// Before a helper opens the file. False if it must not. It releases the claim once it has closed the file.
+bool claim_for_helper(struct identity);
+void claim_release(struct identity);
+void claims_release_all(void); // when no helper is left
+// Before the program opens it, or is served it. False if a helper has it open.
+bool claim_for_program(struct identity);

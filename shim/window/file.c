@@ -6,7 +6,8 @@
 static void close_later(struct file *file, int *fd, bool is_real) {
     bool is_at_server = is_real && file->server_files;
     file->server_files -= is_at_server;
-    window_close_later(window_of(&file->fetch.job), file->connection, *fd, is_at_server);
+    window_close_later(window_of(&file->fetch.job), file->connection, *fd, is_at_server,
+                       file_job_take_claim(&file->fetch));
     *fd = -1;
 }
 

@@ -4,6 +4,7 @@
 // Attributes are never served from our own memory: the early call has left them in the kernel's caches, which the
 // kernel keeps right. Listings are served in entries.c.
 #include "base/host.h"
+#include "storage/early_reads.h"
 #include "storage/paths.h"
 #include "window/handover.h"
 #include "window/prediction.h"
@@ -49,6 +50,7 @@ static bool serve_open(struct prediction *prediction, struct window *window, str
     call->result = handover(window, file, call->flags & O_CLOEXEC);
     if (call->result < 0) return false;
     sys(fcntl, call->result, F_SETFL, call->flags); // takes off our O_NOATIME and O_NONBLOCK
+    if (identity_is_known(file->fetch.claimed)) claim_for_program(file->fetch.claimed);
     note_served((int)call->result, file->stamp);
     return true;
 }

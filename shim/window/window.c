@@ -120,7 +120,8 @@ static void queue_closes(struct window *window) {
 
 // A last close may be a round trip, so one at a server gets a job to itself. A descriptor that cannot be closed, for
 // want of memory, stays open until the helpers end.
-void window_close_later(struct window *window, unsigned connection, int fd, bool is_at_server) {
+void window_close_later(struct window *window, unsigned connection, int fd, bool is_at_server,
+                        struct identity claimed) {
     static const struct object_class class = {0};
     window->open_files--;
     struct close_job *closing = is_at_server ? NULL : window->closing;
@@ -130,6 +131,7 @@ void window_close_later(struct window *window, unsigned connection, int fd, bool
     }
     closing->fds[closing->count++] = fd;
     closing->is_at_server = is_at_server;
+    if (is_at_server) closing->claimed = claimed;
     if (is_at_server) return queue_closing(window, closing);
     window->closing = closing;
     if (closing->count == COUNT_OF(closing->fds)) queue_closes(window);

@@ -65,5 +65,5 @@ bool window_await(struct window *, struct job *, int64_t timeout_ns);
 void window_drain(struct window *, int64_t timeout_ns);
 
 // Gives up a descriptor in the table of this `connection`. Closes are gathered, and go with a later flush.
-void window_close_later(struct window *, unsigned connection, int fd, bool is_at_server);
+void window_close_later(struct window *, unsigned connection, int fd, bool is_at_server, struct identity claimed);
 void window_flush_closes(struct window *);

@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <sys/sendfile.h>
 #include <sys/statfs.h>
 
 #include "scenario.h"
@@ -133,6 +134,31 @@ static void read_by_stream(const char *path) {
     SHOW(fclose(stream));
 }
 
+static void read_by_copy(const char *path) {
+    int fd = (int)SHOW(open(path, O_RDONLY)), copy = dup(fd);
+    close(fd);
+    posix_fadvise(copy, 0, 0, POSIX_FADV_DONTNEED);
+    SHOW(read(copy, bytes, 64));
+    close(copy);
+}
+
+static void read_by_mapping(const char *path) {
+    int fd = (int)SHOW(open(path, O_RDONLY));
+    posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+    char *page = mmap(NULL, 1, PROT_READ, MAP_PRIVATE, fd, 0);
+    SHOW(page == MAP_FAILED ? -1 : *page);
+    munmap(page, 1);
+    close(fd);
+}
+
+static void read_by_sendfile(const char *path) {
+    int fd = (int)SHOW(open(path, O_RDONLY)), sink = open("/dev/null", O_WRONLY);
+    posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+    SHOW(sendfile(sink, fd, NULL, 64));
+    close(sink);
+    close(fd);
+}
+
 static void read_around_drop(void (*read_file)(const char *)) {
     struct walk walk = list_directory(AT_FDCWD, "files", stdout);
     closedir(walk.stream);
@@ -145,6 +171,9 @@ static void read_around_drop(void (*read_file)(const char *)) {
 }
 
 SCENARIO(reconnected_for_a_descriptor) { read_around_drop(read_by_descriptor); }
+SCENARIO(reconnected_for_a_copy) { read_around_drop(read_by_copy); }
+SCENARIO(reconnected_for_a_mapping) { read_around_drop(read_by_mapping); }
+SCENARIO(reconnected_for_sendfile) { read_around_drop(read_by_sendfile); }
 SCENARIO(reconnected_for_a_stream) { read_around_drop(read_by_stream); }
 
 // ---- Guesses have filled the server, and the program opens something else ----

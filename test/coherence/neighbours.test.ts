@@ -1,0 +1,101 @@
+/** What the program does beside its walk, and beside the helpers: second opens, new files, and functions of its own. */
+import { linkSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { compileProgram, writeFiles } from '../support/plugins.js';
+import { expectSameAsPlain, GRAPH, outcome, PYTHON, run } from '../support/shim.js';
+import { makeFiles, makeFixture, newFolder } from '../transparency/harness.js';
+import { compareOnMount } from './support.js';
+
+/** Reads half of the files, and gives helpers time to get to `ahead`, with no call that would synchronise. */
+const HALF_WAY = `import os, time, threading
+def read(name): return open(name, 'rb').read()
+names = [f'files/{name}' for name in sorted(os.listdir('files'))]
+for name in names[:20]: read(name)
+until = time.monotonic() + 0.2
+while time.monotonic() < until: pass
+ahead = names[21]`;
+
+const walking = (script: string) => ({
+  command: [...PYTHON, '-c', script],
+  options: { graphs: [GRAPH.walk], argv0: undefined },
+});
+const fill = (folder: string) => makeFiles(folder, 'files', 40);
+const AHEAD = Array.from({ length: 40 }, (_, n) => `files/f${n}`).sort()[21];
+
+describe.concurrent('on a real mount', () => {
+  test('a write by a hard link is seen, though sshfs shows it as another file', async (context) => {
+    const { plain } = await compareOnMount(context, {
+      mount: { kind: 'sshfs' },
+      fill: (folder) => (fill(folder), linkSync(join(folder, AHEAD), join(folder, 'alias'))),
+      ...walking(
+        `${HALF_WAY}\nwith open('alias', 'r+b') as alias: alias.write(b'NEW')\nprint([read(name) for name in names[20:]])`,
+      ),
+    });
+    expect(plain.stdout).toContain('NEW');
+  });
+
+  test('where reads must be in order, no helper has a file open once the program has opened it', async (context) => {
+    const holders = `def holders():
+    links = lambda task: [f'/proc/self/task/{task}/fd/{fd}' for fd in os.listdir(f'/proc/self/task/{task}/fd')]
+    others = set(os.listdir('/proc/self/task')) - {str(os.getpid())}
+    return [link for task in others for link in links(task) if os.path.realpath(link).endswith(ahead)]`;
+    const { plain } = await compareOnMount(context, {
+      mount: { kind: 'rclone', options: '--no-seek' },
+      fill,
+      ...walking(`${HALF_WAY}\n${holders}\nos.open(ahead, os.O_RDONLY | os.O_NOFOLLOW | os.O_SYNC)\nprint(holders())`),
+    });
+    expect(plain.stdout).toBe('[]\n');
+  });
+
+  test('a link that sshfs refuses is tried once', async (context) => {
+    const sleeps = "__import__('resource').getrusage(1).ru_nvcsw";
+    const script = `${HALF_WAY}\nfor name in names[20:]: read(name)\nbefore = ${sleeps}
+try: read('outside')
+except OSError as error: print(error.errno, ${sleeps} - before < 12)`;
+    await compareOnMount(context, {
+      mount: { kind: 'sshfs' },
+      fill: (folder) => (fill(folder), symlinkSync('/etc/passwd', join(folder, 'outside'))),
+      ...walking(script),
+    });
+  });
+});
+
+test('helpers do not start while another thread is opening a file for writing', async () => {
+  // The open of a FIFO lasts until it gets a reader. The change of group ends the helpers that imports have started.
+  const script = `import os, threading, time
+os.mkfifo('fifo'); writer = threading.Thread(target=lambda: open('fifo', 'w')); writer.start(); time.sleep(0.2)
+os.setgid(os.getgid())
+def has_helpers_after_walk(folder):
+    for name in sorted(os.listdir(folder)): open(f'{folder}/{name}').read()
+    return os.stat('/proc/self/task').st_nlink - 2 > threading.active_count()
+print(has_helpers_after_walk('files')); open('fifo'); writer.join(); time.sleep(1)
+print(has_helpers_after_walk('others'))`;
+  const ours = await run('pool', [...PYTHON, '-c', script], { graphs: [GRAPH.walk], cwd: makeFixture });
+  expect(ours).toMatchObject({ status: 0, stdout: 'False\nTrue\n' });
+});
+
+test('an empty memfd does not keep helpers away', async () => {
+  const script = `import os\nos.memfd_create('empty')\nprint([open(f'files/{name}').read() for name in sorted(os.listdir('files'))])`;
+  await expectSameAsPlain([...PYTHON, '-c', script], { graphs: [GRAPH.walk], cwd: makeFixture });
+});
+
+test("a library's own function with one of libc's names gets its arguments untouched", async () => {
+  const cwd = writeFiles(newFolder(), {
+    'own.c': `int getline(char *line, int room) { return line[0] = room; }
+      int use(long a, long b, long c) { char line[9]; return getline(line, 9) + getline(line, 1); }`,
+    'main.c': 'int use(long, long, long); int main(void) { return use(1, 2, 3); }',
+  });
+  compileProgram(cwd, 'own.c', '-shared', '-fPIC', '-o', 'libown.so');
+  compileProgram(cwd, 'main.c', join(cwd, 'libown.so'), '-o', 'main');
+  const ours = await run('pool', ['./main'], { graphs: [], cwd });
+  expect(outcome(ours)).toEqual({ stdout: '', stderr: '', status: 10, signal: null });
+});
+
+test('a complaint does not pass the limit on the size of a file', async () => {
+  const script = 'ulimit -c 0 -f 0; DEPTH_104=many /bin/true 2>log';
+  expect(await run('pool', ['bash', '-c', script], { graphs: [], cwd: newFolder() })).toMatchObject({
+    status: 0,
+    signal: null,
+  });
+});
