@@ -2,10 +2,12 @@
 import { linkSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { compareCold } from '../support/cold-runs.js';
 import { compileProgram, writeFiles } from '../support/plugins.js';
+import { real } from '../support/real-storage.js';
 import { expectSameAsPlain, GRAPH, outcome, PYTHON, run } from '../support/shim.js';
 import { makeFiles, makeFixture, newFolder } from '../transparency/harness.js';
-import { compareOnMount } from './support.js';
+import { compareOnMount, settled } from './support.js';
 
 /** Reads half of the files, and gives helpers time to get to `ahead`, with no call that would synchronise. */
 const HALF_WAY = `import os, time, threading
@@ -40,12 +42,15 @@ describe.concurrent('on a real mount', () => {
     links = lambda task: [f'/proc/self/task/{task}/fd/{fd}' for fd in os.listdir(f'/proc/self/task/{task}/fd')]
     others = set(os.listdir('/proc/self/task')) - {str(os.getpid())}
     return [link for task in others for link in links(task) if os.path.realpath(link).endswith(ahead)]`;
-    const { plain } = await compareOnMount(context, {
-      mount: { kind: 'rclone', options: '--no-seek' },
-      fill,
-      ...walking(`${HALF_WAY}\n${holders}\nos.open(ahead, os.O_RDONLY | os.O_NOFOLLOW | os.O_SYNC)\nprint(holders())`),
-    });
+    const folder = newFolder();
+    fill(folder);
+    const storage = real(context, settled(folder), { kind: 'rclone', options: '--no-seek' });
+    const { command, options } = walking(
+      `${HALF_WAY}\n${holders}\nos.open(ahead, os.O_RDONLY | os.O_SYNC)\nprint(holders())`,
+    );
+    const { plain, shimmed } = await compareCold(storage, command, options, ['pool']);
     expect(plain.stdout).toBe('[]\n');
+    expect(shimmed[0][1].counters.served).toBeGreaterThan(5);
   });
 
   test('a link that sshfs refuses is tried once', async (context) => {
@@ -76,8 +81,9 @@ print(has_helpers_after_walk('others'))`;
 });
 
 test('an empty memfd does not keep helpers away', async () => {
-  const script = `import os\nos.memfd_create('empty')\nprint([open(f'files/{name}').read() for name in sorted(os.listdir('files'))])`;
-  await expectSameAsPlain([...PYTHON, '-c', script], { graphs: [GRAPH.walk], cwd: makeFixture });
+  const script = `import os\nos.memfd_create('empty'); os.setgid(os.getgid())\nprint([open(f'files/{name}').read() for name in sorted(os.listdir('files'))])`;
+  const { pool } = await expectSameAsPlain([...PYTHON, '-c', script], { graphs: [GRAPH.walk], cwd: makeFixture });
+  expect(pool.counters.served).toBeGreaterThan(12);
 });
 
 test("a library's own function with one of libc's names gets its arguments untouched", async () => {
