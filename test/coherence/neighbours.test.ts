@@ -38,15 +38,16 @@ describe.concurrent('on a real mount', () => {
   });
 
   test('where reads must be in order, no helper has a file open once the program has opened it', async (context) => {
-    const holders = `def holders():
-    links = lambda task: [f'/proc/self/task/{task}/fd/{fd}' for fd in os.listdir(f'/proc/self/task/{task}/fd')]
-    others = set(os.listdir('/proc/self/task')) - {str(os.getpid())}
-    return [link for task in others for link in links(task) if os.path.realpath(link).endswith(ahead)]`;
+    const holders = `import glob
+def leads_ahead(link):
+    try: return os.readlink(link).endswith(ahead)
+    except FileNotFoundError: return False
+def holders(): return [link for link in glob.glob('/proc/self/task/*/fd/*') if f'/{os.getpid()}/' not in link and leads_ahead(link)]`;
     const folder = newFolder();
     fill(folder);
     const storage = real(context, settled(folder), { kind: 'rclone', options: '--no-seek' });
     const { command, options } = walking(
-      `${HALF_WAY}\n${holders}\nos.open(ahead, os.O_RDONLY | os.O_SYNC)\nprint(holders())`,
+      `${holders}\n${HALF_WAY}\nos.open(ahead, os.O_RDONLY | os.O_SYNC)\nprint(holders())`,
     );
     const { plain, shimmed } = await compareCold(storage, command, options, ['pool']);
     expect(plain.stdout).toBe('[]\n');
