@@ -1,4 +1,4 @@
-/** The option `--learn`, and the recordings that it keeps. docs/learn.md has their format. */
+/** The option `--learn`, and the recordings that it keeps. shim/recording/README.md has their format. */
 import type childProcess from 'node:child_process';
 import { closeSync, existsSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';

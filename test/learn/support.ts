@@ -1,4 +1,4 @@
-/** Recordings, read and written from docs/learn.md alone, and runs that make and replay them. */
+/** Recordings, read and written from shim/recording/README.md alone, and runs that make and replay them. */
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
