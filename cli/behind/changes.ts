@@ -24,6 +24,8 @@ export interface Creation {
   hasChosenTime: boolean;
   /** Whether a file of that name may be our own unfinished copy. */
   isBegun: boolean;
+  /** When that copy was given up. A file that is newer is somebody else's. */
+  abandonedNs?: bigint;
 }
 
 export type Change =
@@ -101,6 +103,12 @@ export async function createFile(creation: Creation): Promise<aio.FileHandle> {
   const path = bytesOf(creation.path);
   if (creation.isBegun) await aio.unlink(path).catch(() => undefined);
   return aio.open(path, O_WRONLY | O_CREAT | O_EXCL, creation.mode);
+}
+
+/** By the server's clock too, which may be ahead of ours. */
+export async function noteAbandoned(creation: Creation): Promise<void> {
+  const [ownNs, status] = [BigInt(Date.now()) * 1_000_000n, await statusAt(creation.path)];
+  creation.abandonedNs = status && status.mtimeNs > ownNs ? status.mtimeNs : ownNs;
 }
 
 /** Writes in order from the file's position, as the most limited servers need. Gives the number of bytes. */

@@ -10,7 +10,9 @@
  * - A task that fails stays in the spool.
  */
 import { closeSync, constants, openSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as aio from '../../aio/index.js';
+import { hasCode } from '../errors.js';
 import { unlessItFails } from '../files.js';
 import {
   carryOut,
@@ -20,6 +22,7 @@ import {
   type Creation,
   describeFailure,
   isAttribute,
+  noteAbandoned,
   setAttributes,
   statusAt,
 } from './changes.js';
@@ -30,6 +33,8 @@ import { SpoolFile, Task, Turnstile } from './tasks.js';
 
 const HOLD_MS = 20;
 const MOST_AT_ONCE = 64;
+const LEAST_AT_ONCE = 4;
+const LONGEST_PAUSE_MS = 1500;
 const MOST_TASKS = 4096;
 const MOST_SPOOLED_BYTES = 256 * 2 ** 20;
 /** On the spool's disk. It is room for the files that are still being written. */
@@ -267,11 +272,25 @@ export class Queue {
     }
   }
 
+  /** Our own open files may have filled the server's table, which sshfs reports as EPERM. So fewer are held from then on. */
+  async #create(creation: Creation): Promise<aio.FileHandle> {
+    for (let pauseMs = HOLD_MS; ; pauseMs *= 2) {
+      try {
+        return await createFile(creation);
+      } catch (error) {
+        const mayBeFull = ['EPERM', 'EMFILE', 'ENFILE', 'EREMOTEIO'].some((code) => hasCode(error, code));
+        if (!mayBeFull || pauseMs > LONGEST_PAUSE_MS || this.failures.length > 0) throw error;
+        this.#workers.narrow(LEAST_AT_ONCE);
+        await sleep(pauseMs);
+      }
+    }
+  }
+
   async #write(task: Task, file: SpoolFile, onCreated: () => void, onLingering: () => void): Promise<void> {
     const { creation } = file;
     file.isSealed = !file.isOpen();
     this.begin(task, creation);
-    let real = (file.real = await createFile(creation).finally(onCreated));
+    let real = (file.real = await this.#create(creation).finally(onCreated));
     creation.isBegun = true;
     let waiting;
     try {
@@ -284,8 +303,7 @@ export class Queue {
           file.isDirty = false;
           if (isFirst) await copyBytes(file.path, real).then((bytes) => (this.counts.bytes += bytes));
           else real = await copyAgain(file, real);
-          await setAttributes(real, creation);
-          creation.attributes = [];
+          await setAttributes(real, isFirst ? creation : { ...creation, attributes: [] });
           if (!isLast) await aio.fsync(real);
         }
         if (isLast) break;
@@ -296,9 +314,12 @@ export class Queue {
         while (!task.isUrgent && file.isOpen()) await task.nap(HOLD_MS);
       }
       await real.close();
+    } catch (error) {
+      await real.close().catch(() => undefined);
+      await noteAbandoned(creation);
+      throw error;
     } finally {
       void task.over.sent.then(waiting?.send);
-      await real.close().catch(() => undefined);
     }
   }
 }

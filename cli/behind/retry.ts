@@ -9,6 +9,8 @@ import {
   createFile,
   type Creation,
   describeFailure,
+  isAttribute,
+  noteAbandoned,
   setAttributes,
   statusAt,
   typeOf,
@@ -21,9 +23,10 @@ const MOST_AT_ONCE = 32;
 const CHANGED_SINCE = 'it has changed since, and is left alone';
 
 /** A write that failed may have left a hole. */
-async function isUnfinishedCopy(path: string, spoolFile: string): Promise<boolean> {
+async function isUnfinishedCopy({ path, abandonedNs }: Creation, spoolFile: string): Promise<boolean> {
   const status = await statusAt(path);
   if (!status) return true;
+  if (abandonedNs !== undefined && status.mtimeNs > abandonedNs) return false;
   const whole = readFileSync(spoolFile);
   if (typeOf(status) !== 'file' || status.size > whole.length) return false;
   return (await aio.readFile(bytesOf(path))).every((byte, n) => byte === whole[n] || byte === 0);
@@ -38,10 +41,11 @@ async function checkMounted({ heading }: Spool, path: string): Promise<void> {
 }
 
 async function create(spool: Spool, id: number, recorded: Creation): Promise<void> {
-  if (recorded.isBegun && !(await isUnfinishedCopy(recorded.path, spool.pathOf(id)))) throw new Error(CHANGED_SINCE);
+  if (recorded.isBegun && !(await isUnfinishedCopy(recorded, spool.pathOf(id)))) throw new Error(CHANGED_SINCE);
   const { mtimeNs } = statSync(spool.pathOf(id), { bigint: true });
   const creation = mtimeNs ? { ...recorded, mtimeNs, hasChosenTime: false } : recorded;
-  spool.record(id, { ...recorded, isBegun: true });
+  const begun: Creation = { ...recorded, isBegun: true, abandonedNs: undefined };
+  spool.record(id, begun);
   const file = await createFile(creation).catch((error: unknown) => {
     spool.record(id, recorded);
     throw error;
@@ -49,8 +53,28 @@ async function create(spool: Spool, id: number, recorded: Creation): Promise<voi
   try {
     await copyBytes(spool.pathOf(id), file);
     await setAttributes(file, creation);
-  } finally {
     await file.close();
+  } catch (error) {
+    await file.close().catch(() => undefined);
+    await noteAbandoned(begun);
+    spool.record(id, begun);
+    throw error;
+  }
+}
+
+/** The program may have made a directory read-only after it had filled it. */
+async function whileWritable(directory: string, work: () => Promise<void>): Promise<void> {
+  const mode = Number((await statusAt(directory))?.mode ?? 0o700) & 0o7777;
+  const lift = (): Promise<boolean> =>
+    aio.chmod(bytesOf(directory), mode | 0o200).then(
+      () => true,
+      () => false,
+    );
+  if (mode & 0o200 || !(await lift())) return work();
+  try {
+    await work();
+  } finally {
+    await aio.chmod(bytesOf(directory), mode);
   }
 }
 
@@ -83,7 +107,11 @@ export async function retry(spool: Spool): Promise<string[]> {
     while (running.size >= MOST_AT_ONCE) await Promise.race(running);
     const places = [change.path, parentOf(change.path)];
     const done = Promise.all(places.flatMap((place) => latest.get(place) ?? []))
-      .then(() => redo(spool, id, change))
+      .then(() =>
+        isAttribute(change)
+          ? redo(spool, id, change)
+          : whileWritable(parentOf(change.path), () => redo(spool, id, change)),
+      )
       .then(
         () => void (failures.length > 0 && change.call === 'utimes' ? undefined : spool.strikeOut(id)),
         (error: unknown) => {

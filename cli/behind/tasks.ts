@@ -140,20 +140,27 @@ export class Task {
 export class Turnstile {
   readonly #waiting: { task: Task; admit: () => void }[] = [];
 
-  constructor(private room: number) {}
+  #inside = 0;
+
+  constructor(private width: number) {}
+
+  /** From now on it lets one fewer through than are inside. */
+  narrow(least: number): void {
+    this.width = Math.max(Math.min(this.width, this.#inside) - 1, least);
+  }
 
   /** Gives the way out, which may be taken more than once. */
   async enter(task: Task): Promise<() => void> {
-    if (this.room > 0) this.room--;
+    if (this.#inside < this.width) this.#inside++;
     else await new Promise<void>((admit) => this.#waiting.push({ task, admit }));
     let isInside = true;
     return () => {
       if (!isInside) return;
       isInside = false;
       const urgent = this.#waiting.findIndex((waiter) => waiter.task.isUrgent);
-      const [next] = this.#waiting.splice(Math.max(urgent, 0), 1);
+      const [next] = this.#inside > this.width ? [] : this.#waiting.splice(Math.max(urgent, 0), 1);
       if (next) next.admit();
-      else this.room++;
+      else this.#inside--;
     };
   }
 }

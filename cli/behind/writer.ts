@@ -17,9 +17,10 @@ import { setAttributes, statusAt } from './changes.js';
 import { Deferral, failWith, isOrdinaryOpen, openSpoolFile } from './deferral.js';
 import { Directories } from './directories.js';
 import { bytesOf, isAtOrUnder, mountPointOf, parentOf } from './paths.js';
+import { attributeOf, nowNs } from './precedents.js';
 import type { Reply, Request } from './protocol.js';
 import type { Queue } from './queue.js';
-import { Signal, type SpoolFile, type Task } from './tasks.js';
+import { roundDown, Signal, type SpoolFile, type Task } from './tasks.js';
 import { pathsOf, Waiting } from './waiting.js';
 
 const PLAIN: Reply = { verdict: 'plain' };
@@ -55,7 +56,8 @@ export class Writer {
   async stop(): Promise<void> {
     this.#deferral.isStopped = true;
     await this.queue.settle(this.queue.tasks);
-    this.queue.spool.mark('stopped');
+    // A file that is still open gets more bytes, for which a client may have to stop us again.
+    if (this.queue.tasks.size === 0) this.queue.spool.mark('stopped');
   }
 
   async answer(request: Request): Promise<Reply> {
@@ -71,15 +73,12 @@ export class Writer {
   async #answer(request: Request): Promise<Reply> {
     const { queue } = this;
     switch (request.kind) {
-      case 'stop':
-        await this.stop();
-        return PLAIN;
       case 'drain':
-      case 'exec':
         await queue.settle(queue.tasks);
-        if (request.kind === 'exec' && !this.#deferral.isStopped && this.surroundings.isUnseen(request))
-          await this.stop();
         return PLAIN;
+      case 'exec':
+      case 'stop':
+        return this.#letGo(request);
       case 'destroy':
         return (await this.#waiting.beforeDestroying()) ?? PLAIN;
       case 'sync':
@@ -89,6 +88,16 @@ export class Writer {
       default:
         return this.#answerAboutName(request);
     }
+  }
+
+  /** Rule 4 cannot hold back a program that we do not see, so after a failure that must not start. */
+  async #letGo(request: Request): Promise<Reply> {
+    const { queue } = this;
+    await queue.settle(queue.tasks);
+    const matters = !this.#deferral.isStopped || queue.failures.length > 0;
+    if (request.kind === 'exec' && !(matters && this.surroundings.isUnseen(request))) return PLAIN;
+    await this.stop();
+    return queue.failures.length > 0 ? failWith(system.errno.EIO) : PLAIN;
   }
 
   async #answerAboutName(request: Request): Promise<Reply> {
@@ -178,6 +187,8 @@ export class Writer {
       const status = file.real && (await statusAt(file.real));
       if (status) Object.assign(file.status, { ...status, ino: file.status.ino });
       if (status && request.kind === 'utimes') file.creation.mtimeNs = status.mtimeNs;
+      const attribute = outcome?.result === 0 && request.kind !== 'utimes' && attributeOf(request);
+      if (attribute) file.creation.attributes.push(attribute);
       return reply.conclude?.(outcome);
     };
     return reply.verdict === 'return' ? reply : { ...reply, conclude };
@@ -257,7 +268,9 @@ export class Writer {
     // The process may have changed its umask since it opened the file.
     const isMasked = status && creation.attributes.length === 0 && status.mode !== file.status.mode;
     if (isMasked) creation.attributes.push({ call: 'chmod', mode: Number(file.status.mode & 0o7777n) });
-    if (creation.attributes.length > 0 || creation.hasChosenTime) await setAttributes(bytesOf(creation.path), creation);
+    const isLate = roundDown(nowNs(), file.timeUnitNs) !== creation.mtimeNs;
+    if (creation.attributes.length > 0 || creation.hasChosenTime || isLate)
+      await setAttributes(bytesOf(creation.path), creation);
     this.queue.finish(task);
   }
 }

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 
 #include "base/host.h"
@@ -39,7 +40,14 @@ static bool change_state(struct spooled *spooled, unsigned from, unsigned to) {
 
 // ---- The table. The child of vfork sees its parent's, which is not about its own descriptors. ----
 
-bool spooled_has_room(void) { return spooled_count < MOST_HELD / 2; }
+// Asking the writer and taking a file over need descriptors of their own. Numbers are given out from the lowest on.
+bool spooled_has_room(void) {
+    enum { SPARE_FDS = 8 };
+    struct rlimit limit = {0};
+    sys(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit);
+    bool is_crowded = limit.rlim_cur <= SPARE_FDS || sys(fcntl, limit.rlim_cur - SPARE_FDS, F_GETFD) >= 0;
+    return spooled_count < MOST_HELD / 2 && !is_crowded;
+}
 
 void spooled_add(int fd, uint32_t file, uint64_t device, FILE *stream) {
     if (!host_is_this_process()) return;
@@ -90,8 +98,10 @@ void spooled_leave(struct spooled *spooled) {
 
 bool spooled_has_outgrown(const struct spooled *spooled, uint64_t more_bytes) {
     struct stat status;
+    long position = sys(lseek, spooled->fd, 0, SEEK_CUR); // a hole would be copied as zeros
     return sys(fstat, spooled->fd, &status) || more_bytes > LARGEST_BYTES ||
-           (uint64_t)status.st_size + more_bytes > LARGEST_BYTES || now_ns() - spooled->opened_ns > LONGEST_OPEN_NS;
+           (uint64_t)MAX(status.st_size, position) + more_bytes > LARGEST_BYTES ||
+           now_ns() - spooled->opened_ns > LONGEST_OPEN_NS;
 }
 
 // ---- Taking over ----

@@ -151,7 +151,10 @@ static bool destroys(const struct question *question, struct place place) {
     }
 }
 
+// Made plainly, a change to a spool file's attributes would never reach the real one.
 static bool needs_all_done(const struct question *question, struct place place) {
+    enum request_kind kind = question->kind;
+    if (place.kind == PLACE_SPOOL && (kind == ASK_CHMOD || kind == ASK_CHOWN || kind == ASK_UTIMES)) return true;
     if (place.kind != PLACE_ELSEWHERE) place.is_file = place.is_on_disk = true;
     return question->kind == ASK_SYNC || destroys(question, place);
 }
@@ -260,14 +263,16 @@ void ask_and_pass(struct invocation *invocation, const struct question *question
     exchange_free(exchange);
 }
 
-void ask_to_wait(enum request_kind kind, const char *path, const char *other, int fd) {
+long ask_to_wait(enum request_kind kind, const char *path, const char *other, int fd) {
     struct exchange *exchange = exchange_new();
-    if (!exchange) return (void)client_stop_without_asking();
+    if (!exchange) return client_stop_without_asking() ? 0 : -EIO;
     bool fits = strlen(path) < PATH_MAX && strlen(other) < PATH_MAX;
     if (fits) strcpy(exchange->path, path), strcpy(exchange->other, other);
     exchange->request = (struct writer_request){.kind = fits ? kind : ASK_STOP, .numbers = {sys(gettid, 0), fd}};
-    exchange_ask(exchange, false);
+    exchange_ask(exchange, kind == ASK_SYNC || kind == ASK_STOP);
+    long error = exchange->reply.verdict == DO_RETURN ? exchange->reply.result : 0;
     exchange_free(exchange);
+    return error;
 }
 
 void asking_forget(void) { has_deferred = false; }

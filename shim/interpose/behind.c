@@ -68,6 +68,7 @@ static void open_path(struct invocation *invocation) {
     describe_open(invocation);
     if (invocation->class == &REOPENS_STREAM) spooled_take_over(descriptor_of((FILE *)invocation->rest[1]));
     if (!call->path) return pass_gate(invocation);
+    if (spooled_count && !spooled_has_room()) spooled_take_over_all();
     bool is_exclusive = (call->flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL);
     struct question question = {
         ASK_OPEN, call->fd, call->path, !is_exclusive && !(call->flags & O_NOFOLLOW), {call->flags, call->mode}};
@@ -207,8 +208,14 @@ static void write_to(struct invocation *invocation, int fd, uint64_t size_bytes)
     if (take_over_or_fail(invocation, fd)) pass_with_descriptors(invocation);
 }
 
+static void flush(struct invocation *);
+
+// The last argument of pwritev2 may ask for durability. The system call has one more before it.
 static void write_bytes(struct invocation *invocation) {
-    write_to(invocation, call_of(invocation)->fd, call_of(invocation)->size_bytes);
+    const struct call *call = call_of(invocation);
+    if (invocation->rest && (int)invocation->rest[invocation->own_arguments_start] & (RWF_DSYNC | RWF_SYNC))
+        return flush(invocation);
+    write_to(invocation, call->fd, call->size_bytes + (uint64_t)MAX(call->offset_bytes, 0));
 }
 
 // stdio has no way to say why, and the writer will.
@@ -305,6 +312,12 @@ static void wait_for_all(struct invocation *invocation, bool reports_failure) {
 
 static void flush(struct invocation *invocation) { wait_for_all(invocation, true); }
 
+static void flush_mapping(struct invocation *invocation) {
+    long error =
+        call_of(invocation)->flags & MS_SYNC && client_may_have_pending() ? ask_to_wait(ASK_SYNC, "", "", -1) : 0;
+    error ? answer(invocation, error) : pass_gate(invocation);
+}
+
 static void map(struct invocation *invocation) {
     const struct call *call = call_of(invocation);
     if (call->flags & MAP_ANONYMOUS) return pass_gate(invocation);
@@ -389,8 +402,12 @@ static void execute(struct invocation *invocation) {
     const char *search_path = !call->searches_path ? "" : getenv("PATH") ? getenv("PATH") : "/bin:/usr/bin";
     spooled_take_over_all();
     bool is_inherited = client_is_inherited(has_own_environment ? (char **)invocation->rest[0] : environ);
-    ask_to_wait(is_inherited ? ASK_EXEC : ASK_STOP, host_can_read_path(program) ? program : "", search_path, call->fd);
-    pass_gate(invocation);
+    long error = ask_to_wait(is_inherited ? ASK_EXEC : ASK_STOP, host_can_read_path(program) ? program : "",
+                             search_path, call->fd);
+    if (!error) return pass_gate(invocation);
+    // Rule 4 could not hold such a program back.
+    answer(invocation, error);
+    if (class == &SPAWNS) invocation->value = -error;
 }
 
 // A spawned child will open it before it has loaded us.
@@ -402,8 +419,8 @@ static void plan_open(struct invocation *invocation) {
 // ---- The table ----
 
 // Early work has no interest in these.
-const struct call_class ENTERS, ASKS_VOLUME, LISTS, READS_UNSEEN, FLUSHES_OTHERWISE, CONTROLS_DEVICE, SENDS_MESSAGE,
-    PLANS_OPEN, WRITES_STREAM;
+const struct call_class ENTERS, ASKS_VOLUME, LISTS, READS_UNSEEN, FLUSHES_OTHERWISE, FLUSHES_MAPPING, CONTROLS_DEVICE,
+    SENDS_MESSAGE, PLANS_OPEN, WRITES_STREAM;
 
 // clang-format off
 static const struct {
@@ -430,9 +447,10 @@ static const struct {
     {&CONTROLS_DEVICE, control_device}, {&SENDS_MESSAGE, send_message},
     {&QUEUES_WRITE, share_descriptors}, {&QUEUES_LIST, share_descriptors}, {&USES_KERNEL_QUEUE, use_kernel_queue},
 
-    {&FLUSHES, flush}, {&FLUSHES_OTHERWISE, flush}, {&MAPS, map}, {&LOCKS_OPEN_FILE, lock_file}, {&LOCKS_RANGE, lock_file},
+    {&FLUSHES, flush}, {&FLUSHES_OTHERWISE, flush}, {&FLUSHES_MAPPING, flush_mapping}, {&MAPS, map},
+    {&LOCKS_OPEN_FILE, lock_file}, {&LOCKS_RANGE, lock_file},
 
-    {&CHANGES_RIGHTS, leave}, {&CHANGES_NAMESPACE, leave}, {&CONFINES, leave}, {&CHANGES_USER, set_ids},
+    {&SETS_LIMIT, share_descriptors}, {&CHANGES_RIGHTS, leave}, {&CHANGES_NAMESPACE, leave}, {&CONFINES, leave}, {&CHANGES_USER, set_ids},
     {&CHANGES_GROUP, set_ids}, {&CONTROLS_PROCESS, control_process}, {&SETS_FILTER, control_process},
     {&CLONES, clone_process}, {&VFORKS, share_descriptors}, {&PLANS_OPEN, plan_open}, {&SPAWNS, execute},
     {&RUNS_SHELL, execute}, {&EXECUTES, execute}, {&EXECUTES_PATH, execute}, {&EXECUTES_NAME, execute},

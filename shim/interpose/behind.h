@@ -26,8 +26,9 @@ struct question {
 
 // Asks, waits as long as the writer says, and completes the call: by the writer's answer, or by the gate.
 void ask_and_pass(struct invocation *, const struct question *);
-// For a request that is about no place, and whose answer is only that the wait is over.
-void ask_to_wait(enum request_kind, const char *path, const char *other, int fd);
+// For a request that is about no place, and whose answer is only that the wait is over. Gives -EIO if the writer
+// refuses, because a change has failed.
+long ask_to_wait(enum request_kind, const char *path, const char *other, int fd);
 // Completes the call without making it. The result is as the kernel would give it.
 void answer(struct invocation *, int64_t result);
 

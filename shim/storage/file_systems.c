@@ -14,8 +14,8 @@ enum {
 
 const struct file_system FILE_SYSTEMS[] = {
     // An unknown server may be stacked on any of the others. Those that are listed are known to allow no more.
-    {"careful", "fuse.rclone fuse.mountpoint-s3 fuse.blobfuse2 fuse.gcsfuse fuse.bindfs", STORAGE_FUSE,
-     CACHES_READS | WRITES_BEHIND, SMALL_FILES, SERVED_FILE},
+    {"careful", "fuse.rclone fuse.mountpoint-s3 fuse.blobfuse2 fuse.gcsfuse fuse.bindfs", STORAGE_FUSE, CACHES_READS,
+     SMALL_FILES, SERVED_FILE},
     // Its lower layers may be anything, and a container cannot see them. Writes go to the upper one, which is a disk.
     {"overlay", "overlay", STORAGE_FUSE, CACHES_READS | FLUSHES_EMPTY_FILES | FLUSHES_HARMLESSLY, SMALL_FILES,
      SERVED_FILE},

@@ -27,7 +27,7 @@ enum trait {
     FLUSHES_EMPTY_FILES = 1 << 6, // a flush does no harm to a file that has yet to be written
     FLUSHES_HARMLESSLY = 1 << 7,  // nor to one that is part of the way through
     FORGETS_NOATIME = 1 << 8,     // O_NOATIME can be taken off an open file again
-    WRITES_BEHIND = 1 << 9,       // each change waits for a server, so --write-behind applies
+    WRITES_BEHIND = 1 << 9,       // each change waits for a server, which allows what a spool file does
 };
 
 // The kinds of early result that can stand in for the program's own call.

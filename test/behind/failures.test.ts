@@ -84,6 +84,32 @@ describe.skipIf(process.getuid() !== 0)('when the server fails', () => {
     return run.ended;
   }
 
+  test('a program that would not come to the writer does not start', async (context) => {
+    const site = new Site(context);
+    const then = `print(error_of(lambda: subprocess.run(['/bin/rm', 'old'], env={})), os.path.exists('old'))`;
+    expect(await failLate(site, then)).toMatchObject({ status: 74, stdout: '\nEIO True\n' });
+  });
+
+  test('a retry sets modes and owners, and leaves a file that is newer than the failure', async (context) => {
+    const site = siteWithSource(context);
+    execFileSync('sh', ['-c', 'chmod 664 source/*; chown 12:34 source/*; tar cf all.tar -C source .'], {
+      cwd: site.path,
+    });
+    const { target, mend } = await runIntoFault(site, 'full', 'tar xf ~/all.tar');
+    const [spool] = site.spools;
+    const [newer, ...others] = new Set(succeeded(site.foreactor(['spool', 'list', spool])).match(/file-\d+/g));
+    mend();
+    await sleep(1100);
+    execFileSync('sh', ['-c', `rm ${newer}; : >${newer}`], { cwd: `${site.mount.path}/share/new` });
+    expect(site.foreactor(['spool', 'retry', spool])).toMatchObject({
+      status: 74,
+      stderr: expect.stringContaining(`${newer}: `),
+    });
+    expect(readFileSync(`${target}/${newer}`, 'utf8')).toBe('');
+    const rights = execFileSync('stat', ['-c', '%a %u:%g', ...others], { cwd: target, encoding: 'utf8' });
+    expect(rights).toBe('664 12:34\n'.repeat(others.length));
+  });
+
   test('a status of 0 becomes 74, a sync reports the failure, and nothing is destroyed', async (context) => {
     const site = new Site(context);
     const then = `print(error_of(os.fsync, os.open('old', 0)), error_of(os.unlink, 'old'), error_of(put, 'old'))`;

@@ -1,15 +1,23 @@
 /** A tree is written, read back and partly removed on each kind of mount but sshfs, which the other files use. */
-import { test } from 'vitest';
+import { expect, test } from 'vitest';
 import { MOUNTS } from '../support/real-storage.js';
 import { expectSame, Site } from './support.js';
 
 const COMMAND = 'cp -r ~/tree new && diff -r ~/tree new && rm -r new/folder-[01]';
 
 /** The rig's S3 server cannot store a new directory. */
-const OTHERS = MOUNTS.filter(([name]) => !/^sshfs|^s3fs| with /.test(name));
+const OTHERS = MOUNTS.filter(([name]) => !/^sshfs|^s3fs|^rclone/.test(name));
 
 test.for(OTHERS)('%s', ([, { kind, ...mount }], context) => {
   const site = new Site(context);
   site.tree();
   return expectSame(site, COMMAND, mount, kind);
+});
+
+// It ends a new file at its second flush, and refuses to read one that is being written.
+test('rclone is left alone', async (context) => {
+  const site = await new Site(context).connect({}, 'rclone');
+  const script = 'mkdir new; for n in 1 2 3; do echo text >new/$n; done; cat new/*';
+  expect(await site.behind(script)).toMatchObject({ status: 0, stdout: 'text\n'.repeat(3) });
+  expect(site.stats.deferred).toBe(0);
 });

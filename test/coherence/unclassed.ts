@@ -25,7 +25,7 @@ export const UNCLASSED = {
     ustat getcwd getwd get_current_dir_name isatty
     ttyname ttyname_r fts_close tmpnam tmpnam_r tempnam aio_read aio_suspend quotactl`,
   "they change no file's contents, or its times show that they have": `
-    aio_fsync msync posix_fadvise readahead umask`,
+    aio_fsync posix_fadvise readahead umask`,
   'they make or use a descriptor that is no file': `
     pipe pipe2 socket socketpair listen shutdown getsockname getpeername getsockopt setsockopt sendto
     epoll_create epoll_create1 epoll_ctl eventfd eventfd_write signalfd timerfd_create timerfd_gettime timerfd_settime
