@@ -80,7 +80,7 @@ export function formatWaits(waits: readonly Wait[], wallMs: number): string | un
     .filter(({ waitMs }) => waitMs >= Math.max(LEAST_SHOWN_SHARE * wallMs, 1))
     .map(({ kind, calls, waitMs, unforeseenMs }) =>
       kind === 'other'
-        ? ['sleeps, pipes, the loader', '', formatDuration(waitMs), '']
+        ? ['no file call of its own', '', formatDuration(waitMs), '']
         : [kind, String(calls), formatDuration(waitMs), formatDuration(unforeseenMs)],
     );
   const isOnlyOther = rows.every(([, calls]) => !calls);

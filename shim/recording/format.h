@@ -1,4 +1,4 @@
-// What a recording holds, byte for byte. docs/learn.md describes it, and cli/learn.ts reads the headers too.
+// What a recording holds, byte for byte. README.md describes it, and cli/learn.ts reads the headers too.
 //
 // A recording is untrusted, and other processes can write to the memory that it lies in. So every reader checks each
 // length as it uses it, and takes nothing from the bytes but hints.
