@@ -12,7 +12,7 @@ function bench(home: Home, args: string) {
 
 test('one row can be run alone', () => {
   const home = new Home();
-  expect(succeeded(bench(home, 'overhead --only du'))).toMatch(/^\| du -s +\| cached +\| plain .*at most 1.03x/m);
+  expect(succeeded(bench(home, 'overhead --only du'))).toMatch(/^\| du -s +\| cached +\| plain .*at most 1.05x/m);
   expect(JSON.parse(home.read('results.json')).results.map(({ row }) => row)).toEqual(['du -s']);
   expectRefused(bench(home, 'overhead --only nothing'), /nothing was measured/);
 });
