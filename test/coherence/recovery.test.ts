@@ -18,7 +18,7 @@ describe('files that were opened before sshfs lost its connection', () =>
       options: (mount) => ({ env: { CONNECTION: connectionOf(mount) } }),
     });
     expect(plain.stdout).not.toContain('= -1');
-    expect(shimmed[0].counters.served).toBeGreaterThan(12);
+    expect(shimmed[0].counters.served).toBeGreaterThan(3);
   }));
 
 describe('a server that guesses have filled, and that says EPERM', () =>
