@@ -5,6 +5,7 @@
 #include "control/budget.h"
 #include "helpers/helpers.h"
 #include "storage/descriptors.h"
+#include "storage/early_reads.h"
 #include "storage/paths.h"
 
 // The pauses double, and add up to more than any process holds a guess for.
@@ -26,15 +27,22 @@ static bool is_refused_by_name(const struct call *call) {
     return sys(statx, call->fd, call->path, AT_NO_AUTOMOUNT, 0, &(struct statx){0}) == call->result;
 }
 
+// SMB's client keeps the lease of an early open for a second after the close. If the file has been replaced meanwhile,
+// it offers that lease for the new one, and the server refuses.
+static bool may_mean_old_lease(const struct call *call) {
+    return call->result == -EINVAL && pages_any_kept() && !(call->flags & (O_DIRECT | O_DIRECTORY));
+}
+
 bool recover_open(const struct call *call, unsigned tries) {
     // The kernel itself refuses O_NOATIME to all but a file's owner.
     bool is_refused_here = call->result == -EPERM && call->flags & O_NOATIME;
-    if (!may_mean_server_is_full(call->result) || is_refused_here || !host_is_this_process()) return false;
+    bool is_full = may_mean_server_is_full(call->result);
+    if (!(is_full || may_mean_old_lease(call)) || is_refused_here || !host_is_this_process()) return false;
     bool holds_files = server_files && helpers_any_started();
     if (!host_has_spare_descriptor() || !is_at_a_server(call)) return false;
     if (tries == 1 && call->result == -EPERM && is_refused_by_name(call)) return false;
     if (tries == 1 && holds_files) {
-        if (call->result != real_error) budget_note_full_server();
+        if (is_full && call->result != real_error) budget_note_full_server();
         coherence_barrier(EVENT_FULL_SERVER);
         return true;
     }
