@@ -149,6 +149,18 @@ bool coherence_begin_change(enum event_kind event, int directory, const char *pa
     return drains;
 }
 
+// A guess that could not be served is being closed already, and stopping the helpers would throw away all the others.
+static bool await_claim(struct identity file) {
+    if (claim_for_program(file)) return true;
+    struct timespec step = timespec_of(NS_PER_MS), release = timespec_of(RELEASE_NS);
+    for (int64_t end_ns = now_ns() + PATIENCE_NS; now_ns() < end_ns; sys(nanosleep, &step, NULL)) {
+        if (!claim_for_program(file)) continue;
+        while (sys(nanosleep, &release, &release) == -EINTR) continue;
+        return true;
+    }
+    return false;
+}
+
 // The directory is cached, so only a name that matters costs a look-up.
 bool coherence_before_open(const struct call *call) {
     if (!helpers_any_started() || !call->path || call->flags & (O_DIRECTORY | O_PATH | O_EXCL)) return false;
@@ -158,7 +170,7 @@ bool coherence_before_open(const struct call *call) {
     bool writes = opens_for_writing(call->flags), needs_claim = !mount_has(mount, SEEKS);
     if (!mount_is(mount, STORAGE_FUSE) || !(writes || needs_claim)) return false;
     if (!peek_status(call->fd, call->path, &status) || !S_ISREG(status.stx_mode)) return false;
-    if (needs_claim && !claim_for_program(identity_of(&status))) coherence_barrier(EVENT_SECOND_OPEN);
+    if (needs_claim && !await_claim(identity_of(&status))) coherence_barrier(EVENT_SECOND_OPEN);
     return writes;
 }
 

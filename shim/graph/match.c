@@ -169,6 +169,10 @@ void run_consume(struct run *run, struct prediction *prediction, bool served) {
         prefetcher->sync_interval.opens++;
     }
     settle_accounts(run, prediction, served);
+    // The program's own open will wait for this: see the claims in storage/early_reads.h.
+    if (prediction->kind == FOREACTOR_OPEN && !served && file_is_claimed(prediction->file) &&
+        file_rewind(prediction->file))
+        window_flush(&prefetcher->window);
     controller_note_hit(&prefetcher->controller, &self->meter, run->has_waited);
     run->has_waited = false;
     // A call that was not issued shows that the refill is behind, or has just earned its site's trust. An open that was

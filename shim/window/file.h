@@ -59,6 +59,9 @@ void file_move_to_next_part(struct file *);
 void file_abandon(struct file *);
 
 static inline bool file_is_idle(const struct file *file) { return file->fetch.job.state == JOB_IDLE; }
+static inline bool file_is_claimed(const struct file *file) {
+    return file_is_idle(file) && identity_is_known(file->fetch.claimed);
+}
 static inline bool file_has_next_part(const struct file *file) {
     return file_is_idle(file) && file->fetch.listing && file->fetch.listing->next_position;
 }
