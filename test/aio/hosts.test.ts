@@ -15,7 +15,8 @@ onBothEngines(() => {
     for (const fd of taken.splice(-${spare})) fs.closeSync(fd);
     const all = (length, call) => Promise.all(Array.from({ length }, (_, index) => call(index)));
   `;
-  const LIMITED = ['prlimit', '--nofile=256'];
+  // With no limit on its arenas, malloc opens a file in some new thread to count the processors, and takes a spare.
+  const LIMITED = ['env', 'MALLOC_ARENA_MAX=16', 'prlimit', '--nofile=256'];
 
   test.for([2, 40])('with %i descriptors to spare, any number of calls succeed', (spare) => {
     makeTree(Object.fromEntries(count(100).map((n) => [`tree/d${n}/below/file`, Buffer.alloc(50_000, n)])));

@@ -280,7 +280,7 @@ describe('doctor', () => {
     const report = succeeded(home.foreactor(['doctor', 'du', mount.path]));
     expect(Number(/^listings +([\d.]+) ms each/m.exec(report)[1])).toBeGreaterThanOrEqual(5);
     expect(report).toMatch(
-      /^storage .*\(fuse.*\nentry +careful, .*\nlistings .*\n(.* look-ups .*\n){2}room +for walks, .*\n +for writes, not measured.*\nexpect +for du, /m,
+      /^storage .*\(fuse.*\nentry +careful, .*\nlistings .*\n(.* look-ups .*\n){2}room +for walks, .*\n +for writes, 1x: .*\nexpect +for du, /m,
     );
     expect(forecastIn(report)).toBeGreaterThan(2);
     expect(report).toMatch(/^listings .* for 6 in turn; .* for 16 in parallel$/m);
