@@ -131,8 +131,10 @@ static void note_last_path(struct reader *reader, struct block *path) {
     reader->last_path = path;
 }
 
-// A careful program stats each directory on the way to each name. Those are cached, and not worth a search.
+// A careful program stats each directory on the way to each name. Those are cached, and not worth a search. And one
+// that opens a directory is walking, which is no sign that it will open the files beside it.
 static bool is_in_a_list(const struct call *call) {
+    if (call->kind == FOREACTOR_OPEN && call->flags & O_DIRECTORY) return false;
     bool may_gain = call->kind == FOREACTOR_OPEN || call->has_stalled || settings.any_fixed_depth;
     struct reader *reader = may_gain ? inputs_reader() : NULL;
     if (!reader || !backoff_allows(&reader->searches, self->meter.last_ns)) return false;

@@ -105,6 +105,20 @@ test('with the default settings, grep is handed most of its files', async (conte
   expect(ours.counters.served).toBeGreaterThan(100);
 });
 
+test('no file is read for a walk that opens only directories', async (context) => {
+  const folder = newFolder();
+  for (let n = 0; n < 12; n++) makeFiles(folder, `top/d${n}`, 3);
+  const { env, calls } = newTrace();
+  const { result } = await realStorage(context, 'sshfs', folder).use(
+    ({ path }) => runAs('adaptive', ['rm', '-r', 'top'], { graphs: [GRAPH.walk], cwd: path, env }),
+    { latencyUs: LONG_WAIT_US },
+  );
+  const early = calls().filter(({ isEarly }) => isEarly);
+  expect(result).toMatchObject({ status: 0, stderr: '' });
+  expect(early.length).toBeGreaterThan(0);
+  expect(early.filter(({ text }) => text.includes('read'))).toEqual([]);
+});
+
 test('a child can remove a folder whose files its parent has begun to read', async (context) => {
   const folder = newFolder();
   makeFiles(folder, 'd', 60);
