@@ -19,7 +19,7 @@ const LEAST_STALLS_PER_THREAD = 16;
 /** Waits that add up to this many times the run were made in parallel already. */
 const PARALLEL_FACTOR = 1.3;
 
-const READING: readonly Wait['kind'][] = ['look-ups', 'listings', 'opens', 'reads', 'page faults'];
+const READING: readonly Wait['kind'][] = ['look-ups', 'listings', 'opens', 'reads'];
 const CHANGING: readonly Wait['kind'][] = ['changes', 'writes', 'closes', 'removals'];
 
 const among = (waits: readonly Wait[], kinds: readonly Wait['kind'][]): Wait[] =>
@@ -40,9 +40,16 @@ function writeBehindAdvice(target: Target, run: Evidence): string | undefined {
   return `${formatDuration(waitMs)} of the wait was in changes to files. If they go into folders that the command makes, try --write-behind.`;
 }
 
+/** A fault does not show whether its page was on its way. Most were, if the read-ahead had more hits than there are faults. */
+function unforeseenFaultsMs({ waits, stats }: Evidence): number {
+  const faults = among(waits, ['page faults']);
+  const isReadAhead = stats.some(({ name, warmed }) => name === 'stream' && warmed > total(faults, 'calls'));
+  return isReadAhead ? 0 : total(faults, 'waitMs');
+}
+
 function learnAdvice({ graphs, environment }: Target, run: Evidence): string | undefined {
-  const [reading, all] = [among(run.waits, READING), onStorage(run.waits)];
-  const unforeseenMs = total(reading, 'unforeseenMs');
+  const all = onStorage(run.waits);
+  const unforeseenMs = total(among(run.waits, READING), 'unforeseenMs') + unforeseenFaultsMs(run);
   // A program's own graph knows its calls, and holds back only where running ahead did not pay.
   const hasOwnGraph = run.stats.some(
     ({ id, seen }) => seen > 0 && graphs.some((graph) => graph.id === id && graph.programs.length > 0),

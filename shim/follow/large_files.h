@@ -23,8 +23,9 @@ struct transfer {
 };
 
 void transfer_begin(struct transfer *);
-// The call has taken this many bytes. If a graph has predicted it, that is left to read ahead.
-void transfer_end(struct transfer *, int64_t size_bytes, bool was_predicted);
+// The call has taken this many bytes. If a graph has predicted it, that is left to read ahead. Returns whether the
+// bytes had been asked for.
+bool transfer_end(struct transfer *, int64_t size_bytes, bool was_predicted);
 // In the child of a fork.
 void transfers_forget(void);
 

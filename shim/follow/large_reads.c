@@ -169,17 +169,19 @@ static void follow(struct reading *reading, int fd, struct range read, int64_t w
     if (++reading->ahead.scattered_waits >= WAITS_TO_BUY && examine(reading, fd)) readahead_buy(&reading->ahead);
 }
 
-void transfer_end(struct transfer *transfer, int64_t size_bytes, bool was_predicted) {
-    if (RARELY(!settings.on)) return;
+bool transfer_end(struct transfer *transfer, int64_t size_bytes, bool was_predicted) {
+    if (RARELY(!settings.on)) return false;
+    bool was_asked_for = transfer->mapping;
     if (RARELY(transfer->mapping)) mapping_close(transfer->mapping);
     if (!meter_is_skipping(&self->meter)) mappings_resume();
     int64_t waited_ns = self->meter.total_waited_ns - transfer->waited_ns;
     int fd = transfer->fd;
-    if (USUALLY(!waited_ns && !has_reader(fd) && !settings.any_fixed_depth) || size_bytes <= 0 || was_predicted) return;
+    if (USUALLY(!waited_ns && !has_reader(fd) && !settings.any_fixed_depth) || size_bytes <= 0 || was_predicted)
+        return false;
 
     bool is_new = !has_reader(fd);
     struct reading *reading = enter(fd);
-    if (!reading) return;
+    if (!reading) return false;
     int64_t start_bytes = offset_of(transfer) - (transfer->offset_bytes == AT_POSITION ? size_bytes : 0);
     reading->quiet_reads = waited_ns ? 0 : reading->quiet_reads + (reading->asked_bytes <= start_bytes);
     reading->stops_short = (size_t)size_bytes < transfer->size_bytes / 2;
@@ -187,9 +189,10 @@ void transfer_end(struct transfer *transfer, int64_t size_bytes, bool was_predic
         reader_at(fd)->fd_plus_one = 0;
     } else if (!is_new || examine(reading, fd)) {
         graph_count_call(graph_on(FOREACTOR_ON_READ));
-        if (start_bytes < reading->asked_bytes || reading->asked_strides || reading->ahead.fetched_bytes)
-            stats_add(reading->ahead.graph_id, COUNT_WARMED, 1);
+        was_asked_for |= start_bytes < reading->asked_bytes || reading->asked_strides || reading->ahead.fetched_bytes;
+        stats_add(reading->ahead.graph_id, COUNT_WARMED, was_asked_for);
         follow(reading, fd, (struct range){MAX(start_bytes, 0), start_bytes + size_bytes}, waited_ns);
     }
     leave(fd);
+    return was_asked_for;
 }

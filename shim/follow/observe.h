@@ -15,7 +15,7 @@
 struct observation {
     struct call call;
     const struct follower *follower; // whose call it is, or NULL
-    bool is_served;
+    bool is_served, was_read_ahead;
     struct match pending; // until the call has returned: see `take_result`
     unsigned visit;
     int64_t start_ns, trace_start_ns;

@@ -34,7 +34,7 @@ static void copy(struct invocation *invocation, const int64_t *offset, size_t si
     transfer_begin(&transfer);
     time_call(invocation);
     if (call_of(invocation)->result > 0) meter_note_bytes(&self->meter, call_of(invocation)->result);
-    transfer_end(&transfer, call_of(invocation)->result, false);
+    invocation->seen.was_read_ahead = transfer_end(&transfer, call_of(invocation)->result, false);
 }
 
 static void observe_copy(struct invocation *invocation) {

@@ -117,7 +117,7 @@ static void observe_and_count(struct invocation *invocation) {
     int flags = call_of(invocation)->flags;
     if (kind == WAIT_OPEN && flags & O_CREAT) kind = WAIT_CHANGE;
     if (kind == WAIT_OPEN) kind = flags & O_PATH ? WAIT_LOOK_UP : flags & O_DIRECTORY ? WAIT_LIST : kind;
-    bool is_foreseen = invocation->seen.follower || invocation->seen.is_served;
+    bool is_foreseen = invocation->seen.follower || invocation->seen.is_served || invocation->seen.was_read_ahead;
     if (settings.on) waits_add(kind, start_ns, transferring_fd(invocation), is_foreseen, &self->waiter);
 }
 

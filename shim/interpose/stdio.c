@@ -41,7 +41,8 @@ static void observe_transfer(struct invocation *invocation, void (*observe)(stru
     observe(invocation);
     const FILE *stream = invocation->stream;
     int64_t buffered_bytes = unread_part(stream).end ? stream->_IO_read_end - stream->_IO_buf_base : 0;
-    transfer_end(&transfer, MAX(call_of(invocation)->result, buffered_bytes), invocation->seen.follower);
+    invocation->seen.was_read_ahead =
+        transfer_end(&transfer, MAX(call_of(invocation)->result, buffered_bytes), invocation->seen.follower);
 }
 
 // ---- Blocks ----

@@ -20,7 +20,7 @@ static void observe_read(struct invocation *invocation) {
     struct transfer transfer = {call->fd, call->offset_bytes, call->size_bytes};
     transfer_begin(&transfer);
     may_skip ? predict(invocation) : predict_always(invocation);
-    transfer_end(&transfer, call->result, invocation->seen.follower);
+    invocation->seen.was_read_ahead = transfer_end(&transfer, call->result, invocation->seen.follower);
 }
 
 static void observe_other_read(struct invocation *invocation) {
@@ -28,7 +28,7 @@ static void observe_other_read(struct invocation *invocation) {
     struct transfer transfer = {call_of(invocation)->fd, has_offset ? own_arguments(invocation)[3] : AT_POSITION};
     transfer_begin(&transfer);
     time_call(invocation);
-    transfer_end(&transfer, call_of(invocation)->result, false);
+    invocation->seen.was_read_ahead = transfer_end(&transfer, call_of(invocation)->result, false);
 }
 
 void after_read(struct invocation *invocation) {

@@ -30,5 +30,6 @@ struct waiter {
 
 extern struct waits *waits_table; // a row for each kind, after the graphs' counters; NULL unless asked for
 
-// For a call that has just returned. `fd` is what it read or wrote, or -1. It is foreseen if a graph predicted it.
+// For a call that has just returned. `fd` is what it read or wrote, or -1. It is foreseen if it was predicted or read
+// ahead.
 void waits_add(enum wait_kind, int64_t start_ns, int fd, bool is_foreseen, struct waiter *);

@@ -56,6 +56,17 @@ describe('--stats', () => {
     expect(advice).toBe(null);
   });
 
+  test.for([
+    ['reads', ['cksum', 'large']],
+    ['page faults', python("file = open('large'); sum(mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)[::4096])")],
+  ])('suggests neither for %s in a large file that is read ahead', async ([, command], context) => {
+    const sparse = (home) =>
+      succeeded(home.spawn(['sh', '-c', 'truncate -s 64M data/large && touch -d yesterday data/large']));
+    const { advice, graphs } = await reportOf(context, command, sparse);
+    expect(graphs.find(({ name }) => name === 'stream').warmed).toBeGreaterThan(100);
+    expect(advice).toBe(null);
+  });
+
   test('accounts for page faults, and for the time that is left', async (context) => {
     const program = `file = open('sparse', 'rb'); pages = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
 for n in [9, 2, 30, 17, 5, 41]: pages[n << 22]
