@@ -24,6 +24,8 @@ const WRITING =
   /^(write|pwrite|rawpwrite|fwrite|aio|kernelaio|fputs|truncate|ftruncate|copy|mknod) |^(open|rawopen) \S+ \S+ \d+ (\d+)$/;
 /** Given a folder, these store an object for it. rclone's S3 server refuses that, and s3fs retries for minutes. */
 const STORING_FOLDERS = /^(mkdir|rawmkdir|rename|exchange|chmod|symlink) /;
+/** s3fs checks the caller's rights only if the kernel has to ask it, so even a plain result depends on what is cached. */
+const CHANGING_RIGHTS = /^rights /;
 
 /**
  * FUSE tells its server of a close in the background. A removal that overtakes that leaves a hidden file, which keeps its
@@ -49,7 +51,8 @@ function suitsPeer({ kind, options }: MountCase, line: string): boolean {
 }
 
 function suits(kind: string, line: string): boolean {
-  if (BY_CHANCE.test(line) || (kind === 's3fs' && STORING_FOLDERS.test(line))) return false;
+  if (BY_CHANCE.test(line)) return false;
+  if (kind === 's3fs' && (STORING_FOLDERS.test(line) || CHANGING_RIGHTS.test(line))) return false;
   const writing = WRITING.exec(line);
   if (!writing || !['rclone', 's3fs'].includes(kind)) return true;
   // As in perform.c, the first two sets of flags are for reading.
