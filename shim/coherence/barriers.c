@@ -92,14 +92,18 @@ static int64_t charge(struct backoff *backoff, int64_t start_ns) {
     return until_ns;
 }
 
+static void await_releases(void) {
+    struct timespec pause = timespec_of(RELEASE_NS);
+    while (sys(nanosleep, &pause, &pause) == -EINTR) continue;
+}
+
 // Other threads' runs are out of our reach, so the helpers end, and their table of descriptors with them.
 static void close_remote_files(void) {
     bool holds_files = has_opened_remote_files;
     int64_t start_ns = now_ns();
     let_go(holds_files);
     if (!holds_files || stop(0) == HELPERS_WERE_IDLE) return;
-    struct timespec pause = timespec_of(RELEASE_NS);
-    while (sys(nanosleep, &pause, &pause) == -EINTR) continue;
+    await_releases();
     no_opens_until_ns = charge(&opens, start_ns);
 }
 
@@ -150,27 +154,28 @@ bool coherence_begin_change(enum event_kind event, int directory, const char *pa
 }
 
 // A guess that could not be served is being closed already, and stopping the helpers would throw away all the others.
-static bool await_claim(struct identity file) {
-    if (claim_for_program(file)) return true;
-    struct timespec step = timespec_of(NS_PER_MS), release = timespec_of(RELEASE_NS);
-    for (int64_t end_ns = now_ns() + PATIENCE_NS; now_ns() < end_ns; sys(nanosleep, &step, NULL)) {
-        if (!claim_for_program(file)) continue;
-        while (sys(nanosleep, &release, &release) == -EINTR) continue;
-        return true;
-    }
-    return false;
+static void take_claim(struct identity file) {
+    if (claim_for_program(file)) return;
+    int64_t start_ns = now_ns();
+    drain();
+    if (claim_for_program(file)) return await_releases();
+    coherence_barrier(EVENT_SECOND_OPEN);
+    no_opens_until_ns = charge(&opens, start_ns);
 }
 
-// The directory is cached, so only a name that matters costs a look-up.
+// The directory is cached, so only a name that matters costs a look-up. One that is to be written may be a link to
+// FUSE, but to ask a kernel's client about that would add a round trip to each new file.
 bool coherence_before_open(const struct call *call) {
     if (!helpers_any_started() || !call->path || call->flags & (O_DIRECTORY | O_PATH | O_EXCL)) return false;
     struct statx status = {0};
     if (!host_can_read_path(call->path) || !peek_status_of_parent(call->fd, call->path, &status)) return false;
-    const struct mount *mount = mount_learn(&status);
-    bool writes = opens_for_writing(call->flags), needs_claim = !mount_has(mount, SEEKS);
-    if (!mount_is(mount, STORAGE_FUSE) || !(writes || needs_claim)) return false;
+    const struct mount *parents = mount_learn(&status);
+    bool writes = opens_for_writing(call->flags);
+    if (writes ? mount_is(parents, STORAGE_CLIENT) : mount_has(parents, SEEKS)) return false;
     if (!peek_status(call->fd, call->path, &status) || !S_ISREG(status.stx_mode)) return false;
-    if (needs_claim && !await_claim(identity_of(&status))) coherence_barrier(EVENT_SECOND_OPEN);
+    const struct mount *mount = mount_learn(&status);
+    if (!mount_is(mount, STORAGE_FUSE)) return false;
+    if (!mount_has(mount, SEEKS)) take_claim(identity_of(&status));
     return writes;
 }
 

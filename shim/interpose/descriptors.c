@@ -15,6 +15,7 @@ static void before_close(struct invocation *invocation) {
     int fd = call_of(invocation)->fd;
     yield(fd);
     if (atimes_any_kept()) atimes_note_close(fd);
+    if (claims_any_made()) claims_note_close(fd);
     if (descriptor_has(fd, MAY_HAVE_ALIASES)) synchronise(invocation);
 }
 

@@ -14,7 +14,8 @@ static struct bucket {
             struct statx_timestamp atime;
             unsigned epoch;
             struct {
-                int64_t helpers_ns, programs_ns; // when each opened it, or 0
+                int64_t helpers_ns;        // when one opened it, or 0
+                int64_t programs_until_ns; // INT64_MAX until it is seen to close the file
             } claims;
         } note;
     } slots[SLOTS_PER_BUCKET];
@@ -117,8 +118,9 @@ bool pages_drop_if_outdated(int fd, unsigned epoch) {
 
 // ---- Claims ----
 
-// We do not see the program finish with a file. It has read a small one by then.
-static const int64_t PROGRAMS_CLAIM_NS = 2 * NS_PER_S;
+// A close may have left a copy of the descriptor. A small file has been read through that by then.
+static const int64_t AFTER_CLOSE_NS = 2 * NS_PER_S;
+atomic_bool claims_in_use;
 static _Atomic int64_t helpers_left_ns;
 
 static uint64_t key_of_claims(struct identity file) { return key_of(file, -2, -2); }
@@ -130,8 +132,7 @@ bool claim_for_helper(struct identity file) {
     union note *note = lock_claims(file);
     if (!note) return false;
     int64_t time_ns = now_ns();
-    bool is_free = note->claims.helpers_ns <= helpers_left_ns &&
-                   (!note->claims.programs_ns || time_ns - note->claims.programs_ns > PROGRAMS_CLAIM_NS);
+    bool is_free = note->claims.helpers_ns <= helpers_left_ns && note->claims.programs_until_ns < time_ns;
     if (is_free) note->claims.helpers_ns = time_ns;
     unlock_note(key_of_claims(file));
     return is_free;
@@ -149,8 +150,20 @@ void claims_release_all(void) { helpers_left_ns = now_ns(); }
 bool claim_for_program(struct identity file) {
     union note *note = lock_claims(file);
     if (!note) return false;
-    note->claims.programs_ns = now_ns();
+    note->claims.programs_until_ns = INT64_MAX;
     bool is_free = note->claims.helpers_ns <= helpers_left_ns;
     unlock_note(key_of_claims(file));
+    if (!claims_in_use) claims_in_use = true;
     return is_free;
+}
+
+void claims_note_close(int fd) {
+    struct statx status = {0};
+    if (!peek_status(fd, "", &status) || !S_ISREG(status.stx_mode)) return;
+    uint64_t key = key_of_claims(identity_of(&status));
+    struct bucket *bucket = bucket_of(key);
+    if (!brief_lock_take(&bucket->lock)) return;
+    struct slot *slot = slot_in(bucket, key);
+    if (slot) slot->note.claims.programs_until_ns = now_ns() + AFTER_CLOSE_NS;
+    brief_lock_drop(&bucket->lock);
 }

@@ -49,3 +49,9 @@ void claim_release(struct identity);
 void claims_release_all(void); // when no helper is left
 // Before the program opens it, or is served it. False if a helper has it open.
 bool claim_for_program(struct identity);
+
+extern atomic_bool claims_in_use;
+static inline bool claims_any_made(void) { return RARELY(atomic_load_explicit(&claims_in_use, memory_order_relaxed)); }
+
+// Before the program closes a file. After a close that goes unseen, helpers just keep away from it.
+void claims_note_close(int fd);

@@ -18,6 +18,12 @@ until = time.monotonic() + 0.2
 while time.monotonic() < until: pass
 ahead = names[21]`;
 
+/** Keeps the same helpers at work for three seconds. */
+const OTHERS_FOR_LONG = `import time
+for name in sorted(os.listdir('others')):
+    open(f'others/{name}').read(); until = time.monotonic() + 0.05
+    while time.monotonic() < until: pass`;
+
 const walking = (script: string) => ({
   command: [...PYTHON, '-c', script],
   options: { graphs: [GRAPH.walk], argv0: undefined },
@@ -37,22 +43,27 @@ describe.concurrent('on a real mount', () => {
     expect(plain.stdout).toContain('NEW');
   });
 
-  test('where reads must be in order, no helper has a file open once the program has opened it', async (context) => {
-    const holders = `import glob
+  test.for([
+    ['has opened it', `${HALF_WAY}\nos.open(ahead, os.O_RDONLY | os.O_SYNC)`],
+    ['has had it open for long', `os.open('${AHEAD}', os.O_RDONLY)\n${OTHERS_FOR_LONG}\n${HALF_WAY}`],
+  ] as const)(
+    'where reads must be in order, no helper has a file open if the program %s',
+    async ([, opens], context) => {
+      const holders = `import glob, os
 def leads_ahead(link):
     try: return os.readlink(link).endswith(ahead)
     except FileNotFoundError: return False
 def holders(): return [link for link in glob.glob('/proc/self/task/*/fd/*') if f'/{os.getpid()}/' not in link and leads_ahead(link)]`;
-    const folder = newFolder();
-    fill(folder);
-    const storage = real(context, settled(folder), { kind: 'rclone', options: '--no-seek' });
-    const { command, options } = walking(
-      `${holders}\n${HALF_WAY}\nos.open(ahead, os.O_RDONLY | os.O_SYNC)\nprint(holders())`,
-    );
-    const { plain, shimmed } = await compareCold(storage, command, options, ['pool']);
-    expect(plain.stdout).toBe('[]\n');
-    expect(shimmed[0][1].counters.served).toBeGreaterThan(5);
-  });
+      const folder = newFolder();
+      fill(folder);
+      makeFiles(folder, 'others', 60);
+      const storage = real(context, settled(folder), { kind: 'rclone', options: '--no-seek' });
+      const { command, options } = walking(`${holders}\n${opens}\nprint(holders())`);
+      const { plain, shimmed } = await compareCold(storage, command, options, ['pool']);
+      expect(plain.stdout).toBe('[]\n');
+      expect(shimmed[0][1].counters.served).toBeGreaterThan(5);
+    },
+  );
 
   test('a link that sshfs refuses is tried once', async (context) => {
     const sleeps = "__import__('resource').getrusage(1).ru_nvcsw";

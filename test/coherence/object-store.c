@@ -1,9 +1,8 @@
 // object-store BACKING MOUNTPOINT: a slow view of a folder, by the rules of servers that the tests cannot install.
 //
-// - As on Mountpoint for S3, a file has readers or one writer. A flush makes a handle idle. An open that conflicts with
-// a
-//   busy handle gets EPERM, and one that conflicts with an idle handle ends that. So any open of a file that a shell
-//   has redirected to ends its upload. Writes come in order, and a directory cannot be read from its middle.
+// - As on Mountpoint for S3, a file has readers or one writer. A flush makes a handle idle. An open that conflicts
+//   with a busy handle gets EPERM, and one that conflicts with an idle handle ends that. So any open of a file that a
+//   shell has redirected to ends its upload. Writes come in order, and a directory cannot be read from its middle.
 // - As with blobfuse2, an open would download the whole file. Each is printed, with its size.
 // - A name that starts with `zero` is listed with the inode number 0.
 #define FUSE_USE_VERSION 31
