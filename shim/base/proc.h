@@ -36,7 +36,7 @@ typedef void number_visitor(int number, void *context);
 static inline bool for_each_number_in(const char *path, bool lists_descriptors, number_visitor *visit, void *context) {
     long folder = sys(openat, AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (folder < 0) return false;
-    _Alignas(struct dirent64) char records[1024];
+    _Alignas(struct dirent64) char records[512];
     for (long size_bytes; (size_bytes = sys(getdents64, folder, records, sizeof records)) > 0;) {
         for (long at = 0; at < size_bytes; at += ((struct dirent64 *)(records + at))->d_reclen) {
             int64_t number = number_at(((struct dirent64 *)(records + at))->d_name);

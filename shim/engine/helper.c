@@ -47,9 +47,10 @@ static struct helper *start_in_libc(const struct engine_options *options, helper
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, LIBC_STACK_BYTES + options->thread_local_bytes);
 
-    sigset_t all, saved;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &saved);
+    // This is as deep as the shim goes in a program's stack, which may be tiny.
+    static const sigset_t ALL = {{~0UL}};
+    sigset_t saved;
+    pthread_sigmask(SIG_SETMASK, &ALL, &saved);
     int error = pthread_create(&helper->pthread, &attributes, run_in_libc, helper);
     if (error == EINVAL) error = pthread_create(&helper->pthread, NULL, run_in_libc, helper);
     pthread_sigmask(SIG_SETMASK, &saved, NULL);
