@@ -27,6 +27,9 @@ function sanitized(name: string) {
 /** These need what `make test-packages` builds. */
 const unbuilt = process.env.WITH_PACKAGES ? [] : ['test/packages/**'];
 
+/** It drops the machine's caches. Where files can only be read in order, that fails even a plain reader beside it. */
+const ALONE = 'test/cli/cold.test.ts';
+
 /** These take minutes. Left to its own order, which goes by a file's size, vitest would end with one of them alone. */
 const LONG = /test\/(install\/(git|tarball)|cli\/plugins|compiler\/errors\/native|demoapps\/commands)\.test/;
 
@@ -43,9 +46,10 @@ export default defineConfig({
     maxWorkers: availableParallelism() + 2,
     sequence: { sequencer: LongestFirst },
     projects: [
-      { test: { ...common, name: 'tests', include: ['test/**/*.test.ts'], exclude: unbuilt } },
+      { test: { ...common, name: 'tests', include: ['test/**/*.test.ts'], exclude: [ALONE, ...unbuilt] } },
       sanitized('address'),
       sanitized('thread'),
+      { test: { ...common, name: 'alone', include: [ALONE], sequence: { groupOrder: 1 } } },
     ],
   },
 });
