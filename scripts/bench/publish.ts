@@ -31,7 +31,7 @@ function tableOf(results: readonly Result[]): string[][] {
     const timesOf = (result?: Result): string[] =>
       [result?.baseline, result?.subject].map((timing) => formatDuration(timing?.wallMs ?? NaN));
     const body = rows.map((row) => [row, ...timesOf(at(row, only)), cellOf(at(row, only))]);
-    return [[`On ${describeStorage(only)}`, 'Plain', 'foreactor', 'Ratio'], ...body];
+    return [[describeStorage(only), 'Plain', 'foreactor', 'Ratio'], ...body];
   }
   if (storages.length > rows.length) {
     return [
@@ -48,7 +48,7 @@ function tableOf(results: readonly Result[]): string[][] {
 function publish(results: readonly Result[]): void {
   const page = packagePath('docs/performance.md');
   const text = readFileSync(page, 'utf8').replace(
-    /(<!-- figures: (.*) -->\n)\n(?:\|.*\n)*/g,
+    /(<!-- figures: (.*) -->\n)(?:\n(?:\|.*\n)+)?/g,
     (_, marker: string, names: string) => {
       const own = results.filter(({ suite }) => names.split(' ').includes(suite));
       if (own.length === 0) throw new Error(`the run has no figures for ${names}`);
