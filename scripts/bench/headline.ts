@@ -34,7 +34,7 @@ export function drawHeadline(results: readonly Result[]): string | undefined {
     animation: false,
     backgroundColor: 'white',
     title: { text: `Times as fast, cold, on ${describeStorage(STORAGE)}`, left: 'center', textStyle: { fontSize: 15 } },
-    legend: { bottom: 6 },
+    legend: { bottom: 6, itemGap: 48 },
     grid: { left: 170, right: 170, top: 48, bottom: 62 },
     xAxis: { axisLabel: { formatter: '{value}x' } },
     yAxis: { type: 'category', inverse: true, data: bars.map(({ label }) => label), axisTick: { show: false } },
