@@ -52,6 +52,8 @@ function suitsPeer({ kind, options }: MountCase, line: string): boolean {
 
 function suits(kind: string, line: string): boolean {
   if (BY_CHANCE.test(line)) return false;
+  // It makes a plain rename of this, which shows only once the kernel's cache has expired.
+  if (kind === 'seaweedfs' && line.startsWith('exchange ')) return false;
   if (kind === 's3fs' && (STORING_FOLDERS.test(line) || CHANGING_RIGHTS.test(line))) return false;
   const writing = WRITING.exec(line);
   if (!writing || !['rclone', 's3fs'].includes(kind)) return true;
