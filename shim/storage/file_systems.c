@@ -45,9 +45,11 @@ const struct file_system FILE_SYSTEMS[] = {
     // It fetches a large file in parallel itself. A directory's times never move, so no change in one would show.
     {"s3fs", "fuse.s3fs", STORAGE_FUSE,
      WRITES_BEHIND | OPENS_EMPTY_FILES | CACHES_READS | FLUSHES_EMPTY_FILES | FORGETS_NOATIME, ANY_SIZE, SERVED_FILE},
-    // It fetches ahead in a large file itself. A flush only uploads what has been written so far.
-    {"seaweedfs", "fuse.seaweedfs", STORAGE_FUSE,
-     WRITES_BEHIND | CACHES_READS | FLUSHES_EMPTY_FILES | FLUSHES_HARMLESSLY, SMALL_FILES, SERVED_FILE},
+    // It fetches ahead in a large file itself. A flush only uploads what has been written so far. Under write-behind
+    // its
+    // closes fail with EIO.
+    {"seaweedfs", "fuse.seaweedfs", STORAGE_FUSE, CACHES_READS | FLUSHES_EMPTY_FILES | FLUSHES_HARMLESSLY, SMALL_FILES,
+     SERVED_FILE},
     {0},
 };
 
