@@ -46,8 +46,7 @@ const struct file_system FILE_SYSTEMS[] = {
     {"s3fs", "fuse.s3fs", STORAGE_FUSE,
      WRITES_BEHIND | OPENS_EMPTY_FILES | CACHES_READS | FLUSHES_EMPTY_FILES | FORGETS_NOATIME, ANY_SIZE, SERVED_FILE},
     // It fetches ahead in a large file itself. A flush only uploads what has been written so far. Under write-behind
-    // its
-    // closes fail with EIO.
+    // its closes fail with EIO.
     {"seaweedfs", "fuse.seaweedfs", STORAGE_FUSE, CACHES_READS | FLUSHES_EMPTY_FILES | FLUSHES_HARMLESSLY, SMALL_FILES,
      SERVED_FILE},
     {0},
